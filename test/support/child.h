@@ -1,0 +1,94 @@
+// child.h: runs part of a test in a child process, for what a process need not survive.
+#ifndef TEST_CHILD_H
+#define TEST_CHILD_H
+
+#include "mps.h"
+#include "mpslib.h"
+
+#include <gtest/gtest.h>
+
+#include <cstdio>
+#include <cstring>
+#include <functional>
+#include <string>
+
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+namespace support
+{
+
+struct Outcome {
+    int status;         // As from waitpid.
+    std::string errors; // What the child wrote to stderr.
+};
+
+// The child exits with 1 if an expectation failed in it, and is killed if it hangs.
+inline Outcome run_in_child(const std::function<void()> &body)
+{
+    const unsigned seconds_allowed = 120;
+    int ends[2];
+    if (pipe(ends) != 0)
+        return {-1, "no pipe"};
+    (void)std::fflush(nullptr);
+    const pid_t child = fork();
+    if (child == 0) {
+        const rlimit no_core = {0, 0};
+        setrlimit(RLIMIT_CORE, &no_core);
+        dup2(ends[1], STDERR_FILENO);
+        close(ends[0]);
+        close(ends[1]);
+        alarm(seconds_allowed);
+        body();
+        (void)std::fflush(nullptr);
+        _exit(testing::Test::HasFailure() ? 1 : 0);
+    }
+    close(ends[1]);
+    Outcome outcome = {-1, ""};
+    char buffer[512];
+    for (ssize_t count = 0; (count = read(ends[0], buffer, sizeof buffer)) > 0;)
+        outcome.errors.append(buffer, static_cast<size_t>(count));
+    close(ends[0]);
+    waitpid(child, &outcome.status, 0);
+    return outcome;
+}
+
+inline testing::AssertionResult passes_in_child(const std::function<void()> &body)
+{
+    const Outcome outcome = run_in_child(body);
+    if (outcome.status == 0)
+        return testing::AssertionSuccess();
+    return testing::AssertionFailure()
+           << "wait status " << outcome.status << ": " << outcome.errors;
+}
+
+// The first sentence that `body` makes the library give to the assertion handler, or "". The body
+// runs in a child, so the caller's heap is left as it was.
+inline std::string misuse_report(const std::function<void()> &body)
+{
+    enum { REPORTED = 42 };
+    const Outcome outcome = run_in_child([&] {
+        mps_lib_assert_fail_install([](const char *, unsigned, const char *condition) {
+            _exit(write(STDERR_FILENO, condition, std::strlen(condition)) > 0 ? REPORTED : 1);
+        });
+        body();
+    });
+    const bool reported = WIFEXITED(outcome.status) && WEXITSTATUS(outcome.status) == REPORTED;
+    return reported ? outcome.errors : "";
+}
+
+inline testing::AssertionResult mentions(const std::string &text, const char *words)
+{
+    if (text.find(words) != std::string::npos)
+        return testing::AssertionSuccess();
+    return testing::AssertionFailure() << '"' << text << "\" does not mention \"" << words << '"';
+}
+
+} // namespace support
+
+// Expects the statements to be reported as misuse, in a sentence that contains `words`.
+#define EXPECT_MISUSE(words, ...)                                                                  \
+    EXPECT_TRUE(support::mentions(support::misuse_report([&] { __VA_ARGS__; }), words))
+
+#endif
