@@ -1,0 +1,2 @@
+/* mpscmv2.h: the legacy name of mpscmvt.h. */
+#include "mpscmvt.h"
