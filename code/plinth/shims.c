@@ -1,0 +1,90 @@
+/* shims.c: the C library under the names that mpslib.h and mpsio.h give it.
+ *
+ * The streams are the C library's own, so they must not be used while threads are stopped. */
+#ifndef _GNU_SOURCE
+#define _GNU_SOURCE
+#endif
+
+#include "mpsio.h"
+#include "mpslib.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+mps_clock_t mps_clock(void)
+{
+    return (mps_clock_t)clock();
+}
+
+mps_clock_t mps_clocks_per_sec(void)
+{
+    return (mps_clock_t)CLOCKS_PER_SEC;
+}
+
+mps_lib_FILE *mps_lib_get_stdout(void)
+{
+    return (mps_lib_FILE *)stdout;
+}
+
+mps_lib_FILE *mps_lib_get_stderr(void)
+{
+    return (mps_lib_FILE *)stderr;
+}
+
+int mps_lib_get_EOF(void)
+{
+    return EOF;
+}
+
+int mps_lib_fputc(int c, mps_lib_FILE *stream)
+{
+    return fputc(c, (FILE *)stream);
+}
+
+int mps_lib_fputs(const char *s, mps_lib_FILE *stream)
+{
+    return fputs(s, (FILE *)stream);
+}
+
+void *mps_lib_memset(void *to, int c, size_t size)
+{
+    return memset(to, c, size);
+}
+
+void *mps_lib_memcpy(void *to, const void *from, size_t size)
+{
+    return memcpy(to, from, size);
+}
+
+int mps_lib_memcmp(const void *a, const void *b, size_t size)
+{
+    return memcmp(a, b, size);
+}
+
+mps_res_t mps_io_create(mps_io_t *io_o)
+{
+    /* The environment must not choose a file for a set-user-ID process to overwrite. */
+    const char *name = secure_getenv("MPS_TELEMETRY_FILENAME");
+    FILE *file = fopen(name != NULL ? name : "mpsio.log", "wbe");
+    if (file == NULL)
+        return MPS_RES_IO;
+    *io_o = (mps_io_t)file;
+    return MPS_RES_OK;
+}
+
+void mps_io_destroy(mps_io_t io)
+{
+    (void)fclose((FILE *)io);
+}
+
+mps_res_t mps_io_write(mps_io_t io, void *buf, size_t size)
+{
+    return fwrite(buf, 1, size, (FILE *)io) == size ? MPS_RES_OK : MPS_RES_IO;
+}
+
+mps_res_t mps_io_flush(mps_io_t io)
+{
+    return fflush((FILE *)io) == 0 ? MPS_RES_OK : MPS_RES_IO;
+}
