@@ -1,0 +1,216 @@
+"""Gathers a timeline's events by arena. manual/observing.md defines the events.
+
+Times are seconds from here on. An event with a missing or absurd field is counted and left out,
+and one of an unknown category is ignored, so that the format can grow within a version.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO, Callable, NamedTuple
+
+from .events import EventReader, NotATimeline
+
+VERSION = 1
+KINDS = ("minor", "full", "slice", "last slice")
+BARRIERS = ("cards", "pages", "rescan")
+MOST_LABELS = 200
+LARGEST = 2.0**64
+
+Event = dict[str, Any]
+
+
+class Pause(NamedTuple):
+    start: float
+    duration: float
+    kind: str
+    cause: str
+    condemned: float
+    survived: float
+    promoted: float
+    pinned: float
+
+
+class HeapSample(NamedTuple):
+    time: float
+    old: float
+    young: float
+    resident: float
+
+
+class CensusRow(NamedTuple):
+    name: str
+    objects: float
+    size: float
+
+
+class Census(NamedTuple):
+    time: float
+    objects: float
+    size: float
+    rows: list[CensusRow]
+
+
+@dataclass
+class Arena:
+    number: int
+    moments: list[float] = field(default_factory=list)  # Of its creation and destruction.
+    pauses: list[Pause] = field(default_factory=list)
+    heap: list[HeapSample] = field(default_factory=list)
+    censuses: list[Census] = field(default_factory=list)
+    phase_time: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
+    scanned: dict[str, float] = field(default_factory=lambda: dict.fromkeys(BARRIERS, 0.0))
+    worker_time: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    allocated: float = 0.0
+    pause_goal: float | None = None
+    barrier: str = ""
+    barrier_reason: str = ""
+    start: float = 0.0
+    end: float = 0.0
+
+    @property
+    def elapsed(self) -> float:
+        return self.end - self.start
+
+    @property
+    def pause_total(self) -> float:
+        return sum(pause.duration for pause in self.pauses)
+
+    def finish(self) -> None:
+        """Puts everything in order of time, and finds the bounds."""
+        self.pauses.sort()
+        self.heap.sort()
+        self.censuses.sort()
+        times = self.moments + [census.time for census in self.censuses]
+        times += [sample.time for sample in self.heap[:1] + self.heap[-1:]]
+        if self.pauses:
+            times += [self.pauses[0].start, max(p.start + p.duration for p in self.pauses)]
+        self.start, self.end = min(times, default=0.0), max(times, default=0.0)
+
+
+@dataclass
+class Timeline:
+    arenas: list[Arena]
+    labels: dict[str, str]  # The first few names, by address.
+    events: int
+    complete: bool
+    damaged: int
+
+
+def amount(value: Any) -> float:
+    """A count, size or time from the file. Raises TypeError or ValueError for anything else."""
+    if not 0 <= value < LARGEST:
+        raise ValueError(value)
+    return float(value)
+
+
+def seconds(microseconds: Any) -> float:
+    return amount(microseconds) * 1e-6
+
+
+class Gatherer:
+    """Has a method for each category of event."""
+
+    TRACKS_PER_ARENA = 1000
+
+    def __init__(self) -> None:
+        self.arenas: dict[tuple[Any, int], Arena] = {}
+        self.labels: dict[str, str] = {}
+        self.version: Any = None
+
+    def arena_of(self, event: Event) -> Arena:
+        key = event["pid"], event["tid"] // self.TRACKS_PER_ARENA
+        arena = self.arenas.get(key)
+        if arena is None:
+            arena = self.arenas[key] = Arena(int(key[1]))
+        return arena
+
+    def metadata(self, event: Event) -> None:
+        if event["name"] != "tidepool_timeline":
+            return
+        self.version = event["args"]["version"]
+        if self.version != VERSION:
+            raise NotATimeline(
+                f"is a timeline of version {self.version!r:.20}, and this tidepool-report reads "
+                f"version {VERSION}; use the one installed with the library that wrote it")
+
+    def arena(self, event: Event) -> None:
+        arena, args = self.arena_of(event), event.get("args", {})
+        arena.moments.append(seconds(event["ts"]))
+        arena.allocated = max(arena.allocated, amount(args.get("allocated", 0)))
+
+    def policy(self, event: Event) -> None:
+        arena, args = self.arena_of(event), event["args"]
+        arena.barrier, arena.barrier_reason = str(args["barrier"]), str(args["reason"])
+        goal = args.get("pause_goal")
+        arena.pause_goal = None if goal is None else seconds(goal)
+
+    def pause(self, event: Event) -> None:
+        arena, get = self.arena_of(event), event["args"].get
+        kind = KINDS[KINDS.index(event["name"])]
+        pause = Pause(seconds(event["ts"]), seconds(event["dur"]), kind, str(get("cause", "")),
+                      amount(get("condemned", 0)), amount(get("survived", 0)),
+                      amount(get("promoted", 0)), amount(get("pinned", 0)))
+        for barrier in BARRIERS:
+            if scanned := get(barrier):
+                arena.scanned[barrier] += amount(scanned)
+        arena.allocated = max(arena.allocated, amount(get("allocated", 0)))
+        arena.pauses.append(pause)
+
+    def phase(self, event: Event) -> None:
+        """A phase follows its pause in the file."""
+        arena = self.arena_of(event)
+        duration = seconds(event["dur"])
+        arena.phase_time[arena.pauses[-1].kind, str(event["name"])] += duration
+
+    def worker(self, event: Event) -> None:
+        duration = seconds(event["dur"])
+        self.arena_of(event).worker_time[event["tid"]] += duration
+
+    def heap(self, event: Event) -> None:
+        args = event["args"]
+        old, young = amount(args["old"]), amount(args["young"])
+        resident = old + young + amount(args.get("manual", 0)) + amount(args.get("other", 0))
+        self.arena_of(event).heap.append(HeapSample(seconds(event["ts"]), old, young, resident))
+
+    def census(self, event: Event) -> None:
+        args = event["args"]
+        rows = [CensusRow(str(row["name"]), amount(row["objects"]), amount(row["bytes"]))
+                for row in args["types"]]
+        census = Census(seconds(event["ts"]), amount(args["objects"]), amount(args["bytes"]), rows)
+        self.arena_of(event).censuses.append(census)
+
+    def label(self, event: Event) -> None:
+        address, name = str(event["args"]["address"]), str(event["args"]["label"])
+        if address in self.labels or len(self.labels) < MOST_LABELS:
+            self.labels[address] = name
+
+
+def read_timeline(stream: BinaryIO) -> Timeline:
+    """Raises NotATimeline for a file of another kind, and OSError if reading fails."""
+    reader, gatherer = EventReader(stream), Gatherer()
+    handlers: dict[str | None, Callable[[Event], None]] = {
+        None: gatherer.metadata, "__metadata": gatherer.metadata, "arena": gatherer.arena,
+        "policy": gatherer.policy, "pause": gatherer.pause, "phase": gatherer.phase,
+        "worker": gatherer.worker, "heap": gatherer.heap, "census": gatherer.census,
+        "label": gatherer.label,
+    }
+    count = malformed = 0
+    for event in reader:
+        count += 1
+        try:
+            handler = handlers.get(event.get("cat"))
+            if handler is not None:
+                handler(event)
+        except (AttributeError, LookupError, TypeError, ValueError, OverflowError):
+            malformed += 1
+
+    if gatherer.version is None:
+        if count == 0 and not reader.complete:
+            raise NotATimeline("is not a Tidepool timeline, or is cut off before its first event")
+        raise NotATimeline("is not a Tidepool timeline: it has no tidepool_timeline event")
+    arenas = list(gatherer.arenas.values())
+    for arena in arenas:
+        arena.finish()
+    return Timeline(arenas, gatherer.labels, count, reader.complete, reader.damaged + malformed)
