@@ -1,0 +1,37 @@
+/* world.h: the arena and pools of a round, and how a round fails. */
+#ifndef STRESS_WORLD_H
+#define STRESS_WORLD_H
+
+#include "../support/test_format.h"
+#include "options.h"
+
+typedef struct world_s {
+    options_s options;
+    mps_arena_t arena;
+    mps_fmt_t format;
+    mps_chain_t chain;
+    mps_pool_t pools[POOL_KINDS]; /* Null where the options leave one out. */
+    mps_pool_t tenured;           /* The AMS pool behind POOL_TENURE. */
+    void *client_memory;
+} world_s;
+
+extern world_s world;
+
+void world_create(const options_s *options);
+
+/* Expects every root and allocation point to be gone, and so the pools to hold nothing. */
+void world_destroy(void);
+
+/* Prints the sentence and aborts, so that a debugger stops there. */
+_Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* Fails unless the result is success. */
+void require(mps_res_t res, const char *call);
+
+/* True for success, false for a shortage that the options explain; otherwise fails. */
+bool succeeded(mps_res_t res, const char *call);
+
+/* calloc that cannot fail. */
+void *zeroed(size_t count, size_t size);
+
+#endif
