@@ -1,0 +1,21 @@
+# install.cmake: what `cmake --install` copies. The result works wherever it is later moved.
+
+include(CMakePackageConfigHelpers)
+
+install(TARGETS ${TIDEPOOL_LIBRARIES} EXPORT TidepoolTargets)
+install(DIRECTORY code/include/ TYPE INCLUDE FILES_MATCHING PATTERN "*.h")
+install(FILES ${TIDEPOOL_SINGLE_FILE} DESTINATION ${CMAKE_INSTALL_DATADIR}/tidepool)
+install(FILES README.md DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/tidepool OPTIONAL)
+install(DIRECTORY manual DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/tidepool)
+
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/Tidepool)
+write_basic_package_version_file(TidepoolConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+install(EXPORT TidepoolTargets NAMESPACE Tidepool:: DESTINATION ${package_folder})
+install(FILES ${CMAKE_CURRENT_LIST_DIR}/TidepoolConfig.cmake
+              ${PROJECT_BINARY_DIR}/TidepoolConfigVersion.cmake
+        DESTINATION ${package_folder})
+
+file(RELATIVE_PATH headers_from_pkgconfig ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig
+     ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+configure_file(${CMAKE_CURRENT_LIST_DIR}/tidepool.pc.in tidepool.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/tidepool.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

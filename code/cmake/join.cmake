@@ -1,0 +1,82 @@
+# join.cmake: writes the whole library, headers included, as one C file.
+#
+#     cmake -DROOT=<checkout> -DVERSION=<version> -DOUTPUT=<mps.c> -P join.cmake
+#
+# It also keeps the rooms apart: a file may include the public headers and files of its own
+# top-level folder, and no others.
+#
+# C text is always quoted here and never held in a list, because it is full of semicolons.
+cmake_minimum_required(VERSION 3.21)
+
+# Finds the file that `includer` means by `name`; empty for a system header. Paths are from ROOT.
+function(resolve result includer name)
+    cmake_path(GET includer PARENT_PATH folder)
+    string(REGEX MATCH "^[^/]+" room "${includer}")
+    set(${result} "" PARENT_SCOPE)
+    foreach(place IN ITEMS "${folder}" "${room}" code/include code .)
+        cmake_path(SET path NORMALIZE "${place}/${name}")
+        if(EXISTS "${ROOT}/${path}")
+            if(NOT path MATCHES "^(${room}|code/include)/")
+                message(FATAL_ERROR "${includer} includes ${path}, but ${room}/ may use only the "
+                                    "public headers and its own.")
+            endif()
+            set(${result} "${path}" PARENT_SCOPE)
+            return()
+        endif()
+    endforeach()
+endfunction()
+
+# Appends a file to the draft, with what it includes in place. A guarded header appears once.
+function(append_file path)
+    get_property(seen GLOBAL PROPERTY "seen ${path}")
+    if(seen)
+        return()
+    endif()
+    file(READ "${ROOT}/${path}" rest)
+    string(REGEX MATCH "(^|\n)#[a-z]+" first_directive "${rest}")
+    if(first_directive MATCHES "#ifndef")
+        set_property(GLOBAL PROPERTY "seen ${path}" TRUE)
+    endif()
+
+    set(line 1)
+    set(done "#line 1 \"${path}\"")
+    set(rest "\n${rest}")
+    while(rest MATCHES "\n# *include *[\"<]([^\">]+)[\">][^\n]*")
+        set(directive "${CMAKE_MATCH_0}")
+        resolve(included "${path}" "${CMAKE_MATCH_1}")
+        string(FIND "${rest}" "${directive}" start)
+        string(LENGTH "${directive}" length)
+        math(EXPR end "${start} + ${length}")
+        string(SUBSTRING "${rest}" 0 ${start} before)
+        string(SUBSTRING "${rest}" ${end} -1 rest)
+        string(REGEX REPLACE "[^\n]+" "" newlines "${before}")
+        string(LENGTH "${newlines}" count)
+        math(EXPR line "${line} + ${count} + 1")
+        if(included)
+            file(APPEND "${draft}" "${done}${before}\n")
+            append_file("${included}")
+            set(done "#line ${line} \"${path}\"")
+        else()
+            string(APPEND done "${before}${directive}")
+        endif()
+    endwhile()
+    file(APPEND "${draft}" "${done}${rest}\n")
+endfunction()
+
+set(draft "${OUTPUT}.draft")
+file(WRITE "${draft}"
+"/* mps.c: Tidepool ${VERSION} as one file. It is generated: edit the files that it names instead.
+ *
+ * Compile it with `cc -O2 -c mps.c`. Add -DCONFIG_VAR_COOL for the checking build. */
+#ifndef _GNU_SOURCE
+#define _GNU_SOURCE
+#endif
+#define MPS_SINGLE_FILE
+
+")
+file(GLOB_RECURSE sources RELATIVE "${ROOT}" "${ROOT}/code/*.c" "${ROOT}/pools/*.c"
+     "${ROOT}/format/*.c")
+foreach(source IN LISTS sources)
+    append_file("${source}")
+endforeach()
+file(RENAME "${draft}" "${OUTPUT}")

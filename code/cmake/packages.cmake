@@ -1,0 +1,21 @@
+# packages.cmake: has CPack wrap the installed files as a Debian package and as a tarball.
+
+set(CPACK_GENERATOR TGZ)
+find_program(TIDEPOOL_DPKG_SHLIBDEPS dpkg-shlibdeps)
+if(TIDEPOOL_DPKG_SHLIBDEPS)
+    list(APPEND CPACK_GENERATOR DEB)
+endif()
+
+set(CPACK_PACKAGE_NAME tidepool)
+set(CPACK_PACKAGE_VENDOR "The Tidepool project")
+set(CPACK_PACKAGE_CONTACT "The Tidepool project")
+set(CPACK_PACKAGE_DESCRIPTION "Headers, libraries and the manual.")
+set(CPACK_PACKAGE_FILE_NAME tidepool-${PROJECT_VERSION}-linux-${CMAKE_SYSTEM_PROCESSOR})
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION libdevel)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+set(CPACK_SOURCE_GENERATOR TGZ)
+set(CPACK_SOURCE_PACKAGE_FILE_NAME tidepool-${PROJECT_VERSION}-source)
+set(CPACK_SOURCE_IGNORE_FILES "/\\\\.git/" "^${PROJECT_SOURCE_DIR}/build")
+include(CPack)

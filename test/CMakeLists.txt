@@ -1,0 +1,86 @@
+# Everything that runs against the library: the targets demo, check and bench.
+#
+#   test/<area>/*_test.cpp    become one GoogleTest program, the target <area>_test
+#   manual/examples/<name>.c  becomes the target example-<name>, and a test
+#
+# A folder under either may add more in a CMakeLists.txt of its own, with tidepool_add_program and
+# add_test. `check` builds every program that those define.
+
+set(TIDEPOOL_TEST_LIBRARY mps-debug CACHE STRING "What the GoogleTest programs link")
+set_property(CACHE TIDEPOOL_TEST_LIBRARY PROPERTY STRINGS ${TIDEPOOL_LIBRARIES})
+find_package(Python3 COMPONENTS Interpreter)
+if(NOT Python3_FOUND)
+    set(Python3_EXECUTABLE python3) # What needs it then fails, and names it.
+endif()
+include(support/googletest.cmake)
+
+add_custom_target(test-programs)
+
+# tidepool_add_program(<target> <source>... [LIBRARY <mps-debug|mps-shared>])
+# An optimized C client of libmps.a, or of that library, which may include the files of support/.
+function(tidepool_add_program target)
+    cmake_parse_arguments(PARSE_ARGV 1 given "" LIBRARY "")
+    if(NOT given_LIBRARY)
+        set(given_LIBRARY mps)
+    endif()
+    add_executable(${target} ${given_UNPARSED_ARGUMENTS})
+    tidepool_compile_as_ours(${target})
+    target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/test/support
+                               ${PROJECT_SOURCE_DIR}/test)
+    target_link_libraries(${target} PRIVATE ${given_LIBRARY})
+endfunction()
+
+# Has `check` build a folder's programs, but for those that it marks EXCLUDE_FROM_ALL.
+function(build_for_check folder)
+    get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)
+    foreach(target IN LISTS targets)
+        get_target_property(type ${target} TYPE)
+        get_target_property(excluded ${target} EXCLUDE_FROM_ALL)
+        if(NOT type STREQUAL "UTILITY" AND NOT excluded)
+            add_dependencies(test-programs ${target})
+        endif()
+    endforeach()
+endfunction()
+
+file(GLOB examples CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/manual/examples/*.c)
+foreach(example IN LISTS examples)
+    cmake_path(GET example STEM name)
+    tidepool_add_program(example-${name} ${example})
+    add_test(NAME example.${name} COMMAND example-${name})
+endforeach()
+
+file(GLOB suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.cpp)
+foreach(suite IN LISTS suites)
+    cmake_path(GET suite PARENT_PATH area)
+    if(NOT TARGET ${area}_test)
+        tidepool_add_googletest(${area}_test)
+    endif()
+    target_sources(${area}_test PRIVATE ${suite})
+endforeach()
+build_for_check(${CMAKE_CURRENT_SOURCE_DIR})
+
+file(GLOB extras CONFIGURE_DEPENDS */CMakeLists.txt
+     ${PROJECT_SOURCE_DIR}/manual/examples/*/CMakeLists.txt)
+foreach(extra IN LISTS extras)
+    cmake_path(GET extra PARENT_PATH folder)
+    file(RELATIVE_PATH place ${PROJECT_SOURCE_DIR} ${folder})
+    add_subdirectory(${folder} ${PROJECT_BINARY_DIR}/${place})
+    build_for_check(${folder})
+endforeach()
+
+add_custom_target(demo COMMAND example-demo USES_TERMINAL)
+
+cmake_host_system_information(RESULT cores QUERY NUMBER_OF_LOGICAL_CORES)
+if(CMAKE_GENERATOR MATCHES "Makefiles")
+    # Make runs one job at a time unless told otherwise, so start another and tell it.
+    set(build_in_parallel COMMAND ${CMAKE_COMMAND} -E env --unset=MAKEFLAGS --unset=MAKELEVEL
+        ${CMAKE_COMMAND} --build ${PROJECT_BINARY_DIR} --target test-programs --parallel ${cores})
+endif()
+add_custom_target(check ${build_in_parallel}
+                  COMMAND ${CMAKE_CTEST_COMMAND} --test-dir ${PROJECT_BINARY_DIR}
+                          --parallel ${cores} --timeout 300 --output-on-failure --progress
+                          --no-tests=error
+                  USES_TERMINAL VERBATIM)
+if(NOT build_in_parallel)
+    add_dependencies(check test-programs)
+endif()
