@@ -97,6 +97,17 @@ struct Options {
     bool with_amc = true; // Whether to make Heap::amc and Heap::amc_ap.
 };
 
+// One set of options for each way of finding old-to-young references: cards, pages and rescan.
+inline std::vector<Options> each_barrier(const Options &common = {})
+{
+    const std::string others = common.settings.empty() ? "" : "," + common.settings;
+    std::vector<Options> all(3, common);
+    all[0].format.barrier = 1;
+    all[1].settings = "barrier=pages" + others;
+    all[2].settings = "barrier=rescan" + others;
+    return all;
+}
+
 class Heap
 {
 public:
