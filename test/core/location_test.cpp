@@ -81,7 +81,7 @@ TEST_F(Dependency, IsStaleWheneverItsObjectHasMovedWhateverItsAge)
             for (size_t i = 0; i < 100; i++)
                 filler[(round * 100 + i) % (20 * count)] = make(0, 0, 1000);
             if (round % 16 == 0)
-                EXPECT_OK(mps_arena_start_collect(arena));
+                require(mps_arena_start_collect(arena), "mps_arena_start_collect");
             for (size_t i = 0; i <= round; i++)
                 if (kept[i] != addresses[i]) {
                     ASSERT_TRUE(is_stale(dependencies[i])) << round << " " << i;

@@ -1,0 +1,88 @@
+/* faults.c: the wrappers. CMakeLists.txt finds their names in this file. */
+#define _GNU_SOURCE
+
+#include "faults.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdarg.h>
+#include <stdatomic.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+
+static atomic_bool active, keeps_failing;
+static atomic_long countdown;
+static const char *_Atomic first;
+
+void faults_begin(long successes, bool lasting)
+{
+    first = NULL;
+    countdown = successes;
+    keeps_failing = lasting;
+    active = true;
+}
+
+void faults_end(void)
+{
+    active = false;
+}
+
+const char *faults_first(void)
+{
+    return first;
+}
+
+static bool fails(const char *call, int error)
+{
+    if (!active)
+        return false;
+    const long left = countdown--;
+    if (left > 0 || (left < 0 && !keeps_failing))
+        return false;
+    if (left == 0)
+        first = call;
+    errno = error;
+    return true;
+}
+
+/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,bugprone-macro-parentheses):
+ * the linker chooses the names. */
+
+#define WRAP(name, type, failure, error, parameters, arguments)                                    \
+    type __real_##name parameters;                                                                 \
+    type __wrap_##name parameters;                                                                 \
+    type __wrap_##name parameters                                                                  \
+    {                                                                                              \
+        return fails(#name, error) ? (failure) : __real_##name arguments;                          \
+    }
+
+/* clang-format off */
+WRAP(malloc, void *, NULL, ENOMEM, (size_t size), (size))
+WRAP(calloc, void *, NULL, ENOMEM, (size_t count, size_t size), (count, size))
+WRAP(realloc, void *, NULL, ENOMEM, (void *old, size_t size), (old, size))
+WRAP(mmap, void *, MAP_FAILED, ENOMEM, (void *at, size_t size, int access, int flags, int file, off_t offset),
+     (at, size, access, flags, file, offset))
+WRAP(mprotect, int, -1, ENOMEM, (void *at, size_t size, int access), (at, size, access))
+WRAP(madvise, int, -1, EAGAIN, (void *at, size_t size, int advice), (at, size, advice))
+WRAP(eventfd, int, -1, EMFILE, (unsigned count, int flags), (count, flags))
+WRAP(pthread_create, int, EAGAIN, EAGAIN,
+     (pthread_t *thread, const pthread_attr_t *attributes, void *(*run)(void *), void *closure),
+     (thread, attributes, run, closure))
+WRAP(pthread_getattr_np, int, ENOMEM, ENOMEM, (pthread_t thread, pthread_attr_t *attributes),
+     (thread, attributes))
+/* These are variadic, but on Linux's ABIs integers and pointers are passed alike either way. */
+WRAP(open, int, -1, EMFILE, (const char *path, int flags, int mode), (path, flags, mode))
+WRAP(ioctl, int, -1, ENOMEM, (int file, unsigned long request, void *data), (file, request, data))
+/* clang-format on */
+
+/* WRAP(syscall, by hand, because only one use of it is a request. */
+long __real_syscall(long number, long a, long b, long c, long d, long e, long f);
+long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f);
+long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
+{
+    if (number == SYS_userfaultfd && fails("userfaultfd", EPERM))
+        return -1;
+    return __real_syscall(number, a, b, c, d, e, f);
+}
+
+/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,bugprone-macro-parentheses) */
