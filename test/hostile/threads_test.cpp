@@ -131,7 +131,7 @@ TEST_F(Threads, OneStoppedOnAnAlternateSignalStackKeepsWhatBothItsStacksHold)
             mps_addr_t volatile held = weak[0];
             for (stage = 1; stage != 2;)
                 poll(nullptr, 0, 1);
-            stage = held == weak[0] ? 3 : 4;
+            stage = held == weak[0] && is_object(held, 1) ? 3 : 4;
         };
         handle(SIGUSR1, hold_and_wait, SA_ONSTACK);
         // Only the handler reads this one, and the list is only on the usual stack.

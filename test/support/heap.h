@@ -117,19 +117,19 @@ public:
     mps_pool_t amc = nullptr;
     mps_ap_t amc_ap = nullptr;
 
-    explicit Heap(const Options &options = {}) { open(options); }
-    ~Heap() { close(); }
+    explicit Heap(const Options &options = {}) { build_up(options); }
+    ~Heap() { take_down(); }
     Heap(const Heap &) = delete;
     Heap &operator=(const Heap &) = delete;
 
     // Starts again with a new arena.
     void reopen(const Options &options = {})
     {
-        close();
-        open(options);
+        take_down();
+        build_up(options);
     }
 
-    // Has close() run `action`: the last one given runs first, with the arena parked.
+    // Runs `action` as the heap is closed: the last one given first, with the arena parked.
     void on_close(std::function<void()> action) { closers.push_back(std::move(action)); }
 
     // A pool with the heap's format and chain, unless `keywords` names others.
@@ -275,7 +275,7 @@ public:
     }
 
 private:
-    void open(Options options)
+    void build_up(Options options)
     {
         const Settings settings(options.settings);
         Keywords &keywords = options.arena_keywords;
@@ -300,7 +300,7 @@ private:
         }
     }
 
-    void close()
+    void take_down()
     {
         mps_arena_park(arena);
         for (; !closers.empty(); closers.pop_back())

@@ -1,0 +1,21 @@
+# The stress client, and quick runs of it. For a long one: stress --mix --seconds=1800
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+tidepool_add_program(stress ${sources})
+
+function(add_stress name)
+    add_test(NAME stress.${name} COMMAND stress --steps=10000 --chain=256,2048 ${ARGN})
+endfunction()
+
+foreach(pools amc amc,amcz ams ams,lo awl tenure)
+    string(REPLACE "," "-" name ${pools})
+    add_stress(${name}.cards --pools=${pools} --barrier)
+    add_stress(${name}.pages --pools=${pools} --settings=barrier=pages)
+    add_stress(${name}.rescan --pools=${pools} --settings=barrier=rescan)
+endforeach()
+add_stress(exact-roots --threads=1 --no-stack --control --header=4 --tag=2)
+add_stress(verified --steps=5000 --control --settings=verify=1)
+add_stress(parallel --parallel --barrier --scan-part --control --settings=threads=8)
+add_stress(slices --barrier --scan-part --control --pause-time=0)
+add_stress(commit-limit --commit-limit=3000 --control)
+add_stress(client-arena --client-arena=6000 --control)
+add_test(NAME stress.mix COMMAND stress --mix --rounds=20 --steps=5000)
