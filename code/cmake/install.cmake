@@ -5,6 +5,10 @@ include(CMakePackageConfigHelpers)
 install(TARGETS ${TIDEPOOL_LIBRARIES} EXPORT TidepoolTargets)
 install(DIRECTORY code/include/ TYPE INCLUDE FILES_MATCHING PATTERN "*.h")
 install(FILES ${TIDEPOOL_SINGLE_FILE} DESTINATION ${CMAKE_INSTALL_DATADIR}/tidepool)
+# The report looks for its package in ../share/tidepool, whatever the data folder is called.
+install(PROGRAMS code/report/tidepool-report DESTINATION bin)
+install(DIRECTORY code/report/tidepool_report DESTINATION share/tidepool
+        FILES_MATCHING PATTERN "*.py" PATTERN __pycache__ EXCLUDE)
 install(FILES README.md DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/tidepool OPTIONAL)
 install(DIRECTORY manual DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/tidepool)
 
