@@ -28,11 +28,14 @@ target_compile_options(googletest-settings INTERFACE -O0 -g1 -Wall -Wextra -Wped
                        $<$<BOOL:${TIDEPOOL_WERROR}>:-Werror>)
 target_link_libraries(googletest-settings INTERFACE Threads::Threads)
 
-# GoogleTest's header is most of each test file, so it is compiled once.
-file(CONFIGURE OUTPUT precompiled.cpp CONTENT "")
-add_library(googletest-header OBJECT ${CMAKE_CURRENT_BINARY_DIR}/precompiled.cpp)
+# GoogleTest's header is most of each test file, so it is compiled once. CMake wants a precompiled
+# header for each language of a program, so C gets a harmless one.
+file(CONFIGURE OUTPUT empty.cpp CONTENT "")
+file(CONFIGURE OUTPUT empty.c CONTENT "")
+add_library(googletest-header OBJECT ${CMAKE_CURRENT_BINARY_DIR}/empty.cpp
+            ${CMAKE_CURRENT_BINARY_DIR}/empty.c)
 target_link_libraries(googletest-header PRIVATE googletest-settings)
-target_precompile_headers(googletest-header PRIVATE
+target_precompile_headers(googletest-header PRIVATE <stddef.h>
                           "$<$<COMPILE_LANGUAGE:CXX>:<gtest/gtest.h$<ANGLE-R>>")
 
 find_package(GTest QUIET)
