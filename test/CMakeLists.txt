@@ -15,6 +15,7 @@ endif()
 include(support/googletest.cmake)
 
 add_custom_target(test-programs)
+add_dependencies(test-programs ${TIDEPOOL_LIBRARIES})
 
 # tidepool_add_program(<target> <source>... [LIBRARY <mps-debug|mps-shared>])
 # An optimized C client of libmps.a, or of that library, which may include the files of support/.
@@ -28,6 +29,22 @@ function(tidepool_add_program target)
     target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/test/support
                                ${PROJECT_SOURCE_DIR}/test)
     target_link_libraries(${target} PRIVATE ${given_LIBRARY})
+endfunction()
+
+# tidepool_add_script_tests(<module> <class>...)
+# A test for each unittest class of <module>.py, which may use support/scratch.py. These build
+# their own clients, which would not link with a sanitized library.
+function(tidepool_add_script_tests module)
+    set(environment PYTHONPATH=${PROJECT_SOURCE_DIR}/test/support CC=${CMAKE_C_COMPILER}
+        CXX=${CMAKE_CXX_COMPILER} TIDEPOOL_CMAKE=${CMAKE_COMMAND}
+        TIDEPOOL_BUILD=${PROJECT_BINARY_DIR} TIDEPOOL_VERSION=${PROJECT_VERSION})
+    foreach(class IN LISTS ARGN)
+        add_test(NAME ${module}.${class}
+                 COMMAND ${Python3_EXECUTABLE} -B -m unittest -v ${module}.${class}
+                 WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+        set_tests_properties(${module}.${class} PROPERTIES ENVIRONMENT "${environment}"
+                             LABELS "unsanitized;packaging")
+    endforeach()
 endfunction()
 
 # Has `check` build a folder's programs, but for those that it marks EXCLUDE_FROM_ALL.

@@ -8,4 +8,5 @@ add_dependencies(bench mps)
 
 add_test(NAME Benchmarks.EveryHeapGivesTheSameChecksum COMMAND ${run} --only weak --runs 1)
 set_tests_properties(Benchmarks.EveryHeapGivesTheSameChecksum PROPERTIES LABELS unsanitized)
-add_dependencies(test-programs mps)
+
+tidepool_add_program(scale scale.c)

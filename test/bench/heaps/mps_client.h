@@ -124,8 +124,9 @@ static void heap_start(void)
     leaf_pool = new_pool(mps_class_amcz(), format);
     weak_pool = new_pool(mps_class_awl(), format);
     mps_message_type_enable(arena, mps_message_type_finalization());
-    if (getenv("PAUSE_MS"))
-        mps_arena_pause_time_set(arena, strtod(getenv("PAUSE_MS"), NULL) / 1e3);
+    const char *pause_ms = getenv("PAUSE_MS");
+    if (pause_ms != NULL)
+        mps_arena_pause_time_set(arena, strtod(pause_ms, NULL) / 1e3);
 }
 
 static uint64_t heap_run(heap_task *task)

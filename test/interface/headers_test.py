@@ -1,0 +1,76 @@
+"""The public headers, the libraries and the reference page agree, and the rooms stay apart."""
+
+import re
+
+import reference
+from scratch import BUILD, CC, CLIENT, CMAKE, CXX, INCLUDE, ROOT, STRICT, ScratchTest
+
+LIBRARIES = ["libmps.a", "libmps-debug.a", "libmps.so"]
+
+
+class Headers(ScratchTest):
+    def check_syntax(self, *compiler):
+        sources = [self.write(f"{header.stem}.c", f"#include <{header.name}>\n" * 2 + "int x;\n")
+                   for header in reference.headers()]
+        everything = "".join(f"#include <{h.name}>\n" for h in reversed(reference.headers()))
+        self.succeed(*compiler, *STRICT, "-Wshadow", "-fsyntax-only", f"-I{INCLUDE}", *sources,
+                     self.write("everything.c", everything), CLIENT)
+
+    def test_each_compiles_alone_and_in_any_order_as_c89(self):
+        self.check_syntax(CC, "-std=c89")
+
+    def test_each_compiles_alone_and_in_any_order_as_cxx(self):
+        self.check_syntax(CXX, "-xc++", "-std=c++11")
+
+    def test_they_define_no_macro_that_a_client_might(self):
+        for header in reference.headers():
+            for macro in re.findall(r"^# *define (\w+)", header.read_text(), re.MULTILINE):
+                self.assertRegex(macro, r"^(_?mps_|MPS_|mps[a-z]+_h$)", header.name)
+
+    def test_every_public_name_has_a_comment(self):
+        public = [name for name in reference.names() if name.is_public()]
+        self.assertIn("mps_arena_collect", [name.text for name in public])
+        self.assertEqual([name.text for name in public if not name.is_documented], [])
+
+    def test_the_reference_page_lists_every_public_name(self):
+        self.assertTrue(reference.PAGE.read_text() == reference.page(),
+                        "manual/reference.md is out of date: run test/interface/reference.py")
+
+
+class Libraries(ScratchTest):
+    def test_every_declared_function_and_keyword_links_with_no_other_library(self):
+        names = reference.names()
+        functions = [name.text for name in names if name.is_function]
+        keys = [name.text for name in names if name.text.startswith("_mps_key_")]
+        self.assertIn("mps_reserve", functions)
+        source = self.write("link.c", "\n".join([
+            *(f"#include <{header.name}>" for header in reference.headers()),
+            *(f"mps_fun_t use_{name} = (mps_fun_t){name};" for name in functions),
+            *(f"mps_key_t use_{name} = &{name};" for name in keys),
+            "int main(void) { return 0; }\n"]))
+        self.succeed(CC, "-c", f"-I{INCLUDE}", source)
+        for library in LIBRARIES:
+            self.succeed(CC, "link.o", BUILD / library, "-pthread")
+
+    def test_they_export_only_what_the_headers_declare(self):
+        declared = {name.text for name in reference.names()}
+        for library in LIBRARIES:
+            table = self.succeed("nm", "--defined-only", "-D" if library.endswith(".so") else "-g",
+                                 BUILD / library)
+            exported = set(re.findall(r"^[0-9a-f]+ [^A] ([^@\s]+)", table, re.MULTILINE))
+            self.assertIn("mps_arena_collect", exported)
+            self.assertEqual(exported - declared, set(), library)
+
+
+class Rooms(ScratchTest):
+    def test_each_file_compiles_alone_with_only_the_public_headers_and_its_own_room(self):
+        for room in "code", "pools", "format":
+            self.succeed(CC, "-std=c11", *STRICT, "-fsyntax-only", "-D_GNU_SOURCE=",
+                         f"-I{INCLUDE}", f"-I{ROOT / room}", *(ROOT / room).rglob("*.c"))
+
+    def test_the_build_refuses_a_pool_that_includes_a_private_header(self):
+        self.write("code/heap/secret.h", "")
+        for name in "heap/secret.h", "../../code/heap/secret.h":
+            self.write("pools/nosy/nosy.c", f'#include "{name}"\n')
+            self.refuse("pools/ may use only the public headers", CMAKE, f"-DROOT={self.scratch}",
+                        "-DOUTPUT=mps.c", "-P", ROOT / "code/cmake/join.cmake")
