@@ -1,0 +1,58 @@
+/* messages.h: the arena's message queue.
+ *
+ * Each type has a queue of its own, so that fetching by type takes constant time. Sequence numbers
+ * give the order of the whole: by collection, and then by type. */
+#ifndef MESSAGES_MESSAGES_H
+#define MESSAGES_MESSAGES_H
+
+#include "observe/observe.h"
+#include "trace/tracer.h"
+#include "weak/registry.h"
+
+#define MESSAGE_TYPE_COUNT 6
+
+/* A message of any type but finalization. */
+struct notice {
+    struct mps_message_s message;
+    mps_clock_t clock;
+    mps_cause_t cause;
+    size_t condemned, live, not_condemned;
+};
+
+struct message_queue {
+    struct mps_message_s *first, *last;
+    bool enabled;
+};
+
+struct messages {
+    struct message_queue queues[MESSAGE_TYPE_COUNT];
+    struct registry undiscarded; /* Queued or fetched. Their objects are roots. */
+    size_t queued;
+    uint64_t round;     /* Rises with each collection. */
+    struct notice *end; /* Set aside for the collection under way. */
+    struct os_descriptor flag;
+};
+
+static inline bool messages_are_enabled(const struct messages *messages, mps_message_type_t type)
+{
+    return messages->queues[type].enabled;
+}
+
+MPS_INTERNAL void messages_init(struct messages *messages);
+MPS_INTERNAL void messages_finish(struct messages *messages);
+MPS_INTERNAL void messages_fork_child(struct messages *messages);
+/* Queues a record that is in no registry, or frees it if its type is disabled. */
+MPS_INTERNAL void message_post(mps_arena_t arena, struct mps_message_s *message,
+                               mps_message_type_t type);
+/* Posts a new notice. False if the type is disabled or there is no memory. */
+MPS_INTERNAL bool notice_post(mps_arena_t arena, mps_message_type_t type, mps_addr_t object,
+                              size_t count);
+/* Begin and end a round with the messages of a collection: both, or neither. */
+MPS_INTERNAL void messages_post_start(mps_arena_t arena, mps_cause_t cause);
+MPS_INTERNAL void messages_post_end(mps_arena_t arena, const struct pause_record *pause);
+/* Stopped. Fixes the objects of the young messages. */
+MPS_INTERNAL void messages_trace(struct tracer *tracer);
+/* Drops the queued messages about a pool's objects, and clears the fetched ones. */
+MPS_INTERNAL void messages_forget_pool(mps_pool_t pool);
+
+#endif

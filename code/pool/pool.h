@@ -1,0 +1,91 @@
+/* pool.h: formats, chains and pools, as the library sees them. */
+#ifndef POOL_POOL_H
+#define POOL_POOL_H
+
+#include "heap/span.h"
+
+struct mps_fmt_s {
+    mps_fmt_scan_t scan;
+    mps_fmt_skip_t skip;
+    mps_fmt_isfwd_t is_forwarded;
+    mps_fmt_fwd_t forward;
+    mps_fmt_scan_part_t scan_part;
+    size_t header_size;
+    mps_align_t alignment;
+    mps_fmt_pad_t pad;
+    mps_fmt_class_t class_of;
+    bool parallel, barrier;
+    mps_arena_t arena;
+    size_t pool_count;
+};
+
+/* All young objects are collected together, so a chain only says when. */
+struct mps_chain_s {
+    mps_arena_t arena;
+    struct ring in_arena;
+    size_t pool_count;
+    size_t young_capacity; /* 0 in the default chain, which sizes itself. */
+    size_t old_capacity;   /* Of the other generations together. */
+    size_t allocated;      /* Since the last collection. */
+    size_t promoted;       /* Since the last full one. */
+};
+
+/* What became of the objects of some age in the last collection that condemned any. */
+struct survival {
+    size_t condemned, survived;
+};
+
+enum { SHELF_ROOMY, SHELF_TIGHT, SHELF_COUNT };
+
+struct mps_pool_s {
+    mps_arena_t arena;
+    mps_pool_class_t methods;
+    mps_fmt_t format;
+    mps_chain_t chain;
+    mps_pool_setup_s setup;
+    struct ring in_arena;
+    struct ring spans;
+    struct ring points;
+    struct ring shelves[RANK_LIMIT][SHELF_COUNT];
+    struct ring *unswept;  /* Sweeping resumes at this link of `spans`. */
+    struct span *leftover; /* Partly filled by an allocation point that is gone. */
+    size_t tenant_count;   /* The pools whose tenure pool this is. */
+    uint8_t findings;      /* Of its last scan as a root. */
+
+    /* Two for each tracer, in a moving pool: to young spans and to old ones. */
+    struct copier *copiers;
+
+    size_t total;                   /* Bytes of spans. */
+    size_t held[MPS_AGE_OLD + 1];   /* The same, by age, if collected. */
+    size_t used[MPS_AGE_OLD + 1];   /* Bytes of objects in them. */
+    mps_word_t allocated, promoted; /* Bytes of objects, ever. */
+    struct survival survival[MPS_AGE_OLD];
+    struct pool_history {
+        bool keep_nursery, tenure_early;
+        unsigned since_probe; /* Collections since objects were last left to age. */
+    } history;
+
+    _Alignas(16) unsigned char state[];
+};
+
+static inline bool pool_has(mps_pool_t pool, unsigned attribute)
+{
+    return (pool->methods->attributes & attribute) != 0;
+}
+
+/* Whether its objects are roots, as SNC's are. */
+static inline bool pool_is_root(mps_pool_t pool)
+{
+    return pool_has(pool, MPS_POOL_SCANNED) && !pool_has(pool, MPS_POOL_COLLECTED);
+}
+
+static inline size_t pool_used(mps_pool_t pool)
+{
+    return pool->used[0] + pool->used[1] + pool->used[MPS_AGE_OLD];
+}
+
+/* Visits every gapless run of a formatted pool's objects. Sweeping must be finished, and the
+ * allocation points held (see points_hold), as they are while the world is stopped. */
+MPS_INTERNAL mps_res_t pool_walk_runs(mps_pool_t pool, mps_range_visitor_t visit, void *closure);
+
+#endif

@@ -1,0 +1,67 @@
+/* policy.h: every decision that tunes the collector, as pure functions of measured numbers. */
+#ifndef SCHEDULE_POLICY_H
+#define SCHEDULE_POLICY_H
+
+#include "base/base.h"
+
+/* What a minor collection cost, and its circumstances. Sizes are bytes and times seconds. */
+struct minor_sample {
+    size_t nursery;    /* The size in force. */
+    size_t allocated;  /* Since the collection before. */
+    size_t survived;   /* Of all that was young. */
+    size_t old;        /* The old generation. */
+    size_t room;       /* What limits on memory leave for the heap to grow by. */
+    double mutator;    /* Since the pause before. */
+    double pause;      /* All of it, */
+    double fixed;      /* and the part that a smaller nursery would not shorten. */
+    double pause_goal; /* The client's. */
+};
+
+/* What the choice of nursery size remembers. */
+struct nursery_history {
+    double overhead;      /* The smoothed share of time in minor collections. */
+    double cost_per_byte; /* Of allocation, at its recent worst. */
+};
+
+MPS_INTERNAL size_t policy_first_nursery(size_t room, double pause_goal);
+MPS_INTERNAL size_t policy_nursery(struct nursery_history *history,
+                                   const struct minor_sample *sample);
+
+/* Whether to promote a pool's nursery in place, and whether to tenure its objects at their first
+ * collection, given the last answer and the fraction that survived at the age in question. */
+MPS_INTERNAL bool policy_keep_nursery(bool keeping, double survival);
+MPS_INTERNAL bool policy_tenure_early(double survival, unsigned since_probe);
+
+struct full_sample {
+    size_t live;
+    size_t room;
+    double marking; /* What the collection took. */
+    double mutator; /* Since the full collection before. */
+};
+
+/* How far the old generation may grow before the next full collection. */
+MPS_INTERNAL size_t policy_old_growth(const struct full_sample *sample);
+/* How much allocation makes one due even without growth, so that old garbage goes in the end. */
+MPS_INTERNAL size_t policy_old_patience(size_t old);
+
+/* Whether a full collection that is expected to take so long may run in one pause. */
+MPS_INTERNAL bool policy_fits_pause(double expected, double pause_goal);
+MPS_INTERNAL double policy_slice_duration(double pause_goal);
+/* The allocation to allow between slices that each get through `progress` bytes of `work`. */
+MPS_INTERNAL size_t policy_slice_interval(size_t progress, size_t work, size_t growth);
+
+/* The fraction of an old span below which it is worth emptying. */
+MPS_INTERNAL double policy_sparse(bool thorough);
+
+/* What protecting pages would cost and save. Times are seconds for each page. */
+struct arming_sample {
+    double scan_cost, fault_cost;
+    double write_chance; /* That such a page is soon written. */
+    size_t pages;
+    unsigned waited; /* Collections that have rescanned them. */
+    bool splits;     /* A huge page would be lost. */
+};
+
+MPS_INTERNAL bool policy_should_arm(const struct arming_sample *sample);
+
+#endif

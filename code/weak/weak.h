@@ -1,0 +1,90 @@
+/* weak.h: weak slots, pairs, ephemerons, mourning, finalization and pins.
+ *
+ * weakness.c holds the order of events. Everything after the first trace runs on one thread. */
+#ifndef WEAK_WEAK_H
+#define WEAK_WEAK_H
+
+#include "trace/tracer.h"
+#include "weak/registry.h"
+
+/* A pair's value, or an ephemeron, that waits for a key to be reached. */
+struct waiter {
+    struct waiter *next; /* With the same key; then, among those released. */
+    mps_addr_t key;      /* Null once released. */
+    mps_addr_t target;
+    struct waiter *next_ephemeron; /* Points to itself in a pair's waiter. */
+};
+
+struct weakness {
+    struct registry unordered, ordered, mourners, pins;
+
+    /* The rest lasts for one collection. */
+    bool late;      /* What is strongly live is known. */
+    bool unfiled;   /* A pair could not be filed, so look again until nothing changes. */
+    size_t reached; /* Objects that the careful fix has reached. */
+    size_t losses;
+    struct mps_message_s *mourner; /* The one being judged, or that last had a loss. */
+    struct ring bereaved;          /* The mourners with losses to report. */
+    struct waiter *released, *ephemerons;
+    struct waiting_block *waiting_blocks;
+    struct ring scratch_blocks;
+    char *scratch, *scratch_limit;
+};
+
+/* weakness.c */
+
+MPS_INTERNAL void weakness_init(struct weakness *weakness);
+MPS_INTERNAL void weakness_include_old(mps_arena_t arena);
+/* After the first trace: steps 2 to 6 of a collection. */
+MPS_INTERNAL void weakness_decide(mps_arena_t arena);
+/* In place of that, when nothing is to die: keeps every registered object. */
+MPS_INTERNAL void weakness_follow(mps_arena_t arena);
+/* Traces on, through whatever waited for the objects that are reached. */
+MPS_INTERNAL void weakness_trace(struct tracer *tracer);
+MPS_INTERNAL void weakness_forget_pool(mps_pool_t pool);
+/* The object's address if it is reached or not condemned; otherwise null. */
+MPS_INTERNAL mps_addr_t weakness_survivor(struct tracer *tracer, mps_addr_t object);
+/* Sets the late bit of an object in a condemned span. Returns whether it was clear. */
+MPS_INTERNAL bool weakness_set_late(struct span *span, mps_addr_t object);
+/* The careful fix has just reached this object, by its old address. */
+MPS_INTERNAL void weakness_on_reach(struct tracer *tracer, struct span *span, mps_addr_t object);
+
+/* slots.c */
+
+MPS_INTERNAL mps_res_t slots_fix(struct scan_state *scan, struct slot *slot);
+/* The fix function of weak rank. */
+MPS_INTERNAL mps_res_t slots_fix_weak_rank(mps_ss_t ss, mps_addr_t *ref_io);
+
+/* waiting.c */
+
+/* Files a target under a key in a condemned span. False if there is no memory. */
+MPS_INTERNAL bool waiting_add(mps_arena_t arena, struct span *span, mps_addr_t key,
+                              mps_addr_t target, bool ephemeron);
+/* Moves the key's waiters to the list of those released. */
+MPS_INTERNAL void waiting_release(struct weakness *weakness, struct span *span, mps_addr_t key);
+/* Memory that lasts until waiting_finish, or null. At most a block. */
+MPS_INTERNAL void *waiting_scratch(mps_arena_t arena, size_t size);
+MPS_INTERNAL void waiting_finish(mps_arena_t arena);
+
+/* mourning.c */
+
+MPS_INTERNAL void mourning_rescue(struct tracer *tracer);
+/* After all tracing: forgets the dead mourners, and indexes the rest by their new addresses. */
+MPS_INTERNAL void mourning_update(struct tracer *tracer);
+/* Counts a loss against its holder, which is null for a root. */
+MPS_INTERNAL void mourning_count_loss(struct tracer *tracer, mps_addr_t holder);
+MPS_INTERNAL void mourning_post(mps_arena_t arena);
+
+/* finalization.c and ordered.c */
+
+MPS_INTERNAL void finalization_take_unordered(struct tracer *tracer);
+MPS_INTERNAL void finalization_take_ordered(struct tracer *tracer);
+/* Keeps a registration's object, and turns the registration into a message. */
+MPS_INTERNAL void finalization_post(struct tracer *tracer, struct registry *registry,
+                                    struct mps_message_s *record);
+
+/* pins.c */
+
+MPS_INTERNAL void pins_trace(struct tracer *tracer);
+
+#endif
