@@ -1,0 +1,327 @@
+/* kit.c: sets up and tears down the ready-made heap, its threads and its roots. */
+#include "layout.h"
+
+#include "mpsavm.h"
+#include "mpscamc.h"
+#include "mpscams.h"
+#include "mpsclo.h"
+#include "mpspool.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+struct kit_root {
+    struct kit_root *next;
+    void *base;
+    mps_root_t root; /* Null if the area holds no whole word. */
+};
+
+/* What the threads of one heap share. */
+struct kit_heap {
+    mps_kit_s parts;      /* With the fields of a thread left null. */
+    pthread_mutex_t lock; /* Guards the two below. It is never held across a call. */
+    size_t attached;
+    struct kit_root *roots;
+};
+
+/* What an mps_kit_t points to. */
+struct kit_attachment {
+    mps_kit_s kit;
+    struct kit_heap *heap;
+};
+
+/* Interned once, since a label lasts as long as the process. */
+static struct {
+    mps_label_t stack, objects, leaves, blocks, atomic_blocks;
+} kit_labels;
+
+static void kit_intern_labels(void)
+{
+    kit_labels.stack = mps_telemetry_intern("stack");
+    kit_labels.objects = mps_telemetry_intern("objects");
+    kit_labels.leaves = mps_telemetry_intern("leaves");
+    kit_labels.blocks = mps_telemetry_intern("conservative blocks");
+    kit_labels.atomic_blocks = mps_telemetry_intern("atomic blocks");
+}
+
+static struct kit_heap *kit_heap_of(mps_kit_t kit)
+{
+    return ((struct kit_attachment *)kit)->heap;
+}
+
+static mps_res_t kit_pool_create(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_class_t pool_class,
+                                 mps_fmt_t format, mps_label_t label)
+{
+    /* Blocks are as short-lived as anything else, so they too start in the nursery. */
+    mps_arg_s args[] = {
+        {MPS_KEY_FORMAT, {.format = format}}, {MPS_KEY_GEN, {.u = 0}}, {MPS_KEY_ARGS_END, {0}}};
+    const mps_res_t res = mps_pool_create_k(pool_o, arena, pool_class, args);
+    if (res == MPS_RES_OK)
+        mps_telemetry_label(*pool_o, label);
+    return res;
+}
+
+/* This and kit_open_thread leave what they have made, on failure, for the matching close. */
+static mps_res_t kit_open_heap(mps_kit_t parts, mps_arg_s args[])
+{
+    mps_res_t res = mps_arena_create_k(&parts->arena, mps_arena_class_vm(), args);
+    if (res != MPS_RES_OK)
+        return res;
+    mps_arena_t arena = parts->arena;
+    mps_message_type_enable(arena, mps_message_type_finalization());
+    mps_message_type_enable(arena, mps_message_type_ephemeron());
+    res = kit_format_create(&parts->format, arena);
+    if (res == MPS_RES_OK)
+        res = kit_block_format_create(&parts->block_format, arena);
+    if (res == MPS_RES_OK)
+        res = kit_pool_create(&parts->object_pool, arena, mps_class_amc(), parts->format,
+                              kit_labels.objects);
+    if (res == MPS_RES_OK)
+        res = kit_pool_create(&parts->leaf_pool, arena, mps_class_amcz(), parts->format,
+                              kit_labels.leaves);
+    if (res == MPS_RES_OK)
+        res = kit_pool_create(&parts->block_pool, arena, mps_class_ams(), parts->block_format,
+                              kit_labels.blocks);
+    if (res == MPS_RES_OK)
+        res = kit_pool_create(&parts->atomic_pool, arena, mps_class_lo(), parts->block_format,
+                              kit_labels.atomic_blocks);
+    return res;
+}
+
+static void kit_root_free(struct kit_root *root)
+{
+    if (root->root != NULL)
+        mps_root_destroy(root->root);
+    free(root);
+}
+
+static void kit_close_heap(struct kit_heap *heap)
+{
+    const mps_kit_s *parts = &heap->parts;
+    const mps_pool_t pools[] = {parts->object_pool, parts->leaf_pool, parts->block_pool,
+                                parts->atomic_pool};
+    while (heap->roots != NULL) {
+        struct kit_root *const root = heap->roots;
+        heap->roots = root->next;
+        kit_root_free(root);
+    }
+    for (size_t i = 0; i < sizeof pools / sizeof(mps_pool_t); i++)
+        if (pools[i] != NULL)
+            mps_pool_destroy(pools[i]);
+    if (parts->block_format != NULL)
+        mps_fmt_destroy(parts->block_format);
+    if (parts->format != NULL)
+        mps_fmt_destroy(parts->format);
+    if (parts->arena != NULL)
+        mps_arena_destroy(parts->arena);
+    pthread_mutex_destroy(&heap->lock);
+    free(heap);
+}
+
+static mps_res_t kit_open_thread(mps_kit_t kit)
+{
+    mps_arg_s ambiguous[] = {{MPS_KEY_RANK, {.rank = mps_rank_ambig()}}, {MPS_KEY_ARGS_END, {0}}};
+    mps_res_t res = mps_thread_reg(&kit->thread, kit->arena);
+    /* mps_root_create_thread would ignore unaligned words, such as a pointer into a string. */
+    if (res == MPS_RES_OK)
+        res = mps_root_create_thread_scanned(&kit->stack, kit->arena, mps_rank_ambig(), 0,
+                                             kit->thread, mps_scan_area, NULL, NULL);
+    if (res == MPS_RES_OK) {
+        mps_telemetry_label(kit->stack, kit_labels.stack);
+        res = mps_ap_create_k(&kit->object_ap, kit->object_pool, mps_args_none);
+    }
+    if (res == MPS_RES_OK)
+        res = mps_ap_create_k(&kit->leaf_ap, kit->leaf_pool, mps_args_none);
+    if (res == MPS_RES_OK)
+        res = mps_ap_create_k(&kit->block_ap, kit->block_pool, ambiguous);
+    if (res == MPS_RES_OK)
+        res = mps_ap_create_k(&kit->atomic_ap, kit->atomic_pool, mps_args_none);
+    return res;
+}
+
+static void kit_close_thread(mps_kit_t kit)
+{
+    const mps_ap_t aps[] = {kit->object_ap, kit->leaf_ap, kit->block_ap, kit->atomic_ap};
+    for (size_t i = 0; i < sizeof aps / sizeof(mps_ap_t); i++)
+        if (aps[i] != NULL)
+            mps_ap_destroy(aps[i]);
+    if (kit->stack != NULL)
+        mps_root_destroy(kit->stack);
+    if (kit->thread != NULL)
+        mps_thread_dereg(kit->thread);
+    free(kit);
+}
+
+/* Adds `change` to the number of attached threads, and returns the result. */
+static size_t kit_count_attached(struct kit_heap *heap, int change)
+{
+    pthread_mutex_lock(&heap->lock);
+    const size_t attached = heap->attached += (size_t)change;
+    pthread_mutex_unlock(&heap->lock);
+    return attached;
+}
+
+static mps_res_t kit_attach(mps_kit_t *kit_o, struct kit_heap *heap)
+{
+    struct kit_attachment *attachment = malloc(sizeof *attachment);
+    if (attachment == NULL)
+        return MPS_RES_MEMORY;
+    *attachment = (struct kit_attachment){heap->parts, heap};
+    const mps_res_t res = kit_open_thread(&attachment->kit);
+    if (res != MPS_RES_OK) {
+        kit_close_thread(&attachment->kit);
+        return res;
+    }
+    kit_count_attached(heap, 1);
+    *kit_o = &attachment->kit;
+    return MPS_RES_OK;
+}
+
+mps_res_t mps_kit_create(mps_kit_t *kit_o, mps_arg_s args[])
+{
+    static pthread_once_t interned = PTHREAD_ONCE_INIT;
+    pthread_once(&interned, kit_intern_labels);
+    struct kit_heap *heap = calloc(1, sizeof *heap);
+    if (heap == NULL)
+        return MPS_RES_MEMORY;
+    pthread_mutex_init(&heap->lock, NULL);
+    mps_res_t res = kit_open_heap(&heap->parts, args != NULL ? args : mps_args_none);
+    if (res == MPS_RES_OK)
+        res = kit_attach(kit_o, heap);
+    if (res != MPS_RES_OK)
+        kit_close_heap(heap);
+    return res;
+}
+
+mps_res_t mps_kit_attach(mps_kit_t *kit_o, mps_kit_t other)
+{
+    return kit_attach(kit_o, kit_heap_of(other));
+}
+
+void mps_kit_detach(mps_kit_t kit)
+{
+    struct kit_heap *heap = kit_heap_of(kit);
+    if (kit_count_attached(heap, 0) == 1) {
+        mps_misuse(MPS_HERE, "mps_kit_detach: this is the heap's last kit, so nothing could free "
+                             "the heap afterwards. Call mps_kit_destroy instead.");
+        return;
+    }
+    kit_close_thread(kit);
+    kit_count_attached(heap, -1);
+}
+
+void mps_kit_destroy(mps_kit_t kit)
+{
+    struct kit_heap *heap = kit_heap_of(kit);
+    const size_t others = kit_count_attached(heap, 0) - 1;
+    if (others > 0) {
+        mps_misuse(MPS_HERE,
+                   "mps_kit_destroy: %zu other kit(s) are still attached to the heap. Call "
+                   "mps_kit_detach on each of them first.",
+                   others);
+        return;
+    }
+    mps_arena_park(kit->arena);
+    kit_close_thread(kit);
+    kit_close_heap(heap);
+}
+
+mps_res_t mps_kit_collect(mps_kit_t kit)
+{
+    const mps_res_t res = mps_arena_collect(kit->arena);
+    mps_arena_release(kit->arena);
+    return res;
+}
+
+/* Roots the whole words among `size` bytes at `base`. */
+static mps_res_t kit_add_root(mps_kit_t kit, const char *name, void *base, size_t size,
+                              mps_rank_t rank)
+{
+    struct kit_heap *heap = kit_heap_of(kit);
+    char *const first = (char *)base + -(mps_word_t)base % KIT_WORD;
+    char *const limit = (char *)base + size - ((mps_word_t)base + size) % KIT_WORD;
+    const mps_word_t immediate_bits = rank == mps_rank_exact() ? KIT_WORD - 1 : 0;
+    struct kit_root *root = calloc(1, sizeof *root);
+    if (root == NULL)
+        return MPS_RES_MEMORY;
+    if (first < limit) {
+        const mps_res_t res =
+            mps_root_create_area_tagged(&root->root, kit->arena, rank, 0, first, limit,
+                                        mps_scan_area_tagged, immediate_bits, 0);
+        if (res != MPS_RES_OK) {
+            free(root);
+            return res;
+        }
+        if (name != NULL)
+            mps_telemetry_label(root->root, mps_telemetry_intern(name));
+    }
+    root->base = base;
+    pthread_mutex_lock(&heap->lock);
+    root->next = heap->roots;
+    heap->roots = root;
+    pthread_mutex_unlock(&heap->lock);
+    return MPS_RES_OK;
+}
+
+mps_res_t mps_kit_add_root(mps_kit_t kit, const char *name, mps_value_t *values, size_t count)
+{
+    return kit_add_root(kit, name, values, count * sizeof *values, mps_rank_exact());
+}
+
+mps_res_t mps_kit_add_conservative_root(mps_kit_t kit, const char *name, void *base, size_t size)
+{
+    return kit_add_root(kit, name, base, size, mps_rank_ambig());
+}
+
+void mps_kit_remove_root(mps_kit_t kit, void *base)
+{
+    struct kit_heap *heap = kit_heap_of(kit);
+    pthread_mutex_lock(&heap->lock);
+    struct kit_root **link = &heap->roots;
+    while (*link != NULL && (*link)->base != base)
+        link = &(*link)->next;
+    struct kit_root *const root = *link;
+    if (root != NULL)
+        *link = root->next;
+    pthread_mutex_unlock(&heap->lock);
+
+    if (root != NULL)
+        kit_root_free(root);
+    else
+        mps_misuse(MPS_HERE,
+                   "mps_kit_remove_root: no root starts at %p. Pass the address that it was added "
+                   "with, and only once.",
+                   base);
+}
+
+mps_res_t mps_kit_finalize(mps_kit_t kit, mps_value_t object)
+{
+    if (mps_is_object(object))
+        return mps_finalize(kit->arena, &object);
+    mps_misuse(MPS_HERE,
+               "mps_kit_finalize: %p is null or an immediate, and never dies. Pass an object.",
+               object);
+    return MPS_RES_PARAM;
+}
+
+static mps_value_t kit_next_message(mps_kit_t kit, mps_message_type_t type,
+                                    void (*read)(mps_addr_t *, mps_arena_t, mps_message_t))
+{
+    mps_message_t message = NULL;
+    mps_value_t object = NULL;
+    if (mps_message_get(&message, kit->arena, type)) {
+        read(&object, kit->arena, message);
+        mps_message_discard(kit->arena, message);
+    }
+    return object;
+}
+
+mps_value_t mps_kit_next_finalized(mps_kit_t kit)
+{
+    return kit_next_message(kit, mps_message_type_finalization(), mps_message_finalization_ref);
+}
+
+mps_value_t mps_kit_next_fired(mps_kit_t kit)
+{
+    return kit_next_message(kit, mps_message_type_ephemeron(), mps_message_ephemeron_ref);
+}

@@ -1,0 +1,140 @@
+/* layout.h: how the ready-made format lays out its objects.
+ *
+ * An object is a header word and a body, and references point at the body. The header's low 4 bits
+ * give the form, and the next 12 the tag. The other 48 depend on the form:
+ *
+ *   short forms  strong slots (8), weak slots (4), raw bytes (9), hash (27; 0 until needed)
+ *   sized forms  the size of the body in bytes
+ *
+ * Invariants:
+ *   never-empty  A body has at least one word, where a forwarding address can go.
+ *   same-size    A header may change its form, but never the size that it gives.
+ *   null-first   A slot holds null by the time a header says that it is a slot. */
+#ifndef KIT_LAYOUT_H
+#define KIT_LAYOUT_H
+
+#include "mpskit.h"
+
+_Static_assert(sizeof(mps_word_t) == 8, "the header needs a 64-bit word");
+
+enum kit_form {
+    /* Short forms. Those between the first two are weak pairs, numbered by mps_weakness_t. */
+    KIT_RECORD = MPS_STRONG,
+    KIT_EPHEMERON = MPS_WEAK_KEY_OR_VALUE + 1,
+    KIT_TABLE,
+    /* Sized forms. */
+    KIT_LONG_RECORD, /* Its counts do not fit the header, so its body ends in a kit_trailer. */
+    KIT_ENTRIES,     /* A kit_entries. Its tag is its weakness. */
+    KIT_BLOCK,       /* Has the format of blocks. */
+    KIT_FORWARDED,
+    KIT_PADDING /* Also a new object that is still being cleared. */
+};
+
+_Static_assert(_mps_KIT_IS_PLAIN(KIT_EPHEMERON) && !_mps_KIT_IS_PLAIN(KIT_TABLE),
+               "mpskit.h must agree on which forms have slots that a client may touch");
+
+#define KIT_WORD sizeof(mps_word_t)
+#define KIT_FORM_MASK ((mps_word_t)15)
+#define KIT_HASH_SHIFT 37
+#define KIT_SIZE_SHIFT 16
+
+/* No body is this big, which leaves room to add to a size without overflowing the header. */
+#define KIT_SIZE_LIMIT ((size_t)1 << 47)
+
+/* Blocks are aligned as by malloc, so a spare word comes before the header. */
+#define KIT_BLOCK_ALIGNMENT ((size_t)16)
+
+struct kit_trailer {
+    size_t strong, weak, bytes;
+    mps_word_t hash;
+};
+
+struct kit_entry {
+    mps_value_t key; /* Null if never used; KIT_VACATED once removed. */
+    mps_value_t value;
+};
+
+struct kit_entries {
+    size_t lost; /* Entries that collections have vacated. Only scanning writes it. */
+    struct kit_entry entry[];
+};
+
+/* An odd address would be some client's integer, so the marker is an aligned one that no heap
+ * contains. It lies in the page at null. */
+#define KIT_VACATED ((mps_value_t)KIT_WORD)
+
+static inline size_t kit_round_up(size_t size, size_t alignment)
+{
+    return (size + alignment - 1) & ~(alignment - 1);
+}
+
+static inline mps_word_t *kit_header_of(mps_value_t object)
+{
+    return (mps_word_t *)object - 1;
+}
+
+static inline mps_bool_t kit_fits_short(size_t strong, size_t weak, size_t bytes)
+{
+    const mps_word_t ones = ~(mps_word_t)0;
+    return strong <= _mps_KIT_STRONG(ones) && weak <= _mps_KIT_WEAK(ones) &&
+           bytes <= _mps_KIT_BYTES(ones);
+}
+
+static inline mps_word_t kit_short_header(unsigned form, unsigned tag, size_t strong, size_t weak,
+                                          size_t bytes)
+{
+    return form | (mps_word_t)tag << 4 | strong << 16 | weak << 24 | bytes << 28;
+}
+
+static inline mps_word_t kit_sized_header(unsigned form, unsigned tag, size_t body_size)
+{
+    return form | (mps_word_t)tag << 4 | body_size << KIT_SIZE_SHIFT;
+}
+
+static inline mps_bool_t kit_is_short(mps_word_t header)
+{
+    return _mps_KIT_FORM(header) <= KIT_TABLE;
+}
+
+static inline size_t kit_body_size(mps_word_t header)
+{
+    if (!kit_is_short(header))
+        return header >> KIT_SIZE_SHIFT;
+    const size_t size = (_mps_KIT_STRONG(header) + _mps_KIT_WEAK(header)) * KIT_WORD +
+                        kit_round_up(_mps_KIT_BYTES(header), KIT_WORD);
+    return size == 0 ? KIT_WORD : size;
+}
+
+/* What a block of `size` bytes takes up. The extra byte lets a pointer just past its end hold it.
+ */
+static inline size_t kit_block_extent(size_t size)
+{
+    return KIT_BLOCK_ALIGNMENT + kit_round_up(size + 1, KIT_BLOCK_ALIGNMENT);
+}
+
+static inline struct kit_trailer *kit_trailer_of(mps_value_t object, mps_word_t header)
+{
+    return (struct kit_trailer *)((char *)object + kit_body_size(header)) - 1;
+}
+
+static inline size_t kit_entries_capacity(mps_word_t header)
+{
+    return (kit_body_size(header) - sizeof(struct kit_entries)) / sizeof(struct kit_entry);
+}
+
+/* methods.c */
+MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena);
+MPS_INTERNAL mps_res_t kit_block_format_create(mps_fmt_t *format_o, mps_arena_t arena);
+
+/* objects.c. The checks report misuse by `call` and return false; any kit notes the failure. */
+MPS_INTERNAL mps_bool_t kit_check_tag(mps_kit_t kit, const char *call, unsigned tag);
+MPS_INTERNAL mps_bool_t kit_check_weakness(mps_kit_t kit, const char *call,
+                                           mps_weakness_t weakness);
+/* A zeroed object with that header, of any form but KIT_LONG_RECORD and KIT_BLOCK; or null. */
+MPS_INTERNAL mps_value_t kit_new_object(mps_kit_t kit, mps_ap_t ap, mps_word_t header);
+
+/* values.c. False if the value is an object that has never been hashed, and so is in no table. */
+MPS_INTERNAL mps_bool_t kit_may_be_key(mps_value_t value);
+MPS_INTERNAL mps_word_t kit_mix(mps_word_t word);
+
+#endif
