@@ -31,22 +31,30 @@ static void mvff_finish(mps_pool_t pool)
     free_map_finish(&state->map);
 }
 
+/* Allocates from the free space that the pool has, or returns null. */
+static char *mvff_take_fit(mvff_state *state, size_t size)
+{
+    char *end = free_tree_find(state->map.root, size, state->fit);
+    if (end == NULL)
+        return NULL;
+    if (state->slot != state->fit)
+        end = free_tree_extend(state->map.root, end, state->slot);
+    char *base = state->slot == FREE_LOW ? end : end - size;
+    free_map_take(&state->map, base, size);
+    return base;
+}
+
 static mps_res_t mvff_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
 {
     mvff_state *state = mps_pool_state(pool);
-    free_map *map = &state->map;
-    size = free_map_round(map, size);
-    char *end = free_tree_find(map->root, size, state->fit);
-    if (end == NULL) {
-        const mps_res_t res = free_map_grow(map, size, state->extend_by);
+    size = free_map_round(&state->map, size);
+    char *base = mvff_take_fit(state, size);
+    if (base == NULL) {
+        const mps_res_t res = free_map_grow(&state->map, size, state->extend_by);
         if (res != MPS_RES_OK)
             return res;
-        end = free_tree_find(map->root, size, state->fit);
+        base = mvff_take_fit(state, size);
     }
-    if (state->slot != state->fit)
-        end = free_tree_extend(map->root, end, state->slot);
-    char *base = state->slot == FREE_LOW ? end : end - size;
-    free_map_take(map, base, size);
     *p_o = base;
     return MPS_RES_OK;
 }
@@ -54,18 +62,16 @@ static mps_res_t mvff_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
 size_t mvff_alloc_several(char **base_o, mps_pool_t pool, size_t size, size_t count)
 {
     mvff_state *state = mps_pool_state(pool);
-    char *end[2] = {NULL, NULL};
-    const free_side far = free_opposite(state->fit);
-    end[state->fit] = free_tree_find(state->map.root, size, state->fit);
-    if (end[state->fit] == NULL)
-        return 0;
-    end[far] = free_tree_extend(state->map.root, end[state->fit], far);
-    const size_t room = (size_t)(end[FREE_HIGH] - end[FREE_LOW]) / size;
-    if (count > room)
-        count = room;
-    *base_o = state->slot == FREE_LOW ? end[FREE_LOW] : end[FREE_HIGH] - count * size;
-    free_map_take(&state->map, *base_o, count * size);
-    return count;
+    const free_node *root = state->map.root;
+    /* `longest` may be too high, but each failure lowers it. */
+    while (root != NULL && root->subtree.longest >= size) {
+        if (count > root->subtree.longest / size)
+            count = root->subtree.longest / size;
+        *base_o = mvff_take_fit(state, count * size);
+        if (*base_o != NULL)
+            return count;
+    }
+    return 0;
 }
 
 /* A pool that may keep anything keeps its last step of growth, or one whose only block comes and
