@@ -4,7 +4,6 @@
 #include "mpspool.h"
 
 /* Declaring an inline function extern is what makes this file define it. */
-/* NOLINTBEGIN(readability-redundant-declaration) */
 extern mps_value_t mps_from_int(long n);
 extern long mps_to_int(mps_value_t value);
 extern mps_bool_t mps_is_int(mps_value_t value);
@@ -15,7 +14,6 @@ extern size_t mps_byte_count(mps_value_t value);
 extern void *mps_bytes(mps_value_t object);
 extern mps_value_t mps_get(mps_value_t object, size_t index);
 extern void mps_set(mps_kit_t kit, mps_value_t object, size_t index, mps_value_t value);
-/* NOLINTEND(readability-redundant-declaration) */
 
 size_t _mps_kit_slot_count(mps_value_t object)
 {

@@ -1,0 +1,6 @@
+# The tests of the Lisp, one for each class in the script.
+foreach(group IN ITEMS Language LanguageUnderStress Limits Programs)
+    add_test(NAME lisp.${group}
+             COMMAND ${Python3_EXECUTABLE} ${CMAKE_CURRENT_SOURCE_DIR}/lisp_test.py
+                     $<TARGET_FILE:lisp> ${group})
+endforeach()
