@@ -76,7 +76,7 @@ class Language(LispTest):
             ("(define a (list 1 2))\n(set-cdr! (cdr a) a)\n(print a)", 3, "circular"),
             ("(define a (list 1))\n(set-car! a a)\n(print a)", 3, "deeper than"),
             ('(open-input-file "absent")', 1, "cannot open absent"),
-            ('(define f (open-input-file "test.lisp"))\n(close-file f)\n(read-line f)', 3, "closed"),
+            ('(define f (open-output-file "out"))\n(close-file f)\n(write-line f)', 3, "closed"),
             ("(print 1)\n(print (+ 1\n2)\n", 2, "never closed"),
             ('\n"abc\n\\', 2, "never closed"),
             ("1\n)", 2, "unexpected )"),

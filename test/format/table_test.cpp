@@ -44,13 +44,16 @@ public:
     }
 };
 
+static std::string kind_name(const testing::TestParamInfo<mps_weakness_t> &kind)
+{
+    const char *const names[] = {"Strong", "Key", "Value", "And", "Or"};
+    return names[kind.param];
+}
+
 INSTANTIATE_TEST_SUITE_P(Each, KitWeakness,
                          testing::Values(MPS_STRONG, MPS_WEAK_KEY, MPS_WEAK_VALUE,
                                          MPS_WEAK_KEY_AND_VALUE, MPS_WEAK_KEY_OR_VALUE),
-                         [](const auto &kind) {
-                             const char *names[] = {"Strong", "Key", "Value", "And", "Or"};
-                             return names[kind.param];
-                         });
+                         kind_name);
 
 TEST_P(KitWeakness, AKeyAndValuePartExactlyWhenTheirKindSays)
 {
