@@ -81,7 +81,7 @@ class EventReader:
             raise NotATimeline("is empty")
         opening = OPENING.match(self._text)
         if opening is None:
-            if self._text.lstrip().startswith("tidepool:"):
+            if re.match(r"\s*Tidepool: [\d.,]+ s: #", self._text):
                 raise NotATimeline("is the output of TIDEPOOL=log=1, not a timeline")
             raise NotATimeline("is not a Tidepool timeline: it holds no list of trace events")
         self._text = self._text[opening.end():]

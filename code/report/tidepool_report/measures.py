@@ -35,9 +35,7 @@ def census_growth(arena: Arena) -> dict[CensusRow, float]:
     """For each row of the last census, the bytes gained since the first; empty without two."""
     if len(arena.censuses) < 2:
         return {}
-    before: dict[str, float] = {}
-    for row in arena.censuses[0].rows:
-        before.setdefault(row.name, row.size)
+    before = {row.name: row.size for row in arena.censuses[0].rows}
     return {row: row.size - before.get(row.name, 0.0) for row in arena.censuses[-1].rows}
 
 

@@ -175,9 +175,15 @@ class Gatherer:
         self.arena_of(event).heap.append(HeapSample(seconds(event["ts"]), old, young, resident))
 
     def census(self, event: Event) -> None:
+        """Types are known by name alone, so those that share one are added up."""
         args = event["args"]
-        rows = [CensusRow(str(row["name"]), amount(row["objects"]), amount(row["bytes"]))
-                for row in args["types"]]
+        named: dict[str, CensusRow] = {}
+        for row in args["types"]:
+            name = str(row["name"])
+            _, objects, size = named.get(name, CensusRow(name, 0.0, 0.0))
+            named[name] = CensusRow(name, objects + amount(row["objects"]),
+                                    size + amount(row["bytes"]))
+        rows = sorted(named.values(), key=lambda row: -row.size)
         census = Census(seconds(event["ts"]), amount(args["objects"]), amount(args["bytes"]), rows)
         self.arena_of(event).censuses.append(census)
 

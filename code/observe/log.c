@@ -1,0 +1,54 @@
+/* log.c: the line that TIDEPOOL=log=1 prints for each collection. */
+#include "arena/arena.h"
+#include "observe/observer.h"
+#include "observe/words.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+/* One write keeps the line whole, and avoids stderr's lock, whose holder may await the arena. */
+static void log_write(const char *line, size_t length)
+{
+    const int saved_errno = errno;
+    int cancel_state = 0;
+    (void)pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    (void)!write(STDERR_FILENO, line, length);
+    (void)pthread_setcancelstate(cancel_state, &cancel_state);
+    errno = saved_errno;
+}
+
+void log_pause(mps_arena_t arena, const struct pause_record *pause)
+{
+    struct observer *observer = arena->observer;
+    if (pause->kind == MPS_PAUSE_SLICE) {
+        observer->slice_count++;
+        observer->slice_time += pause->ended - pause->began;
+        return;
+    }
+    char slices[80] = "";
+    if (observer->slice_count > 0 && pause->kind != MPS_PAUSE_MINOR) {
+        (void)snprintf(slices, sizeof slices, " after %s in %lu slice%s",
+                       words_time(observer->slice_time).text, observer->slice_count,
+                       observer->slice_count == 1 ? "" : "s");
+        observer->slice_count = 0;
+        observer->slice_time = 0;
+    }
+    char which[40] = "";
+    if (observer->number > 1)
+        (void)snprintf(which, sizeof which, " (arena %lu)", observer->number);
+
+    const struct heap_sample *heap = &observer->sample;
+    char line[512];
+    const int length =
+        snprintf(line, sizeof line,
+                 "Tidepool: %.3f s: #%lu %s (%s) %s%s; %s of %s survived, %s promoted; "
+                 "%s in use, %s resident; %s%s\n",
+                 pause->began - observer->created, observer->totals.collections,
+                 pause->kind == MPS_PAUSE_MINOR ? "minor" : "full", mps_cause_name(pause->cause),
+                 words_time(pause->ended - pause->began).text, slices,
+                 words_size(pause->survived).text, words_size(pause->condemned).text,
+                 words_size(pause->promoted).text, words_size(heap->old + heap->young).text,
+                 words_size(heap->resident).text, mps_barrier_name(pause->barrier), which);
+    if (length > 0)
+        log_write(line, size_min((size_t)length, sizeof line - 1));
+}

@@ -1,0 +1,340 @@
+/* search.c: finds a shortest chain of references to an object, breadth first.
+ *
+ * The search keeps its own record of what it has reached and leaves the heap's marks alone, so it
+ * may run between the slices of a collection. That record is also its queue.
+ *
+ * A reference that depends on a key waits under that key, and is followed when the key leaves the
+ * queue. So it hangs from whichever of the key and the holder is further from the roots. */
+#include "observe/search.h"
+
+#include "arena/arena.h"
+#include "observe/roster.h"
+
+/* Marks a node that stands for a root, and is in no chain. */
+#define SEARCH_EDGE_OF_ROOT MPS_EDGE_COUNT
+
+struct search_node {
+    const void *address; /* Of an object or a root. */
+    mps_addr_t other;
+    roster_place parent;
+    mps_edge_t edge;
+};
+
+struct search_waiter {
+    const void *key;
+    mps_addr_t value;
+    roster_place holder;  /* Among the nodes. */
+    roster_place earlier; /* The waiter before, with the same key. */
+    bool fires;           /* The holder is an ephemeron. */
+};
+
+struct search {
+    struct look look;
+    mps_arena_t arena;
+    mps_addr_t target;
+    struct roster nodes, waiters;
+    roster_place dequeued;    /* The last node that has left the queue. */
+    roster_place fired;       /* The last waiter that has had its chance to fire. */
+    roster_place holder;      /* The node being scanned. */
+    roster_place found;       /* The target's. */
+    mps_addr_t ephemeron_key; /* What the rest of this scan depends on, if anything. */
+    mps_addr_t ignored;       /* An object that this scan does not reach. */
+    mps_res_t res;
+};
+
+static bool search_is_over(const struct search *search)
+{
+    return search->found != 0 || search->res != MPS_RES_OK;
+}
+
+static void search_note_result(struct search *search, mps_res_t res)
+{
+    if (search->res == MPS_RES_OK)
+        search->res = res;
+}
+
+static struct search_node *search_node_at(const struct search *search, roster_place place)
+{
+    return roster_at(&search->nodes, place);
+}
+
+static struct span *search_collected_span(const struct search *search, const void *address)
+{
+    struct span *span = arena_span_of(search->arena, address);
+    return span != NULL && span->collected ? span : NULL;
+}
+
+/* Returns the place of the node for that address, which is new or else is left as it was. */
+static roster_place search_add(struct search *search, struct search_node node)
+{
+    const roster_place place = roster_find(&search->nodes, node.address);
+    if (place != 0 || search_is_over(search))
+        return place;
+    struct search_node *added = roster_add(&search->nodes, node.address);
+    if (added == NULL) {
+        search_note_result(search, MPS_RES_MEMORY);
+        return 0;
+    }
+    *added = node;
+    if (node.address == search->target)
+        search->found = (roster_place)search->nodes.count;
+    return (roster_place)search->nodes.count;
+}
+
+static void search_reach(struct search *search, mps_addr_t object, roster_place parent,
+                         mps_edge_t edge, mps_addr_t other)
+{
+    if (object != search->ignored && search_collected_span(search, object) != NULL)
+        search_add(search, (struct search_node){object, other, parent, edge});
+}
+
+/* The object being scanned keeps `value` if `key` lives. */
+static void search_depend(struct search *search, mps_addr_t key, mps_addr_t value, bool fires)
+{
+    const roster_place key_place = roster_find(&search->nodes, key);
+    if (search_collected_span(search, key) == NULL ||
+        (key_place != 0 && key_place <= search->dequeued)) {
+        search_reach(search, value, search->holder, MPS_EDGE_PAIR_HOLDER, key);
+    } else if (search_collected_span(search, value) != NULL) {
+        const roster_place earlier = roster_find(&search->waiters, key);
+        struct search_waiter *waiter = roster_add(&search->waiters, key);
+        if (waiter == NULL)
+            search_note_result(search, MPS_RES_MEMORY);
+        else
+            *waiter = (struct search_waiter){key, value, search->holder, earlier, fires};
+    }
+}
+
+/* Only an ephemeron in a collected pool can fire. Firing keeps the key too. */
+static void search_meet_ephemeron(struct search *search, mps_addr_t key)
+{
+    const struct search_node *holder = search_node_at(search, search->holder);
+    if (holder->edge == SEARCH_EDGE_OF_ROOT || holder->edge == MPS_EDGE_UNCOLLECTED) {
+        search_reach(search, key, search->holder, MPS_EDGE_EXACT, NULL);
+    } else if (search_collected_span(search, key) != NULL) {
+        search->ephemeron_key = key;
+        search_depend(search, key, key, true);
+    }
+}
+
+static mps_res_t search_visit_slot(struct look *look, struct slot *slot)
+{
+    struct search *search = CONTAINER_OF(look, struct search, look);
+    const mps_addr_t first = *slot->first_io;
+    struct span *span = NULL;
+    switch (slot->kind) {
+    case SLOT_EXACT:
+        if (search->ephemeron_key != NULL)
+            search_depend(search, search->ephemeron_key, first, true);
+        else
+            search_reach(search, first, search->holder, MPS_EDGE_EXACT, NULL);
+        break;
+    case SLOT_AMBIGUOUS:
+        span = search_collected_span(search, first);
+        if (span != NULL)
+            search_reach(search, span_ambiguous_target(span, first), search->holder,
+                         MPS_EDGE_AMBIGUOUS, NULL);
+        break;
+    case SLOT_OR_PAIR:
+        search_depend(search, *slot->second_io, first, false);
+        search_depend(search, first, *slot->second_io, false);
+        break;
+    case SLOT_PAIR:
+        search_depend(search, first, *slot->second_io, false);
+        break;
+    case SLOT_EPHEMERON:
+        search_meet_ephemeron(search, first);
+        break;
+    case SLOT_WEAK:
+    case SLOT_WEAK_EARLY:
+    case SLOT_AND_PAIR:
+        break;
+    }
+    return MPS_RES_OK;
+}
+
+static void search_release_waiters(struct search *search, roster_place key_place)
+{
+    roster_place place = roster_find(&search->waiters, search_node_at(search, key_place)->address);
+    while (place != 0) {
+        const struct search_waiter *waiter = roster_at(&search->waiters, place);
+        const struct search_node *holder = search_node_at(search, waiter->holder);
+        search_reach(search, waiter->value, key_place, MPS_EDGE_PAIR_KEY,
+                     holder->edge == SEARCH_EDGE_OF_ROOT ? NULL : (mps_addr_t)holder->address);
+        place = waiter->earlier;
+    }
+}
+
+static void search_drain(struct search *search)
+{
+    while (search->dequeued < search->nodes.count && !search_is_over(search)) {
+        search->holder = ++search->dequeued;
+        const struct search_node node = *search_node_at(search, search->holder);
+        if (node.edge == SEARCH_EDGE_OF_ROOT)
+            continue;
+        struct span *span = arena_span_of(search->arena, node.address);
+        search_note_result(search, look_at_object(&search->look, span, (mps_addr_t)node.address));
+        search->ephemeron_key = NULL;
+        search_release_waiters(search, search->holder);
+    }
+}
+
+/* Fires together the ephemerons whose keys are unreached, and traces on, until none is left. */
+static void search_fire(struct search *search)
+{
+    for (search_drain(search); search->fired < search->waiters.count && !search_is_over(search);
+         search_drain(search)) {
+        while (search->fired < search->waiters.count) {
+            const struct search_waiter *waiter = roster_at(&search->waiters, ++search->fired);
+            if (waiter->fires)
+                search_reach(search, waiter->value, waiter->holder, MPS_EDGE_EPHEMERON,
+                             (mps_addr_t)waiter->key);
+        }
+    }
+}
+
+static bool search_is_own_stack(mps_root_t root)
+{
+    return root->kind == ROOT_THREAD && os_thread_is_caller(root->thread->thread);
+}
+
+/* Scans either the calling thread's roots or all the others. An exact one is the better answer. */
+static void search_roots(struct search *search, bool own_stack)
+{
+    const mps_rank_t ranks[] = {RANK_EXACT, RANK_AMBIGUOUS};
+    for (size_t i = 0; i < LENGTH_OF(ranks); i++) {
+        RING_FOR (struct mps_root_s, root, &search->arena->roots[ranks[i]], in_arena) {
+            if (search_is_own_stack(root) != own_stack)
+                continue;
+            search->holder =
+                search_add(search, (struct search_node){root, NULL, 0, SEARCH_EDGE_OF_ROOT});
+            if (search_is_over(search))
+                return;
+            search_note_result(search, look_at_root(&search->look, root));
+        }
+    }
+}
+
+static void search_registry(struct search *search, struct registry *registry, mps_edge_t edge)
+{
+    RING_FOR (struct mps_message_s, record, &registry->old, in_registry)
+        search_reach(search, record->object, 0, edge, NULL);
+    RING_FOR (struct mps_message_s, record, &registry->young, in_registry)
+        search_reach(search, record->object, 0, edge, NULL);
+}
+
+static mps_res_t search_uncollected_run(void *base, void *limit, void *closure)
+{
+    struct search *search = closure;
+    const struct mps_fmt_s *format = arena_span_of(search->arena, base)->shown.pool->format;
+    for (char *object = (char *)base + format->header_size;
+         object < (char *)limit + format->header_size; object = format->skip(object))
+        search_add(search, (struct search_node){object, NULL, 0, MPS_EDGE_UNCOLLECTED});
+    return MPS_RES_OK;
+}
+
+/* Tries the reasons in the order that mpsinspect.h gives. Each step is idle once it is over. */
+static void search_each_reason(struct search *search)
+{
+    const mps_arena_t arena = search->arena;
+    search_roots(search, false);
+    search_registry(search, &arena->weakness.pins, MPS_EDGE_PIN);
+    search_registry(search, &arena->messages.undiscarded, MPS_EDGE_MESSAGE);
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+        if (pool_is_root(pool))
+            search_note_result(search, pool_walk_runs(pool, search_uncollected_run, search));
+    search_drain(search);
+
+    search->ignored = search->target;
+    search_roots(search, true);
+    search->ignored = NULL;
+    search_fire(search);
+
+    search_registry(search, &arena->weakness.unordered, MPS_EDGE_FINALIZATION);
+    search_registry(search, &arena->weakness.ordered, MPS_EDGE_FINALIZATION);
+    search_fire(search);
+
+    search_roots(search, true);
+}
+
+/* The node of the link before, or 0. */
+static roster_place search_previous(const struct search *search, roster_place place)
+{
+    const roster_place parent = search_node_at(search, place)->parent;
+    return parent != 0 && search_node_at(search, parent)->edge != SEARCH_EDGE_OF_ROOT ? parent : 0;
+}
+
+static mps_link_s search_link(const struct search *search, roster_place place)
+{
+    const struct search_node *node = search_node_at(search, place);
+    mps_link_s link = {.edge = node->edge, .other = node->other, .object = (void *)node->address};
+    link.pool = arena_span_of(search->arena, link.object)->shown.pool;
+    const struct mps_fmt_s *format = link.pool->format;
+    link.type = format->class_of != NULL ? format->class_of(link.object) : NULL;
+    link.size = (size_t)((char *)format->skip(link.object) - (char *)link.object);
+    if (node->parent != 0 && search_previous(search, place) == 0)
+        link.root = (mps_root_t)search_node_at(search, node->parent)->address;
+    return link;
+}
+
+static void search_store_chain(const struct search *search, struct retainers *chain)
+{
+    chain->length = 0;
+    for (roster_place place = search->found; place != 0; place = search_previous(search, place))
+        chain->length++;
+    const size_t omitted = size_excess(size_excess(chain->length, chain->head), chain->tail);
+    size_t position = chain->length;
+    for (roster_place place = search->found; place != 0; place = search_previous(search, place)) {
+        position--;
+        if (position >= chain->head && position < chain->head + omitted)
+            continue;
+        const size_t index = position < chain->head ? position : position - omitted;
+        const mps_link_s link = chain->links[index] = search_link(search, place);
+        if (chain->class_names != NULL)
+            chain->class_names[index] = link.pool->methods->name;
+        if (link.root != NULL) {
+            chain->on_stack = link.root->kind == ROOT_THREAD;
+            chain->on_own_stack = search_is_own_stack(link.root);
+        }
+    }
+}
+
+/* What search_for_retainers passes in and out. Its frame may be scanned as part of the stack, so
+ * the search itself, which is full of addresses, lies deeper. */
+struct search_request {
+    struct retainers *chain;
+    mps_addr_t address;
+    mps_res_t res;
+};
+
+static void search_run(mps_arena_t arena, void *closure)
+{
+    struct search_request *request = closure;
+    struct search search = {.arena = arena,
+                            .nodes.record_size = sizeof(struct search_node),
+                            .waiters.record_size = sizeof(struct search_waiter)};
+    look_init(&search.look, search_visit_slot);
+    sweep_finish(arena);
+    world_stop(arena);
+    struct span *span = search_collected_span(&search, request->address);
+    struct range object;
+    if (span != NULL && span_find_object(&object, span, request->address)) {
+        search.target = object.base + span_header_size(span);
+        search_each_reason(&search);
+    } else {
+        search.res = MPS_RES_PARAM;
+    }
+    if (search.res == MPS_RES_OK)
+        search_store_chain(&search, request->chain);
+    world_resume(arena);
+    roster_finish(&search.nodes);
+    roster_finish(&search.waiters);
+    request->res = search.res;
+}
+
+mps_res_t search_for_retainers(struct retainers *chain, mps_arena_t arena, mps_addr_t address)
+{
+    struct search_request request = {chain, address, MPS_RES_OK};
+    world_enter(arena, search_run, &request);
+    return request.res;
+}

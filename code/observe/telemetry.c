@@ -1,0 +1,89 @@
+/* telemetry.c: the filter and the labels of mps.h. Any bit of the filter turns the timeline on. */
+#include "observe/names.h"
+#include "observe/timeline.h"
+#include "os/os.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+static pthread_once_t telemetry_once = PTHREAD_ONCE_INIT;
+static mps_word_t telemetry_filter;
+
+static bool telemetry_word_is(const char *word, size_t length, const char *name)
+{
+    return strlen(name) == length && strncasecmp(word, name, length) == 0;
+}
+
+static unsigned long telemetry_bits_of(const char *word, size_t length)
+{
+    static const char *const categories[] = {"Arena", "Pool",   "Trace", "Seg",
+                                             "Ref",   "Object", "User"};
+    for (size_t bit = 0; bit < LENGTH_OF(categories); bit++)
+        if (telemetry_word_is(word, length, categories[bit]))
+            return 1UL << bit;
+    return telemetry_word_is(word, length, "all") ? ULONG_MAX : 0;
+}
+
+unsigned long mps_lib_telemetry_control(void)
+{
+    const char *text = os_setting("MPS_TELEMETRY_CONTROL");
+    if (text == NULL)
+        return 0;
+    const int saved_errno = errno;
+    unsigned long filter = strtoul(text, NULL, 0);
+    errno = saved_errno;
+    while (*text != '\0') {
+        const size_t length = strcspn(text, " \t");
+        filter |= telemetry_bits_of(text, length);
+        text += size_max(length, 1);
+    }
+    return filter;
+}
+
+static void telemetry_start(void)
+{
+    STORE_RELAXED(telemetry_filter, mps_lib_telemetry_control());
+}
+
+mps_word_t mps_telemetry_get(void)
+{
+    (void)pthread_once(&telemetry_once, telemetry_start);
+    return LOAD_RELAXED(telemetry_filter);
+}
+
+void mps_telemetry_set(mps_word_t mask)
+{
+    (void)pthread_once(&telemetry_once, telemetry_start);
+    FETCH_OR(telemetry_filter, mask);
+}
+
+void mps_telemetry_reset(mps_word_t mask)
+{
+    (void)pthread_once(&telemetry_once, telemetry_start);
+    FETCH_AND(telemetry_filter, ~mask);
+}
+
+mps_label_t mps_telemetry_intern(const char *label)
+{
+    if (label == NULL) {
+        mps_misuse(MPS_HERE, "mps_telemetry_intern: the label is null. Pass a string.");
+        label = "";
+    }
+    const mps_label_t interned = names_intern(label);
+    timeline_intern(interned, label);
+    return interned;
+}
+
+void mps_telemetry_label(mps_addr_t addr, mps_label_t label)
+{
+    const char *name = names_give(addr, label);
+    if (name != NULL)
+        timeline_label(addr, name);
+}
+
+void mps_telemetry_flush(void)
+{
+    /* Each event is written as it happens (see "unbuffered" in journal.c), so none is waiting. */
+}
