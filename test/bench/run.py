@@ -73,6 +73,10 @@ def build(source: Path, heap: str, args: argparse.Namespace, out: Path) -> list[
     return [str(program), str(args.scale)]
 
 
+def medians(rows: list[list[float]]) -> list[float]:
+    return [statistics.median(column) for column in zip(*rows)]
+
+
 def measure(name: str, commands: dict[str, list[str]], runs: int) -> dict[str, Result]:
     samples: dict[str, list[list[float]]] = {heap: [] for heap in commands}
     checksums: dict[str, str] = {}
@@ -86,15 +90,15 @@ def measure(name: str, commands: dict[str, list[str]], runs: int) -> dict[str, R
             samples[heap].append([float(figure) for figure in figures])
     if len(checksums) > 1:
         sys.exit(f"{name}: the checksums differ: {checksums}")
-    return {heap: Result(*map(statistics.median, zip(*rows))) for heap, rows in samples.items()}
+    return {heap: Result(*medians(rows)) for heap, rows in samples.items()}
 
 
 def print_startup(args: argparse.Namespace, out: Path) -> None:
     for heap in args.heaps:
         if command := build(HERE / "startup.c", heap, args, out):
-            rows = [map(float, subprocess.check_output(command).split())
+            rows = [[float(figure) for figure in subprocess.check_output(command).split()]
                     for _ in range(STARTUP_RUNS)]
-            milliseconds, mib = map(statistics.median, zip(*rows))
+            milliseconds, mib = medians(rows)
             print(f"{heap} starts with 100 objects in {milliseconds:.2f} ms and {mib:.2f} MiB")
 
 
