@@ -54,20 +54,20 @@ def complain(message: str) -> None:
 def main() -> int:
     arguments = parse_arguments()
     source: Path = arguments.file
+    name = "standard input" if source == STANDARD else str(source)
     gc.disable()  # Millions of records and no cycles: Python's own collector would only cost time.
     try:
         timeline = load(source)
     except NotATimeline as error:
-        complain(f"{source} {error}. Record a timeline with TIDEPOOL=trace=FILE.")
+        complain(f"{name} {error}. Record a timeline with TIDEPOOL=trace=FILE.")
         return 1
     except OSError as error:
-        complain(f"cannot read {source}: {error.strerror}.")
+        complain(f"cannot read {name}: {error.strerror}.")
         return 1
 
     for notice in notices(timeline):
-        complain(f"{source}: {notice}")
-    name = "standard input" if source == STANDARD else source.name
-    page = render(timeline, name).encode("utf-8", "replace")
+        complain(f"{name}: {notice}")
+    page = render(timeline, Path(name).name).encode("utf-8", "replace")
     output: Path = arguments.output or default_output(source)
     try:
         if output == STANDARD:

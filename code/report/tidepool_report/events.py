@@ -33,12 +33,11 @@ def encoding_of(start: bytes) -> str:
     return "utf-8-sig" if encoding == "utf-8" else encoding
 
 
-def text_pieces(stream: BinaryIO) -> Iterator[str]:
-    """Yields the stream's text, decompressed and decoded."""
+def byte_pieces(stream: BinaryIO) -> Iterator[bytes]:
+    """Yields the stream's contents, decompressed."""
     buffered = io.BufferedReader(stream)  # type: ignore[arg-type]
     compressed = buffered.peek(2)[:2] == b"\x1f\x8b"
     source = gzip.GzipFile(fileobj=buffered) if compressed else buffered
-    decoder = None
     while True:
         data = bytearray()
         try:
@@ -49,18 +48,17 @@ def text_pieces(stream: BinaryIO) -> Iterator[str]:
             source = io.BufferedReader(io.BytesIO())  # type: ignore[arg-type]
         if not data:
             return
-        if decoder is None:
-            decoder = codecs.getincrementaldecoder(encoding_of(bytes(data[:4])))("replace")
-        yield decoder.decode(data)
+        yield bytes(data)
 
 
 class EventReader:
-    """Iterates over a file's events. Afterwards, `complete` and `damaged` say how that went."""
+    """Iterates over a file's events. Afterwards, its public fields say how that went."""
 
     def __init__(self, stream: BinaryIO) -> None:
         self.complete = False  # The closing bracket was reached.
         self.damaged = 0  # Places before the end that could not be read.
-        self._pieces = text_pieces(stream)
+        self.garbled = False  # Some bytes were not text in the file's encoding.
+        self._pieces = self._decode(byte_pieces(stream))
         self._text = ""
         self._decoder = json.JSONDecoder()
 
@@ -75,6 +73,19 @@ class EventReader:
         if not self.complete and self.damaged < MOST_DAMAGE:
             yield from self._take_singly(False)
 
+    def _decode(self, pieces: Iterator[bytes]) -> Iterator[str]:
+        decoder = None
+        for data in pieces:
+            decoder = decoder or codecs.getincrementaldecoder(encoding_of(data[:4]))()
+            state = decoder.getstate()
+            try:
+                yield decoder.decode(data)
+            except UnicodeError:
+                self.garbled = True
+                decoder.setstate(state)
+                decoder.errors = "replace"
+                yield decoder.decode(data)
+
     def _open(self) -> None:
         self._text = next(self._pieces, "")
         if not self._text.strip():
@@ -83,7 +94,8 @@ class EventReader:
         if opening is None:
             if re.match(r"\s*Tidepool: [\d.,]+ s: #", self._text):
                 raise NotATimeline("is the output of TIDEPOOL=log=1, not a timeline")
-            raise NotATimeline("is not a Tidepool timeline: it holds no list of trace events")
+            raise NotATimeline("is not a Tidepool timeline: it does not start with a list of "
+                               "trace events")
         self._text = self._text[opening.end():]
 
     def _take_whole_lines(self) -> list[Any]:

@@ -195,6 +195,9 @@ def notices(timeline: Timeline) -> list[str]:
         result.append("The timeline is cut off. The report covers it as far as it goes.")
     if timeline.damaged:
         result.append(f"Left out {units.counted(timeline.damaged, 'damaged event')}.")
+    if timeline.garbled:
+        result.append("Some bytes are not UTF-8, and are shown as \ufffd. If an editor saved the "
+                      "timeline, save it again as UTF-8.")
     if not timeline.arenas:
         result.append("The timeline records no arena.")
     if len(timeline.arenas) > MOST_ARENAS:

@@ -96,6 +96,7 @@ class Timeline:
     events: int
     complete: bool
     damaged: int
+    garbled: bool
 
 
 def amount(value: Any) -> float:
@@ -103,6 +104,13 @@ def amount(value: Any) -> float:
     if not 0 <= value < LARGEST:
         raise ValueError(value)
     return float(value)
+
+
+def words(value: Any) -> str:
+    """Text from the file. Raises TypeError for anything else."""
+    if not isinstance(value, str):
+        raise TypeError(value)
+    return value
 
 
 def seconds(microseconds: Any) -> float:
@@ -123,13 +131,16 @@ class Gatherer:
         key = event["pid"], event["tid"] // self.TRACKS_PER_ARENA
         arena = self.arenas.get(key)
         if arena is None:
-            arena = self.arenas[key] = Arena(int(key[1]))
+            amount(key[0])
+            arena = self.arenas[key] = Arena(int(amount(key[1])))
         return arena
 
     def metadata(self, event: Event) -> None:
         if event["name"] != "tidepool_timeline":
             return
         self.version = event["args"]["version"]
+        if not isinstance(self.version, (int, float)):
+            raise NotATimeline(f"is damaged: its version, {self.version!r:.20}, is not a number")
         if self.version != VERSION:
             raise NotATimeline(
                 f"is a timeline of version {self.version!r:.20}, and this tidepool-report reads "
@@ -142,14 +153,14 @@ class Gatherer:
 
     def policy(self, event: Event) -> None:
         arena, args = self.arena_of(event), event["args"]
-        arena.barrier, arena.barrier_reason = str(args["barrier"]), str(args["reason"])
+        arena.barrier, arena.barrier_reason = words(args["barrier"]), words(args["reason"])
         goal = args.get("pause_goal")
         arena.pause_goal = None if goal is None else seconds(goal)
 
     def pause(self, event: Event) -> None:
         arena, get = self.arena_of(event), event["args"].get
         kind = KINDS[KINDS.index(event["name"])]
-        pause = Pause(seconds(event["ts"]), seconds(event["dur"]), kind, str(get("cause", "")),
+        pause = Pause(seconds(event["ts"]), seconds(event["dur"]), kind, words(get("cause", "")),
                       amount(get("condemned", 0)), amount(get("survived", 0)),
                       amount(get("promoted", 0)), amount(get("pinned", 0)))
         for barrier in BARRIERS:
@@ -162,7 +173,7 @@ class Gatherer:
         """A phase follows its pause in the file."""
         arena = self.arena_of(event)
         duration = seconds(event["dur"])
-        arena.phase_time[arena.pauses[-1].kind, str(event["name"])] += duration
+        arena.phase_time[arena.pauses[-1].kind, words(event["name"])] += duration
 
     def worker(self, event: Event) -> None:
         duration = seconds(event["dur"])
@@ -179,7 +190,7 @@ class Gatherer:
         args = event["args"]
         named: dict[str, CensusRow] = {}
         for row in args["types"]:
-            name = str(row["name"])
+            name = words(row["name"])
             _, objects, size = named.get(name, CensusRow(name, 0.0, 0.0))
             named[name] = CensusRow(name, objects + amount(row["objects"]),
                                     size + amount(row["bytes"]))
@@ -188,7 +199,7 @@ class Gatherer:
         self.arena_of(event).censuses.append(census)
 
     def label(self, event: Event) -> None:
-        address, name = str(event["args"]["address"]), str(event["args"]["label"])
+        address, name = words(event["args"]["address"]), words(event["args"]["label"])
         if address in self.labels or len(self.labels) < MOST_LABELS:
             self.labels[address] = name
 
@@ -219,4 +230,5 @@ def read_timeline(stream: BinaryIO) -> Timeline:
     arenas = list(gatherer.arenas.values())
     for arena in arenas:
         arena.finish()
-    return Timeline(arenas, gatherer.labels, count, reader.complete, reader.damaged + malformed)
+    return Timeline(arenas, gatherer.labels, count, reader.complete, reader.damaged + malformed,
+                    reader.garbled)
