@@ -1,0 +1,276 @@
+/* transform.c: replaces every reference to some objects with references to others.
+ *
+ * The tracer knows nothing of this. With the world stopped, one pass looks for what cannot be
+ * rewritten, and a second rewrites every slot. An ordinary full collection follows. */
+#include "allocation/point.h"
+#include "arena/arena.h"
+#include "inspect/inspect.h"
+
+struct transform_pair {
+    mps_addr_t old, replacement;
+};
+
+struct mps_transform_s {
+    mps_arena_t arena;
+    mps_word_t epoch; /* The addresses are good until the collector's differs. */
+    /* A hash table by old address, at most half full. Its capacity is 0 or a power of two. */
+    struct transform_pair *pairs;
+    size_t count, capacity;
+};
+
+/* The entry for an address, or the empty one where it would go. */
+static struct transform_pair *transform_entry(mps_transform_t transform, mps_addr_t old)
+{
+    size_t index = (uintptr_t)old * 0x9E3779B97F4A7C15U >> (64 - bit_lowest(transform->capacity));
+    while (transform->pairs[index].old != NULL && transform->pairs[index].old != old)
+        index = (index + 1) & (transform->capacity - 1);
+    return &transform->pairs[index];
+}
+
+static bool transform_replaces(mps_transform_t transform, mps_addr_t address)
+{
+    return transform_entry(transform, address)->old != NULL;
+}
+
+static bool transform_is_collected(mps_arena_t arena, mps_addr_t address)
+{
+    const struct span *const span = arena_span_of(arena, address);
+    return span != NULL && span->collected;
+}
+
+/* Building */
+
+mps_res_t mps_transform_create(mps_transform_t *transform_o, mps_arena_t arena)
+{
+    void *record;
+    arena_enter(arena, __func__);
+    const mps_res_t res = record_take(&record, arena, sizeof(struct mps_transform_s));
+    if (res == MPS_RES_OK) {
+        *transform_o = record;
+        **transform_o = (struct mps_transform_s){.arena = arena, .epoch = arena->collector.epoch};
+    }
+    arena_leave(arena);
+    return res;
+}
+
+static void transform_free_pairs(const struct mps_transform_s *transform)
+{
+    if (transform->capacity > 0)
+        record_give(transform->arena, transform->pairs,
+                    transform->capacity * sizeof *transform->pairs);
+}
+
+void mps_transform_destroy(mps_transform_t transform)
+{
+    mps_arena_t arena = transform->arena;
+    arena_enter(arena, __func__);
+    transform_free_pairs(transform);
+    record_give(arena, transform, sizeof *transform);
+    arena_leave(arena);
+}
+
+static mps_res_t transform_make_room(mps_transform_t transform, size_t more)
+{
+    if (more > SIZE_CEILING / 8 / sizeof *transform->pairs)
+        return MPS_RES_RESOURCE;
+    const size_t needed = 2 * (transform->count + more);
+    if (needed <= transform->capacity)
+        return MPS_RES_OK;
+    const size_t capacity = (size_t)2 << bit_highest(needed - 1);
+    void *pairs;
+    const mps_res_t res =
+        record_take_zeroed(&pairs, transform->arena, capacity * sizeof *transform->pairs);
+    if (res != MPS_RES_OK)
+        return res;
+
+    const struct mps_transform_s before = *transform;
+    transform->pairs = pairs;
+    transform->capacity = capacity;
+    for (size_t index = 0; index < before.capacity; index++)
+        if (before.pairs[index].old != NULL)
+            *transform_entry(transform, before.pairs[index].old) = before.pairs[index];
+    transform_free_pairs(&before);
+    return MPS_RES_OK;
+}
+
+static mps_res_t transform_add(mps_transform_t transform, struct transform_pair pair)
+{
+    if (pair.old == NULL || pair.old == pair.replacement)
+        return MPS_RES_OK;
+    if (!transform_is_collected(transform->arena, pair.old)) {
+        mps_misuse(MPS_HERE,
+                   "mps_transform_add_oldnew: %p is not in a collected pool of this arena. Only "
+                   "objects in such pools can be replaced.",
+                   pair.old);
+        return MPS_RES_PARAM;
+    }
+    struct transform_pair *const entry = transform_entry(transform, pair.old);
+    if (entry->old != NULL) {
+        mps_misuse(
+            MPS_HERE,
+            "mps_transform_add_oldnew: the object %p already has a replacement. Add each old "
+            "object once.",
+            pair.old);
+        return MPS_RES_PARAM;
+    }
+    *entry = pair;
+    transform->count++;
+    return MPS_RES_OK;
+}
+
+mps_res_t mps_transform_add_oldnew(mps_transform_t transform, mps_addr_t *old_array,
+                                   mps_addr_t *new_array, size_t count)
+{
+    const _mps_any_pointer_t *const olds = old_array, *const news = new_array;
+    arena_enter(transform->arena, __func__);
+    mps_res_t res = transform_make_room(transform, count);
+    for (size_t index = 0; index < count && res == MPS_RES_OK; index++)
+        res = transform_add(transform, (struct transform_pair){olds[index], news[index]});
+    arena_leave(transform->arena);
+    return res;
+}
+
+/* Applying */
+
+struct transform_pass {
+    struct look look;
+    mps_transform_t transform;
+    bool blocked;
+    bool changed; /* In the object being scanned. */
+};
+
+static mps_res_t transform_check_slot(struct look *look, struct slot *slot)
+{
+    struct transform_pass *const pass = CONTAINER_OF(look, struct transform_pass, look);
+    if (slot->kind == SLOT_AMBIGUOUS && transform_replaces(pass->transform, *slot->first_io))
+        pass->blocked = true;
+    return MPS_RES_OK;
+}
+
+static mps_res_t transform_check_object(struct span *span, mps_addr_t object, void *look)
+{
+    if (span->shown.rank == RANK_AMBIGUOUS)
+        (void)look_at_object(look, span, object);
+    return MPS_RES_OK;
+}
+
+static bool transform_is_blocked(mps_arena_t arena, struct transform_pass *pass)
+{
+    look_init(&pass->look, transform_check_slot);
+    RING_FOR (struct mps_root_s, root, &arena->roots[RANK_AMBIGUOUS], in_arena)
+        (void)look_at_root(&pass->look, root);
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+        if (arena->collector.ambiguous_spans > 0 && pool_has(pool, MPS_POOL_SCANNED))
+            (void)inspect_objects(pool, transform_check_object, &pass->look);
+    registry_include_old(&arena->weakness.pins);
+    RING_FOR (struct mps_message_s, pin, &arena->weakness.pins.young, in_registry)
+        pass->blocked |= transform_replaces(pass->transform, pin->object);
+    return pass->blocked;
+}
+
+static void transform_rewrite_reference(struct transform_pass *pass, mps_addr_t *reference_io)
+{
+    const struct transform_pair *const entry = transform_entry(pass->transform, *reference_io);
+    if (entry->old != NULL) {
+        *reference_io = entry->replacement;
+        pass->changed = true;
+    }
+}
+
+/* No ambiguous word is an old address, or the transform would be blocked. */
+static mps_res_t transform_rewrite_slot(struct look *look, struct slot *slot)
+{
+    struct transform_pass *const pass = CONTAINER_OF(look, struct transform_pass, look);
+    transform_rewrite_reference(pass, slot->first_io);
+    if (slot->second_io != NULL)
+        transform_rewrite_reference(pass, slot->second_io);
+    return MPS_RES_OK;
+}
+
+static mps_res_t transform_rewrite_object(struct span *span, mps_addr_t object, void *closure)
+{
+    struct transform_pass *const pass = closure;
+    pass->changed = false;
+    (void)look_at_object(&pass->look, span, object);
+    if (pass->changed)
+        inspect_remember(span, object, span->format->skip(object));
+    return MPS_RES_OK;
+}
+
+/* A record can follow only a collected object, so it ignores any other replacement. */
+static void transform_rewrite_registry(mps_transform_t transform, struct registry *registry)
+{
+    registry_include_old(registry);
+    RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
+        mps_addr_t replacement = transform_entry(transform, record->object)->replacement;
+        if (transform_is_collected(transform->arena, replacement))
+            registry_update(transform->arena, registry, record, replacement);
+    }
+}
+
+/* An object is a mourner only once, however many mourners it has replaced. */
+static void transform_merge_mourners(mps_arena_t arena)
+{
+    struct registry *const mourners = &arena->weakness.mourners;
+    registry_include_old(mourners);
+    RING_FOR (struct mps_message_s, record, &mourners->young, in_registry) {
+        struct mps_message_s *const kept = registry_find(arena, mourners, record->object);
+        if (kept != record) {
+            kept->count += record->count;
+            registry_delete(arena, mourners, record);
+        }
+    }
+}
+
+static void transform_rewrite(mps_arena_t arena, struct transform_pass *pass)
+{
+    look_init(&pass->look, transform_rewrite_slot);
+    for (unsigned rank = RANK_EXACT; rank < RANK_LIMIT; rank++)
+        RING_FOR (struct mps_root_s, root, &arena->roots[rank], in_arena)
+            (void)look_at_root(&pass->look, root);
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+        if (pool_has(pool, MPS_POOL_SCANNED))
+            (void)inspect_objects(pool, transform_rewrite_object, pass);
+
+    transform_rewrite_registry(pass->transform, &arena->weakness.unordered);
+    transform_rewrite_registry(pass->transform, &arena->weakness.ordered);
+    transform_rewrite_registry(pass->transform, &arena->weakness.mourners);
+    transform_rewrite_registry(pass->transform, &arena->messages.undiscarded);
+    transform_merge_mourners(arena);
+
+    /* Other threads run before the collection does. To them, it has begun: a reserved block may
+     * hold old references, and any address may have changed. */
+    points_trap(arena);
+    struct collector *const collector = &arena->collector;
+    const mps_word_t epoch = collector->epoch + 1;
+    STORE_RELAXED(collector->epoch, epoch);
+    STORE_RELAXED(collector->all_moved, epoch);
+    STORE_RELAXED(collector->old_moved, epoch);
+    STORE_RELAXED(collector->young_moved, epoch);
+}
+
+static void transform_run(mps_arena_t arena, void *pass)
+{
+    world_stop(arena);
+    sweep_finish(arena);
+    if (!transform_is_blocked(arena, pass))
+        transform_rewrite(arena, pass);
+    world_resume(arena);
+    schedule_collect_all(arena, MPS_CAUSE_TRANSFORM);
+}
+
+mps_res_t mps_transform_apply(mps_bool_t *applied_o, mps_transform_t transform)
+{
+    mps_arena_t arena = transform->arena;
+    struct transform_pass pass = {.transform = transform};
+    arena_enter(arena, __func__);
+    const mps_res_t res = arena->state != ARENA_PARKED                 ? MPS_RES_LIMIT
+                          : arena->collector.epoch != transform->epoch ? MPS_RES_PARAM
+                                                                       : MPS_RES_OK;
+    if (res == MPS_RES_OK && transform->count > 0)
+        world_enter(arena, transform_run, &pass);
+    arena_leave(arena);
+    if (res == MPS_RES_OK)
+        *applied_o = !pass.blocked;
+    return res;
+}
