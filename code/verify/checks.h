@@ -1,0 +1,74 @@
+/* checks.h: what the parts of the verifier share.
+ *
+ * The verifier trusts as little of the collector as it can. It finds the objects for itself, keeps
+ * its own flags for them outside the arena, and does its own tracing. */
+#ifndef VERIFY_CHECKS_H
+#define VERIFY_CHECKS_H
+
+#include "arena/arena.h"
+#include "verify/verify.h"
+
+/* Neither is an address, so following one faults. Both are aligned, so that most scan methods take
+ * them for references, and fix them. */
+#define VERIFY_FREED ((mps_word_t)0xDEADBEE0DEADBEE0)
+#define VERIFY_UNINITIALIZED ((mps_word_t)0xBADC0DE0BADC0DE0)
+
+/* How a report names an object, and the arguments that go with that. */
+#define VERIFY_OBJECT "the object %p in the %s pool %p"
+#define VERIFY_NAMING(object, pool) (void *)(object), (pool)->methods->name, (void *)(pool)
+
+/* What is known of an object. */
+enum {
+    ATLAS_OBJECT = 1,     /* One starts here. */
+    ATLAS_REACHED = 2,    /* Something keeps it alive. */
+    ATLAS_HELD = 4,       /* It cannot move in this collection. */
+    ATLAS_IN_USE = 8,     /* A thread that may be part-way through MPS_STORE points to it. */
+    ATLAS_FIXED = 16,     /* The scan in progress has fixed a reference to it, */
+    ATLAS_FIXED_PART = 32 /* and so has a scan of the noted parts of the same holder. */
+};
+
+/* A map of every object in the collected pools. It lasts for one check of the heap. */
+struct atlas {
+    mps_arena_t arena;
+    size_t size; /* Of the mapping that starts with this structure. */
+    struct atlas_page {
+        const struct span *span;
+        unsigned char *flags; /* A byte for each unit. */
+    } * pages;                /* A hash table. */
+    size_t page_mask;
+    unsigned char *unused_flags;
+    mps_addr_t *reached;   /* These two have room for every object. */
+    unsigned char **fixed; /* The flags that have ATLAS_FIXED. */
+};
+
+/* atlas.c */
+
+/* Null if there is no memory, or after reporting that the objects cannot be told apart. */
+MPS_INTERNAL struct atlas *atlas_create(mps_arena_t arena);
+MPS_INTERNAL void atlas_destroy(struct atlas *atlas);
+/* The flags of the object with that client pointer; null if there is no such object. */
+MPS_INTERNAL unsigned char *atlas_find(const struct atlas *atlas, const void *object);
+
+/* poison.c */
+
+/* Whether a range is just as verify_reserve left it. */
+MPS_INTERNAL bool verify_is_untouched(const char *base, const char *limit);
+
+/* The checks below return false once they have reported a fault. */
+
+/* methods.c */
+
+/* Tries out a moving pool's pad method, which collections do not need. */
+MPS_INTERNAL bool verify_padding(mps_pool_t pool);
+
+/* references.c */
+
+/* Checks the roots and all that they reach, `after` a collection or before one. */
+MPS_INTERNAL bool verify_references(struct atlas *atlas, bool after);
+
+/* invariants.c */
+
+/* Checks the collector's bitmaps, notes and accounts. Reads no object. */
+MPS_INTERNAL bool verify_invariants(mps_arena_t arena);
+
+#endif

@@ -1,0 +1,39 @@
+/* poison.c: the patterns in dead and in newly reserved memory. A pattern's phase follows the
+ * address, so that every aligned word holds it whole. */
+#include "verify/checks.h"
+
+#include <string.h>
+
+static char poison_byte(mps_word_t pattern, const char *address)
+{
+    return ((const char *)&pattern)[(uintptr_t)address % sizeof pattern];
+}
+
+static void poison_fill(char *base, const char *limit, mps_word_t pattern)
+{
+    for (; base < limit && (uintptr_t)base % sizeof pattern != 0; base++)
+        *base = poison_byte(pattern, base);
+    for (; limit - base >= (ptrdiff_t)sizeof pattern; base += sizeof pattern)
+        memcpy(base, &pattern, sizeof pattern);
+    for (; base < limit; base++)
+        *base = poison_byte(pattern, base);
+}
+
+void verify_poison(void *base, void *limit)
+{
+    poison_fill(base, limit, VERIFY_FREED);
+}
+
+void verify_reserve(struct point *point, void *base, size_t size)
+{
+    (void)point;
+    poison_fill(base, (char *)base + size, VERIFY_UNINITIALIZED);
+}
+
+bool verify_is_untouched(const char *base, const char *limit)
+{
+    for (; base < limit; base++)
+        if (*base != poison_byte(VERIFY_UNINITIALIZED, base))
+            return false;
+    return true;
+}

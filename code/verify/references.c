@@ -1,0 +1,341 @@
+/* references.c: traces the heap, and checks each reference that a scan fixes, and each that it
+ * should have.
+ *
+ * Only what is reachable is checked: a dead object may refer to a pool that has been destroyed. */
+#include "inspect/inspect.h"
+#include "verify/checks.h"
+
+#include <string.h>
+
+/* The bits of a word that may be tags. */
+#define VERIFY_LOW_TAGS ((mps_word_t)7)
+#define VERIFY_HIGH_TAGS (~(mps_word_t)0 << 48)
+
+struct verify_trace {
+    struct look look;
+    struct atlas *atlas;
+    bool after;    /* The collection has run. */
+    bool failed;   /* A fault has been reported. */
+    bool complete; /* The flags are final. */
+    bool doubtful; /* Some object must be looked at again when they are. */
+    size_t reached, fixed;
+    /* What is being scanned: a root, or else an object. */
+    mps_root_t root;
+    struct span *span;
+    mps_addr_t object;
+};
+
+static struct verify_trace *verify_trace_from(struct look *look)
+{
+    return CONTAINER_OF(look, struct verify_trace, look);
+}
+
+/* Reports what is being scanned for holding `value`. The fault carries on from "which". */
+static void verify_blame(struct verify_trace *trace, mps_addr_t value, const char *fault)
+{
+    if (trace->failed)
+        return;
+    trace->failed = true;
+    const char *const when = trace->after ? "after a collection, " : "";
+    if (trace->root != NULL)
+        mps_misuse(MPS_HERE, "verify: %sthe root %p holds %p, which %s", when, (void *)trace->root,
+                   value, fault);
+    else
+        mps_misuse(MPS_HERE, "verify: %s" VERIFY_OBJECT " holds %p, which %s", when,
+                   VERIFY_NAMING(trace->object, trace->span->shown.pool), value, fault);
+}
+
+/* References that are fixed */
+
+static bool verify_is_pattern(mps_addr_t value, mps_word_t pattern)
+{
+    /* The scanner may have taken a tag off, by a mask or by subtraction. */
+    return (((mps_word_t)value - pattern + 16) & ~VERIFY_HIGH_TAGS) < 32;
+}
+
+static bool verify_is_in_freed_block(mps_arena_t arena, mps_addr_t address)
+{
+    if (!arena->all_zones[((uintptr_t)address >> BLOCK_SHIFT) % ZONE_COUNT])
+        return false;
+    const struct chunk *const chunk = regions_find_chunk(&arena->heap, address);
+    return chunk != NULL &&
+           (chunk->free & bit_at((size_t)((char *)address - chunk->base) >> BLOCK_SHIFT)) != 0;
+}
+
+/* What is wrong with an exact or weak reference that is not to an object, or null if nothing is. */
+static const char *verify_diagnose(const struct verify_trace *trace, mps_addr_t value)
+{
+    mps_arena_t arena = trace->atlas->arena;
+    struct span *const span = arena_span_of(arena, value);
+    if (verify_is_pattern(value, VERIFY_UNINITIALIZED))
+        return "is the pattern in a new block: an object was committed with a slot uninitialized. "
+               "Fill every slot that the scan method reads before mps_commit.";
+    if (verify_is_pattern(value, VERIFY_FREED))
+        return "is the pattern in freed memory: it was read through a stale reference. Keep each "
+               "reference in a root across any call that can collect.";
+    if (span != NULL ? !span->collected : !verify_is_in_freed_block(arena, value))
+        return NULL;
+    if (trace->after)
+        return "is stale, though it was good before. Most likely the scanner fixes a copy of the "
+               "slot and does not store it back, or filters it out by mistake.";
+
+    struct range around;
+    if (span == NULL || !span_find_object(&around, span, value))
+        return "is stale: no object is there. Most likely it was kept outside every root while its "
+               "object moved or died, or was stored before its object's commit succeeded.";
+    const size_t offset = (uintptr_t)value - (uintptr_t)around.base - span_header_size(span);
+    if (offset < size_max(span->format->alignment, sizeof(mps_word_t)))
+        return "is tagged: it lies just past an object's address. Take the tag off before "
+               "MPS_FIX2, and put it back afterwards.";
+    return "points inside an object. An exact reference must be the object's client pointer: the "
+           "base of its block plus the header size. Or it is stale, and the memory has been "
+           "reused.";
+}
+
+static void verify_reach(struct verify_trace *trace, mps_addr_t object, unsigned char *flags)
+{
+    if (!(*flags & ATLAS_REACHED))
+        trace->atlas->reached[trace->reached++] = object;
+    *flags |= ATLAS_REACHED;
+}
+
+static void verify_reference(struct verify_trace *trace, mps_addr_t value, bool strong)
+{
+    unsigned char *const flags = atlas_find(trace->atlas, value);
+    if (flags == NULL) {
+        const char *const fault = value == NULL ? NULL : verify_diagnose(trace, value);
+        if (fault != NULL)
+            verify_blame(trace, value, fault);
+        return;
+    }
+    if (strong)
+        verify_reach(trace, value, flags);
+    if (!(*flags & ATLAS_FIXED))
+        trace->atlas->fixed[trace->fixed++] = flags;
+    *flags |= ATLAS_FIXED;
+}
+
+static void verify_ambiguous_word(struct verify_trace *trace, mps_addr_t word)
+{
+    struct span *const span = arena_span_of(trace->atlas->arena, word);
+    mps_addr_t object = span != NULL && span->collected ? span_ambiguous_target(span, word) : NULL;
+    unsigned char *const flags = atlas_find(trace->atlas, object);
+    if (flags == NULL)
+        return;
+    verify_reach(trace, object, flags);
+    *flags |= ATLAS_HELD;
+    mps_root_t root = trace->root;
+    if (root != NULL && root->kind == ROOT_THREAD && !os_thread_is_caller(root->thread->thread))
+        *flags |= ATLAS_IN_USE;
+}
+
+static mps_res_t verify_slot(struct look *look, struct slot *slot)
+{
+    struct verify_trace *const trace = verify_trace_from(look);
+    if (slot->kind == SLOT_AMBIGUOUS)
+        verify_ambiguous_word(trace, *slot->first_io);
+    else
+        verify_reference(trace, *slot->first_io,
+                         slot->kind != SLOT_WEAK && slot->kind != SLOT_WEAK_EARLY);
+    if (slot->second_io != NULL)
+        verify_reference(trace, *slot->second_io, true);
+    return MPS_RES_OK;
+}
+
+static void verify_forget_fixes(struct verify_trace *trace)
+{
+    while (trace->fixed > 0)
+        *trace->atlas->fixed[--trace->fixed] &= (unsigned char)~(ATLAS_FIXED | ATLAS_FIXED_PART);
+}
+
+/* References from old objects to young ones */
+
+static bool verify_is_old(const struct span *span, mps_addr_t object)
+{
+    const size_t unit = span_unit_of(span, object);
+    return span_is_old(span) && (!span->recorded || (span->bits[unit / 64].starts & bit_at(unit)));
+}
+
+/* Whether the coming minor collection would scan the card at that address. */
+static bool verify_is_noted(const struct verify_trace *trace, const char *address)
+{
+    const uint64_t *const notes = span_block_at(trace->span, address)->notes;
+    const uint64_t cards = trace->after ? notes[NOTE_REMEMBERED] | notes[NOTE_DEPENDENT]
+                                        : notes[NOTE_WRITTEN] | notes[NOTE_ECHO];
+    return cards & bit_at((uintptr_t)address >> CARD_SHIFT);
+}
+
+static mps_res_t verify_noted_slot(struct look *look, struct slot *slot)
+{
+    mps_addr_t *const references[] = {slot->first_io, slot->second_io};
+    for (size_t index = 0; index < LENGTH_OF(references) && references[index] != NULL; index++) {
+        unsigned char *const flags = atlas_find(verify_trace_from(look)->atlas, *references[index]);
+        if (flags != NULL && (*flags & ATLAS_FIXED))
+            *flags |= ATLAS_FIXED_PART;
+    }
+    return MPS_RES_OK;
+}
+
+/* Whether that collection would scan the whole object. If it would scan parts, flags what they
+ * refer to. */
+static bool verify_is_covered(struct verify_trace *trace, struct range object)
+{
+    struct span *const span = trace->span;
+    /* Pages that are not armed need no note, until the next harvest. */
+    if (!verify_is_old(span, trace->object) || (trace->after && !span->format->barrier))
+        return true;
+    const bool in_parts = span->sole && span->format->scan_part != NULL;
+    char *card = object.base - (uintptr_t)object.base % CARD_SIZE;
+    for (; card < object.limit; card += CARD_SIZE) {
+        if (!verify_is_noted(trace, card))
+            continue;
+        if (!in_parts)
+            return true;
+        char *const first = card;
+        while (card < object.limit && verify_is_noted(trace, card))
+            card += CARD_SIZE;
+        trace->look.visit = verify_noted_slot;
+        (void)span->format->scan_part(&trace->look.scan.shown, trace->object, first,
+                                      card < object.limit ? card : object.limit);
+        trace->look.visit = verify_slot;
+    }
+    return false;
+}
+
+static const char *verify_uncovered_fault(const struct verify_trace *trace)
+{
+    if (trace->after || !trace->span->format->barrier)
+        return "is younger, but nothing records that. Unless the memory was written in a way that "
+               "bypasses page protection, this is a bug in Tidepool.";
+    if (trace->span->sole && trace->span->format->scan_part != NULL)
+        return "is younger, but scanning the written parts does not find it. Either a store "
+               "bypassed MPS_STORE, or the scan_part method misses a slot that scan fixes.";
+    return "is younger, but no store was recorded: a store bypassed MPS_STORE. The format has "
+           "MPS_KEY_FMT_BARRIER, so every store after the commit must use that or mps_store_many.";
+}
+
+/* The words of an object */
+
+/* What is wrong with a word of the object being scanned that is the address of another, or null.
+ * What this finds fault with can only shrink as the trace goes on. */
+static const char *verify_judge_word(const struct verify_trace *trace, mps_addr_t target,
+                                     unsigned flags, bool covered)
+{
+    const struct span *const span = arena_span_of(trace->atlas->arena, target);
+    if (!(flags & ATLAS_FIXED)) {
+        /* A reference need not be fixed if its object lives and stays put for other reasons. */
+        const bool safe = (flags & ATLAS_REACHED) && (!span->movable || (flags & ATLAS_HELD));
+        if (safe || trace->after)
+            return NULL;
+        return "is the address of an object that may move or die, but the scan method does not fix "
+               "it. Most likely scan misses a reference. If the word is no longer in use, clear "
+               "it.";
+    }
+    if (covered || (flags & ATLAS_FIXED_PART) || verify_is_old(span, target) ||
+        ((flags | *atlas_find(trace->atlas, trace->object)) & ATLAS_IN_USE))
+        return NULL;
+    return verify_uncovered_fault(trace);
+}
+
+/* A scanner shows values and not slots, so the object's own words say what it really holds. */
+static void verify_words(struct verify_trace *trace)
+{
+    const size_t header = span_header_size(trace->span);
+    const struct range object = {(char *)trace->object - header,
+                                 (char *)trace->span->format->skip(trace->object) - header};
+    const bool covered = verify_is_covered(trace, object);
+    char *next = object.base + -(uintptr_t)object.base % sizeof(mps_word_t);
+    for (mps_word_t word; next + sizeof word <= object.limit; next += sizeof word) {
+        memcpy(&word, next, sizeof word);
+        char *target = (char *)(word & ~VERIFY_HIGH_TAGS);
+        const struct span *const span = arena_span_of(trace->atlas->arena, target);
+        if (span == NULL || !span->collected)
+            continue;
+        target -=
+            (uintptr_t)(target - span->origin) & VERIFY_LOW_TAGS & (span->format->alignment - 1);
+        const unsigned char *const flags = atlas_find(trace->atlas, target);
+        if (flags == NULL || target == trace->object)
+            continue;
+        const char *const fault = verify_judge_word(trace, target, *flags, covered);
+        if (fault != NULL && trace->complete)
+            verify_blame(trace, (mps_addr_t)word, fault);
+        trace->doubtful |= fault != NULL;
+    }
+}
+
+/* The trace */
+
+static mps_res_t verify_object(struct span *span, mps_addr_t object, void *closure)
+{
+    struct verify_trace *const trace = closure;
+    trace->root = NULL;
+    trace->span = span;
+    trace->object = object;
+    (void)look_at_object(&trace->look, span, object);
+    if (span->scanned && span->shown.rank != RANK_AMBIGUOUS)
+        verify_words(trace);
+    verify_forget_fixes(trace);
+    return trace->failed ? MPS_RES_FAIL : MPS_RES_OK;
+}
+
+static void verify_reached_objects(struct verify_trace *trace)
+{
+    for (size_t index = 0; index < trace->reached && !trace->failed; index++) {
+        mps_addr_t object = trace->atlas->reached[index];
+        (void)verify_object(arena_span_of(trace->atlas->arena, object), object, trace);
+    }
+}
+
+/* Adds `flags` to the objects of a ring of records. */
+static void verify_records(struct verify_trace *trace, struct ring *records, unsigned flags)
+{
+    RING_FOR (struct mps_message_s, record, records, in_registry) {
+        unsigned char *const found = atlas_find(trace->atlas, record->object);
+        if (found != NULL) {
+            if (flags & ATLAS_REACHED)
+                verify_reach(trace, record->object, found);
+            *found |= (unsigned char)flags;
+        } else if (record->object != NULL && !trace->failed) {
+            trace->failed = true;
+            mps_misuse(
+                MPS_HERE,
+                "verify: %p is pinned, or registered for finalization or mourning, but is not "
+                "an object. Pass those calls an untagged client pointer that is not stale.",
+                record->object);
+        }
+    }
+}
+
+static void verify_registry(struct verify_trace *trace, struct registry *registry, unsigned flags)
+{
+    verify_records(trace, &registry->young, flags);
+    verify_records(trace, &registry->old, flags);
+}
+
+bool verify_references(struct atlas *atlas, bool after)
+{
+    mps_arena_t arena = atlas->arena;
+    struct verify_trace trace = {.atlas = atlas, .after = after};
+    look_init(&trace.look, verify_slot);
+    for (unsigned rank = 0; rank < RANK_LIMIT; rank++) {
+        RING_FOR (struct mps_root_s, root, &arena->roots[rank], in_arena) {
+            trace.root = root;
+            (void)look_at_root(&trace.look, root);
+        }
+    }
+    verify_forget_fixes(&trace);
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+        if (pool_is_root(pool))
+            (void)inspect_objects(pool, verify_object, &trace);
+    verify_registry(&trace, &arena->weakness.pins, ATLAS_REACHED | ATLAS_HELD);
+    verify_registry(&trace, &arena->messages.undiscarded, ATLAS_REACHED);
+    verify_registry(&trace, &arena->weakness.unordered, ATLAS_REACHED);
+    verify_registry(&trace, &arena->weakness.ordered, ATLAS_REACHED);
+    verify_registry(&trace, &arena->weakness.mourners, 0);
+
+    verify_reached_objects(&trace);
+    trace.complete = true;
+    if (trace.doubtful)
+        verify_reached_objects(&trace);
+    return !trace.failed;
+}
