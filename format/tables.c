@@ -78,22 +78,19 @@ static mps_bool_t kit_probe(struct kit_entry **entry_o, struct kit_entry *held_o
 {
     const size_t mask = kit_capacity_of(entries) - 1;
     const mps_value_t stored = kit_stored_key(key);
-    struct kit_entry *vacated = NULL;
+    mps_bool_t passed_vacated = 0;
     /* Each capacity orders the keys differently. Otherwise copying a big table into a growing one
      * would crowd them into one run, and take quadratic time. */
     for (size_t i = kit_mix(mps_hash(key) + mask);; i++) {
         struct kit_entry *const entry = &entries->entry[i & mask];
         const mps_value_t found = __atomic_load_n(&entry->key, __ATOMIC_RELAXED);
-        if (found == stored) {
+        if (found == stored || !passed_vacated)
             *entry_o = entry;
+        if (found == stored)
             return kit_entry_read(held_o, entry);
-        }
-        if (found == NULL) {
-            *entry_o = vacated != NULL ? vacated : entry;
+        if (found == NULL)
             return 0;
-        }
-        if (found == KIT_VACATED && vacated == NULL)
-            vacated = entry;
+        passed_vacated |= found == KIT_VACATED;
     }
 }
 

@@ -24,7 +24,8 @@ struct node {
 static struct node *new_tree(mps_kit_t kit, struct node *parent, int depth)
 {
     struct node *node = mps_new_record(kit, TAG_NODE, 2, 1, sizeof(double));
-    check(node != NULL);
+    if (node == NULL)
+        exit(1); /* Out of memory. */
     node->weight = 0.5;
     MPS_STORE(kit->arena, node->parent, parent);
     if (depth > 0) {
