@@ -19,6 +19,7 @@ struct point {
     struct span *span, *stash;
     spin_lock lock;
     bool trapped;
+    bool metered; /* Buffers are cut short, and each refill polls the schedule. */
     bool hash_arrays;
     bool collect_after_ramp;
     mps_rank_t rank;
@@ -47,12 +48,18 @@ MPS_INTERNAL void point_close(struct point *point);
 
 /* These need the arena lock. */
 
+/* Makes a busy span the current one, ahead of the stash. The point has no buffer. */
+MPS_INTERNAL void point_prefer(struct point *point, struct span *span);
+/* Makes the objects committed so far known to the span. */
+MPS_INTERNAL void point_account(struct point *point);
 /* Moves the point's counts to its pool, its chain and the schedule. */
 MPS_INTERNAL void point_report(struct point *point);
 /* Gives up the buffer and every span. */
 MPS_INTERNAL void point_release(struct point *point);
 /* Puts a trapped point back in service. */
 MPS_INTERNAL void point_untrap(struct point *point);
+
+/* trap.c */
 
 /* Keeps every point of the arena from refilling, and makes the objects committed so far known to
  * their spans and pools. Holds nest. */

@@ -77,6 +77,7 @@ struct heap_hints {
 
 struct heap {
     struct span ***map;
+    size_t first_leaf, leaf_limit; /* The part of the map that has any. */
     struct region *regions;
     struct chunk *chunks;
     struct heap_hints hints;

@@ -19,7 +19,7 @@
  * page size. `alignment` is a power of two, or 0 for a page. */
 MPS_INTERNAL void *os_map(size_t size, size_t alignment, bool executable);
 MPS_INTERNAL void os_unmap(void *base, size_t size);
-/* Gives up the memory behind the whole pages of a range, which then read as zero. */
+/* Gives up the memory behind the whole pages of a range. Each keeps its contents or reads as 0. */
 MPS_INTERNAL void os_release(void *base, size_t size);
 MPS_INTERNAL void os_advise_huge(void *base, size_t size, bool huge);
 /* Tries to turn small pages into huge ones, keeping their contents. */

@@ -1,0 +1,179 @@
+/* fill.c: finds an allocation point a new buffer. This is where allocation drives collection. */
+#include "allocation/point.h"
+#include "arena/arena.h"
+#include "verify/verify.h"
+
+#define FILL_LARGEST_STASH 16
+
+/* Spans that are swept for each refill that takes the arena lock. */
+#define FILL_SWEEP_STEP 512
+
+static mps_res_t fill_supply(struct span **span_o, struct point *point, size_t size, bool scarce)
+{
+    mps_pool_t pool = point->pool;
+    struct span *const leftover = pool->leftover;
+    mps_span_t shown;
+    if (leftover != NULL && leftover->shown.rank == point->rank && size <= MPS_LARGE_OBJECT_SIZE &&
+        size <= (size_t)(leftover->shown.limit - leftover->dense)) {
+        shown = &leftover->shown;
+        pool->leftover = NULL;
+    } else {
+        const mps_res_t res = pool->methods->supply(&shown, pool, point->rank, size, scarce);
+        if (res != MPS_RES_OK)
+            return res;
+    }
+    shown->busy = true;
+    *span_o = span_from(shown);
+    return MPS_RES_OK;
+}
+
+/* A busy point takes more spans each time, but never much of the nursery or of scarce memory. */
+static void fill_stash(struct point *point, size_t size, size_t allowance)
+{
+    mps_arena_t arena = point->pool->arena;
+    const size_t share = arena->schedule.nursery / (2 * arena->point_count);
+    const size_t count = size_min(point->stash_size, size_min(allowance, share) / BLOCK_SIZE);
+    point->stash_size = (unsigned)size_min(2 * (size_t)point->stash_size, FILL_LARGEST_STASH);
+    struct span **tail = &point->stash;
+    for (size_t taken = 1; taken < count && *tail == NULL; taken++) {
+        if (fill_supply(tail, point, size, false) != MPS_RES_OK)
+            break;
+        tail = &(*tail)->next_stashed;
+        *tail = NULL;
+    }
+}
+
+static mps_res_t fill_from_spans(struct point *point, size_t size)
+{
+    mps_pool_t pool = point->pool;
+    const size_t allowance = pool->arena->settings.verify ? 0 : schedule_allowance(pool);
+    const size_t most = allowance < BLOCK_SIZE ? allowance & ~(pool->setup.alignment - 1) : SIZE_MAX;
+    point->metered = allowance < BLOCK_SIZE;
+    if (size <= MPS_LARGE_OBJECT_SIZE && point_advance(point, size, most))
+        return MPS_RES_OK;
+
+    struct span *span;
+    mps_res_t res = fill_supply(&span, point, size, false);
+    const bool scarce = res != MPS_RES_OK;
+    if (scarce)
+        res = fill_supply(&span, point, size, true);
+    if (res != MPS_RES_OK)
+        return res;
+    point_prefer(point, span);
+    if (span->large)
+        point->consumed += span_size(span);
+    else if (!scarce)
+        fill_stash(point, size, allowance);
+    if (!point_advance(point, size, most)) {
+        mps_misuse(MPS_HERE, "mps_reserve: pool class %s supplied a span without room for %zu "
+                             "bytes. Mend its `supply` method.", pool->methods->name, size);
+        return MPS_RES_FAIL;
+    }
+    return MPS_RES_OK;
+}
+
+static mps_res_t fill_collected(struct point *point, size_t size)
+{
+    mps_arena_t arena = point->pool->arena;
+    point_close(point);
+    point_report(point);
+    sweep_some(arena, FILL_SWEEP_STEP);
+    schedule_poll(arena);
+    mps_res_t res;
+    for (unsigned attempt = 0; (res = fill_from_spans(point, size)) != MPS_RES_OK;) {
+        point_release(point);
+        if (!schedule_relieve(arena, &attempt))
+            return res;
+    }
+    point_report(point);
+    if (arena->settings.verify)
+        verify_reserve(point, point->start, size);
+    return MPS_RES_OK;
+}
+
+static mps_res_t fill_by_class(struct point *point, size_t size)
+{
+    mps_ap_t ap = &point->shown;
+    mps_pool_class_t methods = point->pool->methods;
+    if (size <= (uintptr_t)ap->limit - (uintptr_t)ap->init)
+        return MPS_RES_OK;
+    if (point->end != NULL && methods->empty != NULL)
+        methods->empty(ap, ap->init, point->end);
+    mps_ap_set_buffer(ap, NULL, NULL);
+    mps_res_t res;
+    for (unsigned attempt = 0; (res = methods->fill(ap, size)) != MPS_RES_OK;)
+        if (!schedule_relieve(point->pool->arena, &attempt))
+            break;
+    return res;
+}
+
+static COLD mps_res_t fill_refuse(const struct point *point, size_t size)
+{
+    const size_t alignment = point->pool->setup.alignment;
+    if (point->shown.init != point->shown.alloc)
+        mps_misuse(MPS_HERE, "mps_reserve: allocation point %p already has a reservation. Call "
+                             "mps_commit first, and give each thread a point of its own.",
+                   (const void *)point);
+    else if (size > SIZE_CEILING)
+        return MPS_RES_RESOURCE;
+    else
+        mps_misuse(MPS_HERE, "mps_reserve: the size %zu is not a positive multiple of the pool's "
+                             "alignment. Round it up to a multiple of %zu.", size, alignment);
+    return MPS_RES_PARAM;
+}
+
+static NEVER_INLINE mps_res_t fill_locked(struct point *point, size_t size)
+{
+    mps_arena_t arena = point->pool->arena;
+    arena_enter(arena, "mps_reserve");
+    point_untrap(point);
+    const mps_res_t res = pool_has(point->pool, MPS_POOL_COLLECTED) ? fill_collected(point, size)
+                                                                    : fill_by_class(point, size);
+    if (res == MPS_RES_OK)
+        point->shown.alloc = (char *)point->shown.init + size;
+    arena_leave(arena);
+    return res;
+}
+
+/* Moves on to the next hole or stashed span, without the arena lock. */
+static bool fill_from_stash(struct point *point, size_t size)
+{
+    if (size > MPS_LARGE_OBJECT_SIZE || __atomic_exchange_n(&point->lock, 1, __ATOMIC_ACQUIRE))
+        return false;
+    bool filled = false;
+    if (point->span != NULL && !point->trapped && !point->metered) {
+        point_close(point);
+        filled = point_advance(point, size, SIZE_MAX);
+        if (filled)
+            point->shown.alloc = point->start + size;
+    }
+    spin_release(&point->lock);
+    return filled;
+}
+
+mps_res_t mps_ap_fill(mps_addr_t *p_o, mps_ap_t ap, size_t size)
+{
+    struct point *const point = point_from(ap);
+    if (UNLIKELY(ap->init != ap->alloc || size - 1 >= SIZE_CEILING ||
+                 (size & (point->pool->setup.alignment - 1)) != 0))
+        return fill_refuse(point, size);
+    const mps_res_t res = fill_from_stash(point, size) ? MPS_RES_OK : fill_locked(point, size);
+    if (res == MPS_RES_OK)
+        *p_o = ap->init;
+    return res;
+}
+
+mps_res_t(mps_reserve)(mps_addr_t *p_o, mps_ap_t ap, size_t size)
+{
+    if (UNLIKELY(ap->init != ap->alloc || (size & (point_from(ap)->pool->setup.alignment - 1)) != 0))
+        return fill_refuse(point_from(ap), size);
+    return mps_reserve(p_o, ap, size);
+}
+
+mps_bool_t(mps_commit)(mps_ap_t ap, mps_addr_t p, size_t size)
+{
+    if (UNLIKELY(p != ap->init || (uintptr_t)ap->alloc - (uintptr_t)p != size))
+        mps_misuse(MPS_HERE, "mps_commit: %zu bytes at %p are not what was last reserved. Pass the "
+                             "address and size from mps_reserve.", size, p);
+    return mps_commit(ap, p, size);
+}

@@ -1,0 +1,232 @@
+/* regions.c: takes address space, sets up its bookkeeping, and gives it back. */
+#include "arena/arena.h"
+
+#define REGION_CHUNK_BITS_SIZE (CHUNK_SIZE / CARD_SIZE * sizeof(struct card_bits))
+#define REGION_LEAF_SIZE (MAP_LEAF_BLOCKS * sizeof(struct span *))
+#define REGION_LARGEST ((size_t)1 << 46)
+
+/* The 2 MiB boundary at or below the region's base. */
+static char *region_origin(const struct region *region)
+{
+    return region->base - (uintptr_t)region->base % CHUNK_SIZE;
+}
+
+static size_t region_reserved(const struct heap *heap, const struct region *region)
+{
+    return (size_t)(region->limit - region->base) / BLOCK_SIZE * heap->block_cost;
+}
+
+static mps_res_t region_add_leaves(struct heap *heap, const char *base, const char *limit)
+{
+    const uintptr_t last = (uintptr_t)(limit - 1) >> MAP_LEAF_SHIFT;
+    if (last >= MAP_LEAVES)
+        return MPS_RES_RESOURCE;
+    for (uintptr_t index = (uintptr_t)base >> MAP_LEAF_SHIFT; index <= last; index++) {
+        if (heap->map[index] != NULL)
+            continue;
+        struct span **const leaf = os_map(REGION_LEAF_SIZE, 0, false);
+        if (leaf == NULL)
+            return MPS_RES_RESOURCE;
+        os_advise_huge(leaf, REGION_LEAF_SIZE, false);
+        STORE_RELEASE(heap->map[index], leaf);
+        heap->first_leaf = heap->leaf_limit == 0 ? index : size_min(heap->first_leaf, index);
+        heap->leaf_limit = size_max(heap->leaf_limit, index + 1);
+    }
+    return MPS_RES_OK;
+}
+
+static mps_res_t region_add(struct heap *heap, char *base, char *limit)
+{
+    const size_t extent = (size_t)(limit - base) + (uintptr_t)base % CHUNK_SIZE;
+    const size_t chunk_count = (extent + CHUNK_SIZE - 1) / CHUNK_SIZE;
+    const size_t bits_size = chunk_count * REGION_CHUNK_BITS_SIZE;
+    const size_t blocks_size = chunk_count * CHUNK_BLOCKS * sizeof(struct block);
+    const size_t side_size = size_align_up(
+        bits_size + blocks_size + sizeof(struct region) + chunk_count * sizeof(struct chunk),
+        os_page_size());
+    const mps_res_t res = region_add_leaves(heap, base, limit);
+    if (res != MPS_RES_OK)
+        return res;
+    char *const side = os_map(side_size, bits_size > CHUNK_SIZE ? CHUNK_SIZE : 0, false);
+    if (side == NULL)
+        return MPS_RES_RESOURCE;
+    /* Only the bitmaps of a heap that is already big are worth huge pages. */
+    const size_t small_size = heap->regions == NULL ? CHUNK_SIZE : 0;
+    os_advise_huge(side, side_size, false);
+    if (!heap->from_client && bits_size > small_size)
+        os_advise_huge(side + small_size, bits_size - small_size, true);
+
+    struct region *const region = (void *)(side + bits_size + blocks_size);
+    *region = (struct region){.base = base,
+                              .limit = limit,
+                              .chunk_count = chunk_count,
+                              .serial = heap->region_serial++,
+                              .chunks = (void *)(region + 1),
+                              .blocks = (void *)(side + bits_size),
+                              .bits = (void *)side,
+                              .side_size = side_size,
+                              .announced = heap->from_client};
+    struct region **link = &heap->regions;
+    while (*link != NULL)
+        link = &(*link)->next;
+    *link = region;
+    heap->reserved += region_reserved(heap, region);
+    return MPS_RES_OK;
+}
+
+mps_res_t region_map(struct heap *heap, size_t size, size_t least)
+{
+    if (least > REGION_LARGEST)
+        return MPS_RES_RESOURCE;
+    least = size_align_up(size_max(least, 1), CHUNK_SIZE);
+    size = size_min(size, REGION_LARGEST);
+    for (;; size /= 2) {
+        size = size_max(size_align_up(size, CHUNK_SIZE), least);
+        char *const base = os_map(size, CHUNK_SIZE, heap->executable);
+        const bool first = heap->regions == NULL;
+        if (base != NULL && region_add(heap, base, base + size) == MPS_RES_OK) {
+            os_advise_huge(base, size, true);
+            if (first) /* A tiny heap stays tiny. */
+                os_advise_huge(base, CHUNK_SIZE, false);
+            return MPS_RES_OK;
+        }
+        if (base != NULL)
+            os_unmap(base, size);
+        if (size == least)
+            return MPS_RES_RESOURCE;
+    }
+}
+
+mps_res_t region_adopt(struct heap *heap, void *base, size_t size)
+{
+    const size_t before = size_align_up((uintptr_t)base, BLOCK_SIZE) - (uintptr_t)base;
+    const size_t whole = size_excess(size, before) / BLOCK_SIZE * BLOCK_SIZE;
+    if (whole == 0)
+        return MPS_RES_MEMORY;
+    if (whole > REGION_LARGEST)
+        return MPS_RES_RESOURCE;
+    return region_add(heap, (char *)base + before, (char *)base + before + whole);
+}
+
+static void region_open_chunks(struct heap *heap, struct region *region, size_t count)
+{
+    struct chunk **link = &heap->chunks;
+    for (struct region *other = heap->regions; other != region->next; other = other->next)
+        if (other->opened > 0)
+            link = &other->chunks[other->opened - 1].next;
+
+    struct chunk *const first = &region->chunks[region->opened];
+    for (; count > 0; count--, region->opened++) {
+        struct chunk *const chunk = &region->chunks[region->opened];
+        chunk->base = region_origin(region) + region->opened * CHUNK_SIZE;
+        chunk->region = region;
+        chunk->blocks = region->blocks + region->opened * CHUNK_BLOCKS;
+        chunk->order = region->serial << 32 | region->opened;
+        for (unsigned index = 0; index < CHUNK_BLOCKS; index++) {
+            const char *const block = chunk->base + index * BLOCK_SIZE;
+            if (block >= region->base && block < region->limit)
+                chunk->usable |= bit_at(index);
+        }
+        chunk->free = chunk->usable;
+        chunk->next = *link;
+        STORE_RELEASE(*link, chunk); /* Parallel tracers may be walking the list. */
+        link = &chunk->next;
+    }
+    if (heap->lowest_freed == NULL || first->order < heap->lowest_freed->order)
+        heap->lowest_freed = first;
+}
+
+mps_res_t regions_grow(struct heap *heap, size_t size)
+{
+    const size_t count = (size + CHUNK_SIZE - 1) / CHUNK_SIZE;
+    for (;;) {
+        for (struct region *region = heap->regions; region != NULL; region = region->next) {
+            const size_t unopened = region->chunk_count - region->opened;
+            if (unopened >= count || (heap->from_client && unopened > 0)) {
+                region_open_chunks(heap, region, size_min(count, unopened));
+                return MPS_RES_OK;
+            }
+        }
+        /* The kernel would promise a mapping that it could never fill. */
+        if (heap->from_client || size > os_memory_total())
+            return MPS_RES_RESOURCE;
+        const mps_res_t res = region_map(heap, size_max(heap->growth, heap->reserved / 2), size);
+        if (res != MPS_RES_OK)
+            return res;
+    }
+}
+
+void regions_announce(mps_arena_t arena)
+{
+    for (struct region *region = arena->heap.regions; region != NULL; region = region->next) {
+        if (!region->announced && arena->heap.extended != NULL)
+            arena->heap.extended(arena, region->base, (size_t)(region->limit - region->base));
+        region->announced = true;
+    }
+}
+
+static void region_release(mps_arena_t arena, struct region *region)
+{
+    struct heap *const heap = &arena->heap;
+    const size_t size = (size_t)(region->limit - region->base);
+    heap->reserved -= region_reserved(heap, region);
+    if (!heap->from_client) {
+        if (region->announced && heap->contracted != NULL)
+            heap->contracted(arena, region->base, size);
+        os_unmap(region->base, size);
+    }
+    os_unmap(region->bits, region->side_size);
+}
+
+static bool region_is_empty(const struct region *region)
+{
+    for (size_t index = 0; index < region->opened; index++)
+        if (region->chunks[index].committed != 0)
+            return false;
+    return true;
+}
+
+void regions_release_empty(mps_arena_t arena)
+{
+    struct heap *const heap = &arena->heap;
+    if (heap->from_client)
+        return;
+    for (struct region **link = &heap->regions->next; *link != NULL;) {
+        struct region *const region = *link;
+        if (!region_is_empty(region)) {
+            link = &region->next;
+            continue;
+        }
+        for (struct chunk **chunk = &heap->chunks; *chunk != NULL;) {
+            if ((*chunk)->region == region)
+                *chunk = (*chunk)->next;
+            else
+                chunk = &(*chunk)->next;
+        }
+        *link = region->next;
+        blocks_reset_hints(heap);
+        region_release(arena, region);
+    }
+}
+
+void regions_finish(mps_arena_t arena)
+{
+    struct heap *const heap = &arena->heap;
+    while (heap->regions != NULL) {
+        struct region *const region = heap->regions;
+        heap->regions = region->next;
+        region_release(arena, region);
+    }
+    for (size_t index = heap->first_leaf; index < heap->leaf_limit; index++)
+        if (heap->map[index] != NULL)
+            os_unmap(heap->map[index], REGION_LEAF_SIZE);
+}
+
+struct chunk *regions_find_chunk(const struct heap *heap, const void *address)
+{
+    for (struct region *region = heap->regions; region != NULL; region = region->next)
+        if ((const char *)address >= region->base && (const char *)address < region->limit)
+            return &region->chunks[(size_t)((const char *)address - region_origin(region)) /
+                                   CHUNK_SIZE];
+    return NULL;
+}

@@ -1,0 +1,78 @@
+/* shelf.c: keeps the old spans whose holes can take new objects.
+ *
+ * The shelves are empty while slices are marking, because a minor collection of a mixed span would
+ * need the same mark bits. */
+#include "arena/arena.h"
+
+/* Filling a few small holes makes the next collection look at the whole span, so spans with less
+ * room than this wait until memory is short. */
+#define SHELF_ROOMY_SIZE (BLOCK_SIZE / 4)
+#define SHELF_GLANCE 4
+
+void mps_span_shelve(mps_span_t shown)
+{
+    struct span *const span = span_from(shown);
+    mps_pool_t pool = shown->pool;
+    const size_t room = span_size(span) - shown->used;
+    if (!span_is_old(span) || span->large || shown->busy || !ring_is_empty(&span->in_set) ||
+        room == 0 || pool->arena->collector.stage == STAGE_MARKING)
+        return;
+    span->shelved = true;
+    ring_append(&pool->shelves[shown->rank][room >= SHELF_ROOMY_SIZE ? SHELF_ROOMY : SHELF_TIGHT],
+                &span->in_set);
+}
+
+void shelf_remove(struct span *span)
+{
+    if (span->shelved)
+        ring_remove(&span->in_set);
+    span->shelved = false;
+}
+
+void shelf_clear(mps_pool_t pool)
+{
+    for (unsigned rank = 0; rank < RANK_LIMIT; rank++)
+        for (unsigned shelf = 0; shelf < SHELF_COUNT; shelf++)
+            RING_FOR(struct span, span, &pool->shelves[rank][shelf], in_set)
+                shelf_remove(span);
+}
+
+/* Spans that will not do go to the back, so that the next search starts elsewhere. */
+static struct span *shelf_search(struct ring *shelf, size_t size, size_t tries)
+{
+    const struct ring *const last = shelf->previous;
+    for (; tries > 0 && !ring_is_empty(shelf); tries--) {
+        struct span *const span = CONTAINER_OF(shelf->next, struct span, in_set);
+        struct range hole;
+        if (span_size(span) - span->shown.used >= size &&
+            span_find_hole(&hole, span, span->shown.base, size))
+            return span;
+        ring_move(shelf, &span->in_set);
+        if (&span->in_set == last)
+            break;
+    }
+    return NULL;
+}
+
+mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough)
+{
+    if (size > MPS_LARGE_OBJECT_SIZE)
+        return NULL;
+    struct span *span =
+        shelf_search(&pool->shelves[rank][SHELF_ROOMY], size, thorough ? SIZE_MAX : SHELF_GLANCE);
+    if (span == NULL && thorough)
+        span = shelf_search(&pool->shelves[rank][SHELF_TIGHT], size, SIZE_MAX);
+    if (span == NULL)
+        return NULL;
+    shelf_remove(span);
+    span->mixed = true;
+    span->cursor = span->shown.base;
+    ring_append(&pool->arena->collector.young, &span->in_set);
+
+    struct chunk *const chunk = span->chunk;
+    const uint64_t bit = bit_at((size_t)(span_blocks(span) - chunk->blocks));
+    if (chunk->watched & bit)
+        pages_disarm(pool->arena, chunk, bit);
+    span_blocks(span)->hot = UINT64_MAX;
+    return &span->shown;
+}

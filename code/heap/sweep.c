@@ -1,0 +1,101 @@
+/* sweep.c: turns mark bits into the record of a span's objects, touching no object.
+ *
+ * A full collection leaves the old spans to be swept as allocation goes on. Until then a span's
+ * marks tell the truth, and whoever needs its objects calls span_catch_up. */
+#include "arena/arena.h"
+#include "verify/verify.h"
+
+/* Returns the units that the marked objects cover.
+ *
+ * Of the end bits, only the first at or after each mark stays. Adding the marks to the complement
+ * of the ends sends a carry from each mark to just that bit. An object then covers its last unit,
+ * and the bits of its end minus its start. */
+static size_t sweep_bits(struct card_bits *bits, size_t words)
+{
+    size_t covered = 0;
+    uint64_t inside = 0;
+    for (size_t index = 0; index < words; index++) {
+        const uint64_t marks = bits[index].marks, ends = bits[index].ends;
+        uint64_t sum;
+        const bool carry = __builtin_add_overflow(~ends, marks, &sum) |
+                           __builtin_add_overflow(sum, inside, &sum);
+        const uint64_t kept = sum & ends;
+        if ((marks | inside) != 0)
+            covered += bit_count((kept - marks - inside) | kept);
+        bits[index] = (struct card_bits){.starts = marks, .ends = kept};
+        inside = carry;
+    }
+    return covered;
+}
+
+static mps_res_t sweep_poison(void *base, void *limit, void *unused)
+{
+    (void)unused;
+    verify_poison(base, limit);
+    return MPS_RES_OK;
+}
+
+void span_sweep(struct span *span)
+{
+    mps_arena_t arena = span->shown.pool->arena;
+    if (span->large && !span->recorded) {
+        if (!span->reached && arena->settings.verify)
+            verify_poison(span->shown.base, span->dense);
+        if (!span->reached)
+            span->dense = span->shown.base;
+        span->bits->marks = span->bits->late = 0;
+        span_set_used(span, (size_t)(span->dense - span->shown.base));
+    } else {
+        size_t units = 0;
+        if (span->reached || span->has_bits)
+            units = sweep_bits(span->bits, (span_size(span) >> span->shift) / 64);
+        span->recorded = true;
+        span->has_bits = units > 0;
+        span_set_used(span, units << span->shift);
+    }
+    span->reached = false;
+    span->progress = 0;
+    span->sweep_epoch = arena->collector.sweep_epoch;
+    if (arena->settings.verify && span->recorded && !span->shown.busy)
+        (void)mps_span_walk_holes(&span->shown, sweep_poison, NULL);
+}
+
+void span_catch_up(struct span *span)
+{
+    if (span_is_old(span) && span->sweep_epoch != span->shown.pool->arena->collector.sweep_epoch)
+        span_sweep(span);
+}
+
+void sweep_begin(mps_arena_t arena)
+{
+    arena->collector.sweep_epoch++;
+    arena->collector.sweeping = true;
+    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
+        if (pool_has(pool, MPS_POOL_COLLECTED))
+            pool->unswept = pool->spans.next;
+}
+
+void sweep_some(mps_arena_t arena, size_t count)
+{
+    if (!arena->collector.sweeping)
+        return;
+    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena) {
+        for (; pool->unswept != &pool->spans; count--) {
+            if (count == 0)
+                return;
+            struct span *const span = CONTAINER_OF(pool->unswept, struct span, in_pool);
+            pool->unswept = pool->unswept->next;
+            /* Any other span is being looked after, and its owner may be changing it. */
+            if (span_is_old(span) && ring_is_empty(&span->in_set)) {
+                span_catch_up(span);
+                span_offer(span);
+            }
+        }
+    }
+    arena->collector.sweeping = false;
+}
+
+void sweep_finish(mps_arena_t arena)
+{
+    sweep_some(arena, SIZE_MAX);
+}

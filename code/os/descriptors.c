@@ -1,0 +1,90 @@
+/* descriptors.c: file descriptors that are never used or closed unless they are still ours.
+ *
+ * Calls go straight to the kernel, because the C library's wrappers can cancel the thread. */
+#include "os/os.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/eventfd.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static bool descriptors_identify(struct os_descriptor *descriptor)
+{
+    const int saved = errno;
+    struct stat status;
+    const bool known = fstat(descriptor->number, &status) == 0;
+    errno = saved;
+    if (known) {
+        descriptor->device = status.st_dev;
+        descriptor->inode = status.st_ino;
+    }
+    return known;
+}
+
+static void descriptors_close(int number)
+{
+    const int saved = errno;
+    (void)syscall(SYS_close, number);
+    errno = saved;
+}
+
+bool os_descriptor_adopt(struct os_descriptor *descriptor, int number)
+{
+    descriptor->number = number;
+    descriptor->open = number >= 0 && descriptors_identify(descriptor);
+    if (number >= 0 && !descriptor->open)
+        descriptors_close(number);
+    return descriptor->open;
+}
+
+bool os_descriptor_is_ours(const struct os_descriptor *descriptor)
+{
+    struct os_descriptor now = *descriptor;
+    return descriptor->open && descriptors_identify(&now) && now.device == descriptor->device &&
+           now.inode == descriptor->inode;
+}
+
+void os_descriptor_close(struct os_descriptor *descriptor)
+{
+    if (os_descriptor_is_ours(descriptor))
+        descriptors_close(descriptor->number);
+    descriptor->open = false;
+}
+
+bool os_flag_open(struct os_descriptor *flag)
+{
+    const int saved = errno;
+    const bool opened = os_descriptor_adopt(flag, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
+    errno = saved;
+    return opened;
+}
+
+void os_flag_set(struct os_descriptor *flag, bool raised)
+{
+    if (!os_descriptor_is_ours(flag))
+        return;
+    const int saved = errno;
+    uint64_t count = 1;
+    (void)syscall(raised ? SYS_write : SYS_read, flag->number, &count, sizeof count);
+    errno = saved;
+}
+
+void os_flag_renew(struct os_descriptor *flag)
+{
+    if (!os_descriptor_is_ours(flag)) {
+        flag->open = false;
+        return;
+    }
+    const int saved = errno;
+    const int number = flag->number;
+    /* Closing first leaves a free number even at the process's limit. */
+    os_descriptor_close(flag);
+    if (os_flag_open(flag) && flag->number != number) {
+        const int fresh = flag->number;
+        (void)os_descriptor_adopt(flag, dup3(fresh, number, O_CLOEXEC));
+        descriptors_close(fresh);
+    }
+    errno = saved;
+}

@@ -1,0 +1,310 @@
+/* threads.c: stops client threads with a signal, and finds their registers and stacks.
+ *
+ * The kernel saves an interrupted thread's registers on its stack, vector registers included, so
+ * everything that it holds lies above the handler's frame.
+ *
+ * Invariants:
+ *   one-stopper  Only the holder of `threads_lock` stops threads, so two cannot stop each other.
+ *   present      A thread takes that lock to say that it is exiting, so it is never signalled
+ *                after it has gone. */
+#include "base/ring.h"
+#include "os/os.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+
+#ifdef CONFIG_PTHREADEXT_SIGSUSPEND
+#define THREADS_STOP_SIGNAL CONFIG_PTHREADEXT_SIGSUSPEND
+#else
+#define THREADS_STOP_SIGNAL SIGXCPU
+#endif
+
+struct os_thread {
+    struct ring in_process;
+    pthread_t identity;
+    size_t references; /* Its registrations. */
+    bool gone;
+    bool asked;     /* To stop, and it has not yet noticed. */
+    uint32_t round; /* The last stop that it was asked to join. */
+    char *stack_base, *stack_limit;
+
+    /* While it is stopped. */
+    char *hot;
+    char *alternate_limit; /* The end of the alternate signal stack, if it is on that. */
+};
+
+static pthread_mutex_t threads_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct ring threads_all = {&threads_all, &threads_all};
+static pthread_key_t threads_exit_key;
+static bool threads_have_key, threads_have_handler, threads_any_asked;
+static struct sigaction threads_previous_action;
+static uint32_t threads_round = 1; /* Rises as each stop ends. */
+static uint32_t threads_awaited;
+static _Thread_local struct os_thread *threads_self;
+
+/* Registration */
+
+static void threads_on_exit(void *record)
+{
+    struct os_thread *const thread = record;
+    (void)pthread_mutex_lock(&threads_lock);
+    threads_self = NULL;
+    thread->gone = true;
+    const bool unused = thread->references == 0;
+    if (unused)
+        ring_remove(&thread->in_process);
+    (void)pthread_mutex_unlock(&threads_lock);
+    if (unused)
+        free(thread);
+}
+
+static struct os_thread *threads_describe_self(void)
+{
+    struct os_thread *const thread = calloc(1, sizeof *thread);
+    if (thread == NULL)
+        return NULL;
+    thread->identity = pthread_self();
+    pthread_attr_t attributes;
+    if (pthread_getattr_np(thread->identity, &attributes) == 0) {
+        void *base;
+        size_t size;
+        if (pthread_attr_getstack(&attributes, &base, &size) == 0) {
+            thread->stack_base = base;
+            thread->stack_limit = (char *)base + size;
+        }
+        (void)pthread_attr_destroy(&attributes);
+    }
+    return thread;
+}
+
+static bool threads_add_self(void)
+{
+    struct os_thread *const thread = threads_describe_self();
+    if (thread == NULL)
+        return false;
+    (void)pthread_mutex_lock(&threads_lock);
+    if (!threads_have_key)
+        threads_have_key = pthread_key_create(&threads_exit_key, threads_on_exit) == 0;
+    const bool added = threads_have_key && pthread_setspecific(threads_exit_key, thread) == 0;
+    if (added) {
+        ring_append(&threads_all, &thread->in_process);
+        threads_self = thread;
+    }
+    (void)pthread_mutex_unlock(&threads_lock);
+    if (!added)
+        free(thread);
+    return added;
+}
+
+struct os_thread *os_thread_retain(void)
+{
+    const int saved = errno;
+    if (threads_self != NULL || threads_add_self()) {
+        (void)pthread_mutex_lock(&threads_lock);
+        threads_self->references++;
+        (void)pthread_mutex_unlock(&threads_lock);
+
+        /* Servers often start threads with every signal blocked. */
+        sigset_t stop;
+        (void)sigemptyset(&stop);
+        (void)sigaddset(&stop, THREADS_STOP_SIGNAL);
+        (void)pthread_sigmask(SIG_UNBLOCK, &stop, NULL);
+    }
+    errno = saved;
+    return threads_self;
+}
+
+void os_thread_release(struct os_thread *thread)
+{
+    const int saved = errno;
+    (void)pthread_mutex_lock(&threads_lock);
+    const bool unused = --thread->references == 0 && (thread->gone || thread == threads_self);
+    if (unused)
+        ring_remove(&thread->in_process);
+    if (unused && thread == threads_self) {
+        (void)pthread_setspecific(threads_exit_key, NULL);
+        threads_self = NULL;
+    }
+    (void)pthread_mutex_unlock(&threads_lock);
+    if (unused)
+        free(thread);
+    errno = saved;
+}
+
+void *os_thread_cold_end(const struct os_thread *thread)
+{
+    return thread->stack_limit;
+}
+
+bool os_thread_is_caller(const struct os_thread *thread)
+{
+    return thread == threads_self;
+}
+
+void os_threads_fork_child(void)
+{
+    RING_FOR(struct os_thread, thread, &threads_all, in_process)
+        thread->gone = thread != threads_self;
+}
+
+/* Stopping */
+
+static char *threads_alternate_limit(void)
+{
+    stack_t alternate;
+    if (sigaltstack(NULL, &alternate) != 0 || !(alternate.ss_flags & SS_ONSTACK))
+        return NULL;
+    return (char *)alternate.ss_sp + alternate.ss_size;
+}
+
+/* The signal was not ours: the process may really have run out of processor time. */
+static void threads_pass_on(int number, siginfo_t *information, void *context)
+{
+    const struct sigaction *const previous = &threads_previous_action;
+    if (previous->sa_handler == SIG_DFL) {
+        (void)sigaction(number, previous, NULL);
+        (void)raise(number);
+    } else if (previous->sa_handler == SIG_IGN) {
+        return;
+    } else if (previous->sa_flags & SA_SIGINFO) {
+        previous->sa_sigaction(number, information, context);
+    } else {
+        previous->sa_handler(number);
+    }
+}
+
+static void threads_sleep(void *hot, void *closure)
+{
+    struct os_thread *const thread = closure;
+    const uint32_t round = thread->round;
+    thread->hot = hot;
+    thread->alternate_limit = threads_alternate_limit();
+    if (FETCH_SUB(threads_awaited, 1) == 1)
+        os_wake(&threads_awaited);
+    while (LOAD_ACQUIRE(threads_round) == round)
+        os_wait(&threads_round, round);
+}
+
+static void threads_on_signal(int number, siginfo_t *information, void *context)
+{
+    const int saved = errno;
+    struct os_thread *const thread = threads_self;
+    if (information->si_code != SI_TKILL || thread == NULL ||
+        !__atomic_exchange_n(&thread->asked, false, __ATOMIC_ACQUIRE))
+        threads_pass_on(number, information, context);
+    else
+        os_call_with_registers(threads_sleep, thread);
+    errno = saved;
+}
+
+static void threads_install_handler(void)
+{
+    struct sigaction action = {.sa_flags = SA_SIGINFO | SA_RESTART};
+    action.sa_sigaction = threads_on_signal;
+    /* No other handler may run on a stopped thread: it might touch the heap. */
+    (void)sigfillset(&action.sa_mask);
+    threads_have_handler = sigaction(THREADS_STOP_SIGNAL, &action, &threads_previous_action) == 0;
+}
+
+void os_stop_begin(void)
+{
+    (void)pthread_mutex_lock(&threads_lock);
+}
+
+void os_stop_ask(struct os_thread *thread)
+{
+    if (thread == threads_self || thread->gone || thread->round == threads_round)
+        return;
+    const int saved = errno;
+    if (!threads_have_handler)
+        threads_install_handler();
+    threads_any_asked = true;
+    thread->round = threads_round;
+    FETCH_ADD(threads_awaited, 1);
+    STORE_RELEASE(thread->asked, true);
+    int failure;
+    while ((failure = pthread_kill(thread->identity, THREADS_STOP_SIGNAL)) == EAGAIN)
+        os_yield();
+    if (failure != 0) {
+        thread->gone = true;
+        FETCH_SUB(threads_awaited, 1);
+    }
+    errno = saved;
+}
+
+void os_stop_await(void)
+{
+    for (unsigned turns = 0;; turns++) {
+        const uint32_t awaited = LOAD_ACQUIRE(threads_awaited);
+        if (awaited == 0)
+            return;
+        if (turns < 1000)
+            os_relax();
+        else
+            os_wait(&threads_awaited, awaited);
+    }
+}
+
+void os_stop_end(void)
+{
+    if (threads_any_asked) {
+        threads_any_asked = false;
+        FETCH_ADD(threads_round, 1);
+        os_wake(&threads_round);
+    }
+    (void)pthread_mutex_unlock(&threads_lock);
+}
+
+/* Stacks */
+
+static NEVER_INLINE UNSANITIZED void threads_call_below(void (*run)(void *hot, void *closure),
+                                                        void *closure)
+{
+    run(__builtin_frame_address(0), closure);
+    _mps_COMPILER_BARRIER(); /* No tail call: this frame must stay. */
+}
+
+NEVER_INLINE UNSANITIZED void os_call_with_registers(void (*run)(void *hot, void *closure),
+                                                     void *closure)
+{
+    __builtin_unwind_init();
+    threads_call_below(run, closure);
+    _mps_COMPILER_BARRIER();
+}
+
+/* The lowest address of the thread's own stack that it can ever have used. */
+static char *threads_deepest(const struct os_thread *thread, char *cold)
+{
+    const size_t page = os_page_size();
+    char *deepest = cold - ((uintptr_t)(cold - 1) & (page - 1)) - 1;
+    while (deepest - page >= thread->stack_base && os_is_mapped(deepest - page))
+        deepest -= page;
+    return deepest;
+}
+
+mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_area_visitor visit,
+                          void *closure)
+{
+    if (thread->gone)
+        return MPS_RES_OK;
+    char *alternate_limit = thread->alternate_limit;
+    if (thread != threads_self)
+        hot = thread->hot;
+    else if ((char *)hot >= thread->stack_base && (char *)hot < thread->stack_limit)
+        alternate_limit = NULL;
+    else
+        alternate_limit = threads_alternate_limit();
+    if (alternate_limit == NULL)
+        return visit(hot, cold, closure);
+
+    /* A handler is running on the alternate stack. Where it interrupted the thread's own stack is
+     * not known, so all of that counts. */
+    alternate_limit -= (uintptr_t)alternate_limit % sizeof(mps_word_t);
+    if ((char *)cold > (char *)hot && (char *)cold <= alternate_limit)
+        return visit(hot, cold, closure);
+    const mps_res_t res = visit(hot, alternate_limit, closure);
+    if (res != MPS_RES_OK || (char *)cold <= thread->stack_base || (char *)cold > thread->stack_limit)
+        return res;
+    return visit(threads_deepest(thread, cold), cold, closure);
+}

@@ -1,0 +1,53 @@
+/* waiting.c: sleeping and waking without locks, and starting the library's own threads. */
+#include "os/os.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <signal.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* Not every C library brings the kernel's headers. */
+#define WAITING_FUTEX_WAIT 128
+#define WAITING_FUTEX_WAKE 129
+
+/* Scan methods use little stack, but this also holds the program's thread-local storage. */
+#define WAITING_WORKER_STACK (2 * MIB)
+
+void os_yield(void)
+{
+    (void)sched_yield();
+}
+
+void os_wait(uint32_t *word, uint32_t value)
+{
+    const int saved = errno;
+    (void)syscall(SYS_futex, word, WAITING_FUTEX_WAIT, value, NULL, NULL, 0);
+    errno = saved;
+}
+
+void os_wake(uint32_t *word)
+{
+    const int saved = errno;
+    (void)syscall(SYS_futex, word, WAITING_FUTEX_WAKE, INT_MAX, NULL, NULL, 0);
+    errno = saved;
+}
+
+bool os_worker_start(pthread_t *thread_o, void *(*run)(void *), void *argument)
+{
+    const int saved = errno;
+    pthread_attr_t attributes;
+    if (pthread_attr_init(&attributes) != 0)
+        return false;
+    (void)pthread_attr_setstacksize(&attributes, WAITING_WORKER_STACK);
+
+    /* A thread inherits its creator's mask, so it never runs with a signal unblocked. */
+    sigset_t all, before;
+    (void)sigfillset(&all);
+    (void)pthread_sigmask(SIG_SETMASK, &all, &before);
+    const bool started = pthread_create(thread_o, &attributes, run, argument) == 0;
+    (void)pthread_sigmask(SIG_SETMASK, &before, NULL);
+    (void)pthread_attr_destroy(&attributes);
+    errno = saved;
+    return started;
+}

@@ -1,0 +1,59 @@
+/* copying.c: AMC and AMCZ, which evacuate their survivors whenever that pays. */
+#include "marksweep/marksweep.h"
+#include "mpscamc.h"
+
+static mps_res_t copying_init(mps_pool_t pool, mps_arg_s args[])
+{
+    mps_arg_s arg;
+    if (mps_arg_take(&arg, args, MPS_KEY_TENURE_POOL))
+        mps_pool_setup(pool)->tenure_pool = arg.val.pool;
+    /* These hints have no effect: the block size settles both. */
+    (void)mps_arg_take(&arg, args, MPS_KEY_EXTEND_BY);
+    (void)mps_arg_take(&arg, args, MPS_KEY_LARGE_SIZE);
+    return MPS_RES_OK;
+}
+
+/* Objects made in holes could not be evacuated, so holes are a last resort. */
+static mps_res_t copying_supply(mps_span_t *span_o, mps_pool_t pool, mps_rank_t rank, size_t size,
+                                mps_bool_t scarce)
+{
+    if (scarce)
+        return marksweep_supply(span_o, pool, rank, size, scarce);
+    return mps_span_create(span_o, pool, rank, size);
+}
+
+static mps_treatment_t copying_condemn(mps_span_t span, const mps_advice_s *advice)
+{
+    if (span->age == 0 && advice->keep_nursery && !advice->move_all)
+        return marksweep_condemn(span, advice);
+    if (span->age == 0)
+        return advice->tenure_early ? MPS_TREAT_EVACUATE_TENURE : MPS_TREAT_EVACUATE;
+    if (advice->move_all)
+        return MPS_TREAT_EVACUATE_TENURE;
+
+    const double occupancy = (double)span->used / (double)(span->limit - span->base);
+    if (occupancy < advice->sparse)
+        return MPS_TREAT_EVACUATE_TENURE;
+    return span->age == MPS_AGE_OLD || advice->keep_nursery ? MPS_TREAT_MARK_TENURE
+                                                            : MPS_TREAT_EVACUATE_TENURE;
+}
+
+#define COPYING_CLASS(class_name, scanned)                                                         \
+    {                                                                                              \
+        .name = (class_name),                                                                      \
+        .attributes = MPS_POOL_FORMATTED | MPS_POOL_COLLECTED | MPS_POOL_MOVING | (scanned),       \
+        .init = copying_init, .supply = copying_supply, .condemn = copying_condemn,                \
+        .swept = marksweep_swept,                                                                  \
+    }
+
+mps_pool_class_t mps_class_amc(void)
+{
+    static mps_pool_class_s methods = COPYING_CLASS("AMC", MPS_POOL_SCANNED);
+    return &methods;
+}
+
+mps_pool_class_t mps_class_amcz(void)
+{
+    static mps_pool_class_s methods = COPYING_CLASS("AMCZ", 0);
+    return &methods;
+}
