@@ -20,14 +20,16 @@ struct barrier {
     unsigned char *cards;
     enum watch_state state;
     struct os_watch watch;
-    unsigned losses; /* Times that the descriptors were taken from us. */
+    unsigned page_cards; /* Cards in a page. */
+ unsigned losses; /* Times that the descriptors were taken from us. */
     bool any_opened;
+ bool harvested; /* In this pause. */
     spin_lock lock; /* Between parallel tracers that open chunks. */
 
     double fault_cost;    /* Seconds for the first write to a protected page. */
     double trial_pages;   /* Recently protected for the first time, */
     double trial_written; /* and of those, soon written. */
-    size_t allowance;     /* Pages that may next be protected for the first time. */
+    
 
     size_t carded, paged, armed;       /* Bytes of old scanned spans; `armed` is part of `paged`. */
     size_t written[MPS_BARRIER_COUNT]; /* Bytes that the last harvest found. */
@@ -57,6 +59,8 @@ MPS_INTERNAL void pages_close(mps_arena_t arena);
 /* Protects some cards, which are whole pages, in each block of a chunk. */
 MPS_INTERNAL void pages_arm(mps_arena_t arena, struct chunk *chunk,
                             const uint64_t cards[CHUNK_BLOCKS]);
+/* The cards of every page that has one of these cards. */
+MPS_INTERNAL uint64_t pages_around(const struct barrier *barrier, uint64_t cards);
 /* Ends the protection of some blocks that are about to be filled. */
 MPS_INTERNAL void pages_disarm(mps_arena_t arena, struct chunk *chunk, uint64_t blocks);
 /* Whether pages can be protected. The first call finds out. */

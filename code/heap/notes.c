@@ -63,6 +63,15 @@ ALWAYS_INLINE void notes_visit(struct heap *heap, enum note kind,
     }
 }
 
+void notes_for_spans(struct heap *heap, enum note kind, void (*visit)(struct span *span, void *closure), void *closure)
+{
+    if (!heap->noted[kind])
+        return;
+    for (struct chunk *chunk = heap->chunks; chunk != NULL; chunk = chunk->next)
+        for (uint64_t spans = chunk->noted[kind]; spans != 0; spans &= spans - 1)
+            visit(&chunk->blocks[bit_lowest(spans)].span, closure);
+}
+
 static void notes_copy_block(struct block *block, enum note from, void *to)
 {
     block->notes[*(enum note *)to] |= block->notes[from];

@@ -66,6 +66,7 @@ mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_
         return NULL;
     shelf_remove(span);
     span->mixed = true;
+    span->old_used = span->shown.used;
     span->cursor = span->shown.base;
     ring_append(&pool->arena->collector.young, &span->in_set);
 

@@ -67,6 +67,8 @@ MPS_INTERNAL bool schedule_step(mps_arena_t arena, double interval, double multi
 MPS_INTERNAL void schedule_learn(mps_arena_t arena);
 /* Fits the sizes to a new commit limit or pause time. */
 MPS_INTERNAL void schedule_refit(mps_arena_t arena);
+/* The allocation that makes a chain's nursery due. */
+MPS_INTERNAL size_t schedule_capacity(mps_chain_t chain);
 /* The bytes of old spans, and of the objects in all collected spans. */
 MPS_INTERNAL size_t schedule_old_size(mps_arena_t arena);
 MPS_INTERNAL size_t schedule_used_size(mps_arena_t arena);

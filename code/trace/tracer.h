@@ -47,7 +47,7 @@ struct copier {
     struct span *span;
     mps_pool_t pool; /* The one copied from. */
     struct copier *next_active;
-    size_t survived[MPS_AGE_OLD - 1]; /* Bytes copied in this collection from spans of age 1. */
+    size_t copied; /* Bytes, in this collection, up to the span's `dense`. */
     bool to_old;
     bool active; /* On its tracer's list. */
 };
@@ -70,7 +70,10 @@ struct tracer {
     uint8_t findings; /* Of the scan in progress. */
     bool parallel;
     bool careful; /* Tell the weakness machinery of each object reached. Serial only. */
-    bool echoing;
+    bool echoing; /* The scan in progress is for an ECHO note. */
+ bool in_root; /* It is of a root. */
+ bool opening; /* Lift the protection of a chunk before scanning in it. */
+ bool verifying;
     enum mode mode;
     enum lane lane;
     size_t copier_index;                /* Of its copier, from a span's first. */
@@ -79,11 +82,11 @@ struct tracer {
     struct copier *active_copiers;
     struct span *huge; /* A sole object that is partly scanned. */
     mps_arena_t arena;
-    struct span *holder_span; /* Of the scan in progress, unless it is a root's. */
+    
     mps_addr_t holder;        /* The object of weak rank that is being scanned. */
 
     /* Bytes, in this pause. */
-    size_t marked, scanned_notes[NOTE_COUNT];
+    size_t marked, scanned_copies, scanned_notes;
     double began, ended; /* Its first and last moments of parallel work, or 0. */
 
     _Alignas(CACHE_LINE) spin_lock lock;
@@ -116,11 +119,12 @@ struct tracing {
     uint32_t hungry;                    /* Tracers that are looking for some. */
 
     _Alignas(CACHE_LINE) spin_lock packet_lock;
-    struct packet *free_packets;
+    struct packet *free_packets, *reserve; /* The reserve is part of the arena. */
+ size_t reserve_count;
     struct ring packet_blocks;
     struct ring to_space; /* The spans that copiers have added to in this collection. */
     bool out_of_room;     /* Stop asking for spans to copy into. */
-    bool scan_failed;     /* A client's scanner has returned a failure. */
+    uint8_t root_findings; /* Of all the roots together. */
 };
 
 /* tracers.c */
@@ -136,6 +140,13 @@ MPS_INTERNAL void tracing_configure(mps_arena_t arena, unsigned heeded, const un
 /* Chooses the fix function for references of a rank. */
 MPS_INTERNAL void tracer_set_rank(struct tracer *tracer, mps_rank_t rank);
 MPS_INTERNAL void tracer_set_careful(struct tracer *tracer, bool careful);
+MPS_INTERNAL void tracer_set_mode(struct tracer *tracer, enum mode mode);
+/* Around a job that other tracers may share. Leaving publishes the work in hand. */
+MPS_INTERNAL void tracer_join(struct tracer *tracer);
+MPS_INTERNAL void tracer_leave(struct tracer *tracer);
+/* Whether work that is big enough should be shared now. If not, it may be next time. */
+MPS_INTERNAL bool tracing_should_share(struct tracing *tracing);
+MPS_INTERNAL void tracing_set_opening(mps_arena_t arena, bool opening);
 MPS_INTERNAL size_t tracing_marked(mps_arena_t arena);
 
 static inline struct tracer *tracer_from(mps_ss_t ss)
@@ -151,6 +162,8 @@ MPS_INTERNAL mps_res_t fix_careful(mps_ss_t ss, mps_addr_t *ref_io);
 MPS_INTERNAL mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io);
 /* Fixes an exact reference, whatever rank is being scanned. */
 MPS_INTERNAL void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io);
+/* Sets the end bit of a marked object, and returns its limit as a client pointer. */
+MPS_INTERNAL char *tracer_end_object(struct span *span, char *object);
 /* Keeps an object alive and in place. */
 MPS_INTERNAL void tracer_pin(struct tracer *tracer, mps_addr_t object);
 /* The address of an object of a condemned span if it has been reached; otherwise null. */
@@ -184,6 +197,8 @@ MPS_INTERNAL void work_share(struct tracer *tracer);
 MPS_INTERNAL void work_publish(struct tracer *tracer);
 /* Drops the slices' work on a pool's objects. */
 MPS_INTERNAL void work_forget_pool(mps_pool_t pool);
+/* Moves all published work from one lane to another. */
+MPS_INTERNAL void work_change_lane(mps_arena_t arena, enum lane to, enum lane from);
 /* Gives back the packets' memory. No work may remain in any lane. */
 MPS_INTERNAL void work_release(mps_arena_t arena);
 
@@ -200,7 +215,25 @@ ALWAYS_INLINE void work_push(struct tracer *tracer, struct work work)
 /* Notes what the scan of a range has found, and clears the findings. */
 MPS_INTERNAL void tracer_note_findings(struct tracer *tracer, struct span *span, char *base,
                                        char *limit);
-MPS_INTERNAL void tracer_scan_failed(struct tracer *tracer, mps_res_t res);
+MPS_INTERNAL void tracer_scan_failed(mps_res_t res);
+
+ALWAYS_INLINE void tracer_end_scan(struct tracer *tracer, struct span *span, char *base, char *limit)
+{
+    if (tracer->findings == 0)
+        return;
+    /* A holder that stays young is scanned again anyway. */
+    if ((span->finding & FINDING_YOUNG) && tracer->findings < FINDING_PENDING)
+        tracer->findings = 0;
+    else
+        tracer_note_findings(tracer, span, base, limit);
+}
+
+/* Whether the span's objects can be scanned in parts. */
+MPS_INTERNAL bool span_has_parts(const struct span *span);
+/* Lifts the protection of the pages that a scan of this range may write to. */
+MPS_INTERNAL void tracer_open_pages(struct tracer *tracer, struct span *span, const char *base, const char *limit);
+/* Leaves a reached object, or a run of them, to be scanned later from the notes. */
+MPS_INTERNAL void tracer_postpone(struct tracer *tracer, struct span *span, char *base, char *limit);
 /* Scans a gapless run of whole objects. */
 MPS_INTERNAL void tracer_scan_run(struct tracer *tracer, struct span *span, char *base,
                                   char *limit);

@@ -20,9 +20,10 @@ struct weakness {
 
     /* The rest lasts for one collection. */
     bool late;      /* What is strongly live is known. */
-    bool unfiled;   /* A pair could not be filed, so look again until nothing changes. */
+    
     size_t reached; /* Objects that the careful fix has reached. */
-    size_t losses;
+    size_t reached_at_look; /* That count when the PENDING notes were last scanned. */
+ size_t losses;
     struct mps_message_s *mourner; /* The one being judged, or that last had a loss. */
     struct ring bereaved;          /* The mourners with losses to report. */
     struct waiter *released, *ephemerons;

@@ -1,0 +1,55 @@
+/* look.c: scans objects and roots only to see their references. */
+#include "arena/arena.h"
+
+static struct look *look_from(struct scan_state *scan)
+{
+    return CONTAINER_OF(scan, struct look, scan);
+}
+
+static mps_res_t look_fix_slot(struct scan_state *scan, struct slot *slot)
+{
+    return look_from(scan)->visit(look_from(scan), slot);
+}
+
+static mps_res_t look_fix(mps_ss_t ss, mps_addr_t *ref_io)
+{
+    struct look *const look = look_from(scan_state_from(ss));
+    struct slot slot = {.kind = look->rank == RANK_WEAK        ? SLOT_WEAK
+                                : look->rank == RANK_AMBIGUOUS ? SLOT_AMBIGUOUS
+                                                               : SLOT_EXACT,
+                        .first_io = ref_io};
+    return look->visit(look, &slot);
+}
+
+void look_init(struct look *look, mps_res_t (*visit)(struct look *, struct slot *))
+{
+    static const unsigned char everything = 1;
+    *look = (struct look){.scan = {{&everything, 0, look_fix}, look_fix_slot}, .visit = visit, .rank = RANK_EXACT};
+}
+
+mps_res_t look_at_object(struct look *look, struct span *span, mps_addr_t object)
+{
+    mps_pool_t pool = span->shown.pool;
+    if (!pool_has(pool, MPS_POOL_SCANNED))
+        return MPS_RES_OK;
+    look->rank = span->collected ? span->shown.rank : RANK_EXACT;
+    if (pool->setup.has_dependents)
+        (void)pool->methods->dependent(pool, object);
+    return span->format->scan(&look->scan.shown, object, span->format->skip(object));
+}
+
+mps_res_t look_at_root(struct look *look, mps_root_t root)
+{
+    look->rank = root->rank;
+    return root_scan(root, &look->scan.shown);
+}
+
+mps_addr_t span_ambiguous_target(struct span *span, mps_addr_t word)
+{
+    struct range range;
+    if (!span->ambiguous || !span_find_object(&range, span, word))
+        return NULL;
+    char *const object = range.base + span_header_size(span);
+    /* Without interior pointers, a low tag is still allowed. */
+    return span->interior || (uintptr_t)word - (uintptr_t)object < span->format->alignment ? object : NULL;
+}

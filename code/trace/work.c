@@ -1,0 +1,228 @@
+/* work.c: the packets in which reached objects wait to be scanned.
+ *
+ * A tracer pushes and pops in one packet without a lock. It publishes a packet that is full, or
+ * half of one when another tracer is hungry, and any tracer may take what is published. */
+#include "arena/arena.h"
+
+#include <string.h>
+
+/* A smaller run of copies is not worth handing over. */
+#define WORK_SHAREABLE_COPIES 1024
+
+static void work_add_packets(struct tracing *tracing, struct packet *packets, size_t count)
+{
+    for (size_t index = 0; index < count; index++) {
+        packets[index].next = tracing->free_packets;
+        tracing->free_packets = &packets[index];
+    }
+}
+
+static void work_add_block(mps_arena_t arena)
+{
+    struct block *block;
+    spin_acquire(&arena->heap.lock);
+    if (blocks_take(&block, arena, 1, BLOCK_SIZE, CHUNK_UNSCANNED) == MPS_RES_OK) {
+        ring_append(&arena->tracing.packet_blocks, &block->span.in_set);
+        work_add_packets(&arena->tracing, (void *)block->span.shown.base, BLOCK_SIZE / PACKET_SIZE);
+    } else {
+        STORE_RELAXED(arena->tracing.out_of_room, true);
+    }
+    spin_release(&arena->heap.lock);
+}
+
+static struct packet *work_new_packet(struct tracer *tracer)
+{
+    struct tracing *const tracing = &tracer->arena->tracing;
+    struct packet *packet = tracer->spare_packet;
+    tracer->spare_packet = NULL;
+    if (packet != NULL)
+        return packet;
+    spin_acquire(&tracing->packet_lock);
+    if (tracing->free_packets == NULL && !LOAD_RELAXED(tracing->out_of_room))
+        work_add_block(tracer->arena);
+    packet = tracing->free_packets;
+    if (packet != NULL)
+        tracing->free_packets = packet->next;
+    spin_release(&tracing->packet_lock);
+    return packet;
+}
+
+static void work_free_packet(struct tracing *tracing, struct packet *packet)
+{
+    if (packet == NULL)
+        return;
+    spin_acquire(&tracing->packet_lock);
+    work_add_packets(tracing, packet, 1);
+    spin_release(&tracing->packet_lock);
+}
+
+static void work_hold(struct tracer *tracer, struct packet *packet, size_t count)
+{
+    tracer->packet = packet;
+    tracer->floor = packet != NULL ? packet->entries : NULL;
+    tracer->top = packet != NULL ? packet->entries + count : NULL;
+    tracer->ceiling = packet != NULL ? packet->entries + PACKET_CAPACITY : NULL;
+}
+
+static void work_publish_packet(struct tracer *tracer, struct packet *packet, size_t count)
+{
+    packet->count = count;
+    spin_acquire(&tracer->lock);
+    packet->next = tracer->published[tracer->lane];
+    STORE_RELAXED(tracer->published[tracer->lane], packet);
+    spin_release(&tracer->lock);
+}
+
+static void work_postpone(struct tracer *tracer, struct work work)
+{
+    if (work.tagged_size & 1) {
+        tracer_postpone(tracer, map_find(tracer->map, work.object), work.object,
+                        work.object + work.tagged_size / 2);
+        return;
+    }
+    const size_t header = span_header_size(work.span);
+    char *const limit = tracer_end_object(work.span, work.object);
+    if (!work.span->sole || work.span->progress == 0)
+        tracer->marked += (size_t)(limit - work.object);
+    if (work.span->scanned)
+        tracer_postpone(tracer, work.span, work.object - header, limit - header);
+}
+
+void work_overflow(struct tracer *tracer, struct work work)
+{
+    struct packet *const packet = work_new_packet(tracer);
+    if (packet == NULL) {
+        work_postpone(tracer, work);
+        return;
+    }
+    if (tracer->packet != NULL)
+        work_publish_packet(tracer, tracer->packet, PACKET_CAPACITY);
+    packet->entries[0] = work;
+    work_hold(tracer, packet, 1);
+}
+
+void work_push_copies(struct tracer *tracer, char *base, char *limit)
+{
+    work_push(tracer, (struct work){base, {.tagged_size = 2 * (uintptr_t)(limit - base) + 1}});
+}
+
+static bool work_take_from(struct tracer *tracer, struct tracer *owner)
+{
+    const enum lane lane = tracer->lane;
+    if (LOAD_RELAXED(owner->published[lane]) == NULL)
+        return false;
+    spin_acquire(&owner->lock);
+    struct packet *const packet = owner->published[lane];
+    if (packet != NULL)
+        STORE_RELAXED(owner->published[lane], packet->next);
+    spin_release(&owner->lock);
+    if (packet == NULL)
+        return false;
+    if (tracer->spare_packet == NULL)
+        tracer->spare_packet = tracer->packet;
+    else
+        work_free_packet(&tracer->arena->tracing, tracer->packet);
+    work_hold(tracer, packet, packet->count);
+    return true;
+}
+
+bool work_take_own(struct tracer *tracer)
+{
+    return work_take_from(tracer, tracer);
+}
+
+bool work_steal(struct tracer *tracer)
+{
+    struct tracing *const tracing = &tracer->arena->tracing;
+    const size_t count = tracing->crew.limit;
+    for (size_t step = 0, index = tracer->copier_index / 2; step < count; step++) {
+        index = index + 1 == count ? 0 : index + 1;
+        if (work_take_from(tracer, &tracing->tracers[index]))
+            return true;
+    }
+    return false;
+}
+
+bool work_is_published(const struct tracer *tracer)
+{
+    const struct tracing *const tracing = &tracer->arena->tracing;
+    for (size_t index = 0; index < tracing->crew.limit; index++)
+        if (LOAD_RELAXED(tracing->tracers[index].published[tracer->lane]) != NULL)
+            return true;
+    return false;
+}
+
+static void work_queue_copies(struct tracer *tracer, size_t least)
+{
+    for (struct copier *copier = tracer->active_copiers; copier != NULL; copier = copier->next_active) {
+        if ((size_t)(copier->free - copier->scan) >= least) {
+            work_push_copies(tracer, copier->scan, copier->free);
+            copier->scan = copier->free;
+        }
+    }
+}
+
+/* The bottom of a stack is nearest the roots, and so tends to lead to the most. */
+void work_share(struct tracer *tracer)
+{
+    work_queue_copies(tracer, WORK_SHAREABLE_COPIES);
+    const size_t count = (size_t)(tracer->top - tracer->floor);
+    const size_t given = tracer->huge != NULL ? count : count / 2;
+    struct packet *const packet = given > 0 ? work_new_packet(tracer) : NULL;
+    if (packet == NULL)
+        return;
+    memcpy(packet->entries, tracer->floor, given * sizeof(struct work));
+    memmove(tracer->floor, tracer->floor + given, (count - given) * sizeof(struct work));
+    tracer->top -= given;
+    work_publish_packet(tracer, packet, given);
+}
+
+void work_publish(struct tracer *tracer)
+{
+    work_queue_copies(tracer, 1);
+    if (tracer->huge != NULL)
+        work_push(tracer, (struct work){tracer->huge->origin, {tracer->huge}});
+    tracer->huge = NULL;
+    if (tracer->top != tracer->floor)
+        work_publish_packet(tracer, tracer->packet, (size_t)(tracer->top - tracer->floor));
+    else
+        work_free_packet(&tracer->arena->tracing, tracer->packet);
+    work_free_packet(&tracer->arena->tracing, tracer->spare_packet);
+    tracer->spare_packet = NULL;
+    work_hold(tracer, NULL, 0);
+}
+
+void work_change_lane(mps_arena_t arena, enum lane to, enum lane from)
+{
+    for (size_t index = 0; index < arena->tracing.crew.limit; index++) {
+        struct tracer *const tracer = &arena->tracing.tracers[index];
+        INVARIANT(tracer->published[to] == NULL);
+        tracer->published[to] = tracer->published[from];
+        tracer->published[from] = NULL;
+    }
+}
+
+void work_forget_pool(mps_pool_t pool)
+{
+    const struct tracing *const tracing = &pool->arena->tracing;
+    for (size_t index = 0; index < tracing->crew.limit; index++) {
+        struct packet *packet = tracing->tracers[index].published[LANE_SLICES];
+        for (; packet != NULL; packet = packet->next) {
+            size_t kept = 0;
+            for (size_t entry = 0; entry < packet->count; entry++)
+                if (packet->entries[entry].span->shown.pool != pool)
+                    packet->entries[kept++] = packet->entries[entry];
+            packet->count = kept;
+        }
+    }
+}
+
+void work_release(mps_arena_t arena)
+{
+    struct tracing *const tracing = &arena->tracing;
+    RING_FOR(struct span, span, &tracing->packet_blocks, in_set)
+        blocks_give(&arena->heap, span_blocks(span));
+    ring_init(&tracing->packet_blocks);
+    tracing->free_packets = NULL;
+    work_add_packets(tracing, tracing->reserve, tracing->reserve_count);
+}
