@@ -10,7 +10,7 @@
 /* Sizes are bytes and times seconds. */
 struct schedule {
     double pause_time;
-    size_t memory_allowed; /* By the process's control groups. */
+    size_t memory_allowed; /* By the process's control groups; 0 until the first collection. */
 
     size_t nursery;   /* Allocation in the default chain that makes a minor collection due. */
     size_t young;     /* All allocation since the last collection, */
@@ -34,7 +34,7 @@ struct schedule {
 
     double mark_cost; /* For each live byte of a full collection. */
     double scan_cost; /* For each old byte scanned in a minor one. */
-    double last_pause_ended, last_minor_ended, mutator_since_minor, mutator_since_full;
+    double last_pause_ended, mutator_since_minor, mutator_since_full;
 };
 
 /* schedule.c */

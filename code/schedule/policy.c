@@ -1,0 +1,129 @@
+/* policy.c: the collector's tuning. Nothing here has side effects or knows about an arena. */
+#include "schedule/policy.h"
+
+/* The nursery. A small one stays in the cache; a big one gives objects time to die, and spreads
+ * the fixed cost of a collection. So it doubles while collections take a fair share of the time,
+ * and shrinks when they do not. */
+
+#define POLICY_NURSERY (4 * MIB)
+#define POLICY_SMALLEST_NURSERY (128 * KIB)
+#define POLICY_BUSY 0.06
+#define POLICY_IDLE 0.015
+/* The most that it takes, beside a share of the old generation's size. */
+#define POLICY_NURSERY_BASE (32 * MIB)
+#define POLICY_NURSERY_SHARE 0.4
+/* A pause must stay in bounds even if everything suddenly survives. */
+#define POLICY_WORST_BYTES_A_SECOND 700e6
+/* The part of the client's pause time that work is planned to take. */
+#define POLICY_PAUSE_SHARE 0.65
+
+static double policy_larger(double a, double b)
+{
+    return a > b ? a : b;
+}
+
+/* Survivors need room to be copied into. */
+static size_t policy_bound_nursery(size_t size, size_t room, double pause_goal)
+{
+    size = size_min(size, size_max(size_from(pause_goal * POLICY_WORST_BYTES_A_SECOND), MIB));
+    return size_max(size_min(size, room / 3), POLICY_SMALLEST_NURSERY);
+}
+
+size_t policy_first_nursery(size_t room, double pause_goal)
+{
+    return policy_bound_nursery(POLICY_NURSERY, room, pause_goal);
+}
+
+size_t policy_nursery(struct nursery_history *history, const struct minor_sample *sample)
+{
+    size_t size = size_max(sample->nursery, POLICY_NURSERY);
+    /* A collection that came early says little. */
+    if (sample->allocated >= sample->nursery / 2) {
+        const double overhead = sample->pause / (sample->pause + sample->mutator + 1e-9);
+        history->overhead = (history->overhead + overhead) / 2;
+        history->cost_per_byte = policy_larger(0.8 * history->cost_per_byte,
+                                               (sample->pause - sample->fixed) / (double)(sample->allocated + 1));
+        if (overhead > POLICY_BUSY && history->overhead > POLICY_BUSY)
+            size *= 2;
+        else if (history->overhead < POLICY_IDLE)
+            size = size_max(size - size / 4, POLICY_NURSERY);
+    }
+    size = size_min(size, POLICY_NURSERY_BASE + size_from(POLICY_NURSERY_SHARE * (double)sample->old));
+
+    /* If fixed costs use up the pause, a tiny nursery would only multiply them. */
+    const double budget = policy_larger(POLICY_PAUSE_SHARE * sample->pause_goal - sample->fixed, sample->fixed);
+    if (history->cost_per_byte > 0)
+        size = size_min(size, size_max(size_from(budget / history->cost_per_byte), MIB));
+    return policy_bound_nursery(size, sample->room, policy_larger(sample->pause_goal, 2 * sample->fixed));
+}
+
+/* Promotion. Each choice is easier to keep than to make, so that it does not flap. */
+
+#define POLICY_PROBE_INTERVAL 16
+
+bool policy_keep_nursery(bool keeping, double survival)
+{
+    return survival > (keeping ? 0.6 : 0.75);
+}
+
+/* Once nothing is left to age, there is nothing to measure. So now and then some objects are. */
+bool policy_tenure_early(double survival, unsigned since_probe)
+{
+    return survival > 0.8 && since_probe < POLICY_PROBE_INTERVAL;
+}
+
+/* The old generation. It may grow by half its live size, or by all of it if marking is dear. */
+
+#define POLICY_LEAST_GROWTH (24 * MIB)
+
+size_t policy_old_growth(const struct full_sample *sample)
+{
+    const double overhead = sample->marking / (sample->marking + sample->mutator + 1e-9);
+    const double share = overhead > 0.15 ? 1 : overhead < 0.03 ? 0.5 : 0.5 + (overhead - 0.03) / 0.24;
+    const size_t growth = size_max(size_from(share * (double)sample->live), POLICY_LEAST_GROWTH);
+    /* Near a limit, collect harder before growing; but not so hard that nothing else gets done. */
+    return size_max(size_min(growth, sample->room / 2), sample->live / 32 + POLICY_SMALLEST_NURSERY);
+}
+
+size_t policy_old_patience(size_t old)
+{
+    return size_max(size_from(48 * (double)old), 128 * MIB);
+}
+
+/* Slices */
+
+bool policy_fits_pause(double expected, double pause_goal)
+{
+    return expected <= POLICY_PAUSE_SHARE * pause_goal;
+}
+
+double policy_slice_duration(double pause_goal)
+{
+    return POLICY_PAUSE_SHARE * pause_goal;
+}
+
+/* Marking should end even if all that is allocated meanwhile survives. */
+size_t policy_slice_interval(size_t progress, size_t work, size_t growth)
+{
+    return size_from((double)progress * (double)growth / (3 * (double)work + 1));
+}
+
+/* Compaction */
+
+double policy_sparse(bool thorough)
+{
+    return thorough ? 0.75 : 0.5;
+}
+
+/* The barrier. Like renting skis: rescan until that has cost what protection would. */
+
+/* In faults: one call to the kernel; and splitting a huge page, then living without it. */
+#define POLICY_CALL_COST 1.0
+#define POLICY_SPLIT_COST 30.0
+
+bool policy_should_arm(const struct arming_sample *sample)
+{
+    const double faults = (double)sample->pages * sample->write_chance + POLICY_CALL_COST +
+                          (sample->splits ? POLICY_SPLIT_COST : 0);
+    return sample->waited * (double)sample->pages * sample->scan_cost >= faults * sample->fault_cost;
+}

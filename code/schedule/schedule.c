@@ -1,0 +1,336 @@
+/* schedule.c: decides which pause comes next.
+ *
+ * Allocation makes minor collections due, and what they promote makes a full one due. That runs in
+ * one pause if it should fit the client's pause time, and otherwise in slices. Sweeping follows,
+ * and then compaction if much of the old generation turns out sparse. */
+#include "allocation/point.h"
+#include "arena/arena.h"
+
+/* Guesses, until there are measurements: seconds for each byte. */
+#define SCHEDULE_FIRST_MARK_COST 0.5e-9
+#define SCHEDULE_FIRST_SCAN_COST 0.25e-9
+/* A heap this small is cheap to move whole, and to mark without emptying the nursery first. */
+#define SCHEDULE_SMALL_HEAP (8 * MIB)
+#define SCHEDULE_MOST_CATCH_UPS 6
+/* Slices that allocation drives do at least this much, or marking would never keep up. */
+#define SCHEDULE_SHORTEST_SLICE 100e-6
+#define SCHEDULE_SHORTEST_INTERVAL (64 * KIB)
+#define SCHEDULE_MOST_COMPACTIONS 8
+
+void schedule_init(mps_arena_t arena, double pause_time)
+{
+    arena->schedule = (struct schedule){.pause_time = pause_time,
+                                        .mark_cost = SCHEDULE_FIRST_MARK_COST,
+                                        .scan_cost = SCHEDULE_FIRST_SCAN_COST,
+                                        .last_pause_ended = os_now()};
+}
+
+/* What is due */
+
+size_t schedule_capacity(mps_chain_t chain)
+{
+    const struct schedule *const schedule = &chain->arena->schedule;
+    size_t capacity = chain->young_capacity;
+    if (capacity == 0 || (capacity > schedule->nursery && schedule->pause_time < DEFAULT_PAUSE_TIME))
+        return schedule->nursery;
+    /* A small nursery was chosen for a collector that never rescans the old generation. */
+    if (schedule->rescanned > SCHEDULE_SMALL_HEAP)
+        capacity = size_max(capacity, size_min(schedule->nursery, schedule->rescanned));
+    return capacity;
+}
+
+void schedule_charge(mps_pool_t pool, size_t size, bool counted)
+{
+    struct schedule *const schedule = &pool->arena->schedule;
+    schedule->young += size;
+    schedule->since_full += size;
+    schedule->since_slice += size;
+    schedule->idle_done = false;
+    if (!counted)
+        schedule->uncounted += size;
+    else if ((pool->chain->allocated += size) >= schedule_capacity(pool->chain))
+        schedule->chain_due = true;
+}
+
+size_t schedule_allowance(mps_pool_t pool)
+{
+    mps_arena_t arena = pool->arena;
+    const struct schedule *const schedule = &arena->schedule;
+    if (arena->state != ARENA_UNCLAMPED)
+        return SIZE_MAX;
+    const size_t capacity = schedule_capacity(pool->chain);
+    size_t allowance = size_excess(capacity, pool->chain->allocated);
+    if (arena->collector.stage != STAGE_IDLE)
+        allowance = size_min(allowance, size_max(schedule->slice_interval, SCHEDULE_SHORTEST_INTERVAL));
+    allowance = size_max(allowance, size_min(capacity, BLOCK_SIZE));
+    if (arena->settings.stress != 0)
+        allowance = size_min(allowance, size_excess(arena->settings.stress, schedule->young));
+    return allowance;
+}
+
+static bool schedule_is_stressed(mps_arena_t arena)
+{
+    return arena->settings.stress != 0 && arena->schedule.young >= arena->settings.stress;
+}
+
+/* Even a ramp must not fill the machine. */
+static bool schedule_minor_is_due(mps_arena_t arena)
+{
+    const struct schedule *const schedule = &arena->schedule;
+    return schedule->chain_due || schedule_is_stressed(arena) ||
+           schedule->uncounted > size_max(schedule->live, 256 * MIB);
+}
+
+static double schedule_full_cost(mps_arena_t arena)
+{
+    const struct schedule *const schedule = &arena->schedule;
+    return schedule->mark_cost * (double)(schedule->live + schedule->grown + schedule->young / 2);
+}
+
+static bool schedule_full_is_due(mps_arena_t arena)
+{
+    const struct schedule *const schedule = &arena->schedule;
+    /* Slices start early, because the heap grows while they run. */
+    const bool sliced = !policy_fits_pause(schedule_full_cost(arena), schedule->pause_time);
+    if (schedule->grown >= (sliced ? schedule->growth - schedule->growth / 4 : schedule->growth))
+        return true;
+    RING_FOR(struct mps_chain_s, chain, &arena->chains, in_arena)
+        if (chain->old_capacity != 0 && chain->promoted > size_max(chain->old_capacity, schedule->live / 2))
+            return true;
+    const size_t old = schedule_old_size(arena);
+    return old > 0 && schedule->since_full >= policy_old_patience(old);
+}
+
+void schedule_request(mps_arena_t arena, mps_cause_t cause)
+{
+    arena->schedule.requested = true;
+    arena->schedule.cause = cause;
+}
+
+/* The pauses */
+
+static bool schedule_heap_is_small(mps_arena_t arena)
+{
+    return schedule_used_size(arena) <= SCHEDULE_SMALL_HEAP;
+}
+
+static void schedule_minor(mps_arena_t arena, mps_cause_t cause)
+{
+    const enum stage stage = arena->collector.stage;
+    collect(arena, (struct plan){.cause = cause,
+                                 .move_all = cause == MPS_CAUSE_STRESS,
+                                 .tenure_all = stage == STAGE_MARKING,
+                                 .compact = stage == STAGE_SURVEYED});
+    /* Each round of compaction takes what fits a pause, so there may be more. */
+    arena->schedule.compact_due |= stage == STAGE_SURVEYED && arena->collector.pause.pinned == 0;
+}
+
+static bool schedule_has_mixed_spans(mps_arena_t arena)
+{
+    RING_FOR(struct span, span, &arena->collector.young, in_set)
+        if (span->mixed)
+            return true;
+    return false;
+}
+
+static void schedule_begin_full(mps_arena_t arena, mps_cause_t cause, double goal)
+{
+    arena->schedule.cause = cause;
+    if (policy_fits_pause(schedule_full_cost(arena), goal)) {
+        collect(arena, (struct plan){.cause = cause, .full = true});
+        return;
+    }
+    arena->schedule.requested = false;
+    arena->schedule.catch_ups = 0;
+    arena->schedule.slice_interval = 0;
+    compact_abandon(arena);
+    sweep_finish(arena);
+    if (schedule_heap_is_small(arena) && !schedule_has_mixed_spans(arena))
+        slice_run(arena, cause, policy_slice_duration(goal));
+    else
+        collect(arena, (struct plan){.cause = cause, .tenure_all = true, .mark_after = true});
+}
+
+/* The last pause comes when the slices have caught up and the nursery is nearly empty, so it is no
+ * longer than a minor collection. It also comes if the slices are being outrun. */
+static void schedule_go_on_marking(mps_arena_t arena, double goal)
+{
+    struct schedule *const schedule = &arena->schedule;
+    const bool nursery_is_low = schedule->young <= size_max(schedule->nursery / 2, MIB);
+    const bool outrun = schedule->grown > 3 * schedule->growth;
+    if (outrun || (arena->collector.caught_up && (nursery_is_low || schedule->catch_ups >= SCHEDULE_MOST_CATCH_UPS))) {
+        collect(arena, (struct plan){.cause = schedule->cause, .full = true});
+    } else if (arena->collector.caught_up || schedule_minor_is_due(arena)) {
+        schedule->catch_ups += arena->collector.caught_up;
+        schedule_minor(arena, schedule_is_stressed(arena) ? MPS_CAUSE_STRESS : MPS_CAUSE_NURSERY);
+    } else {
+        slice_run(arena, schedule->cause, policy_slice_duration(goal));
+    }
+}
+
+static void schedule_consider_compaction(mps_arena_t arena)
+{
+    struct schedule *const schedule = &arena->schedule;
+    schedule->compact_due = false;
+    /* A copy costs several times a mark, and the references to it must be found too. */
+    const size_t budget = size_from(policy_slice_duration(schedule->pause_time) / (8 * schedule->mark_cost));
+    if (compact_choose(arena, size_max(budget, MIB), size_max(schedule->live / 4, 4 * MIB)))
+        compact_begin_survey(arena);
+}
+
+/* Runs the one pause that is most urgent. False if none is due. */
+static bool schedule_pause(mps_arena_t arena, double goal)
+{
+    struct schedule *const schedule = &arena->schedule;
+    if (arena->collector.stage == STAGE_MARKING) {
+        schedule_go_on_marking(arena, goal);
+    } else if (schedule->requested) {
+        schedule_begin_full(arena, schedule->cause, goal);
+    } else if (schedule_is_stressed(arena) && schedule_heap_is_small(arena) && arena->collector.epoch % 2 == 1) {
+        collect(arena, (struct plan){.cause = MPS_CAUSE_STRESS, .full = true, .move_all = true});
+    } else if (schedule_minor_is_due(arena) && schedule_full_is_due(arena)) {
+        schedule_begin_full(arena, MPS_CAUSE_GROWTH, goal);
+    } else if (schedule_minor_is_due(arena)) {
+        schedule_minor(arena, schedule_is_stressed(arena) ? MPS_CAUSE_STRESS : MPS_CAUSE_NURSERY);
+    } else if (arena->collector.stage == STAGE_SURVEYING) {
+        slice_run(arena, schedule->cause, policy_slice_duration(goal));
+    } else {
+        return false;
+    }
+    return true;
+}
+
+static void schedule_run_polled(mps_arena_t arena, void *unused)
+{
+    (void)unused;
+    const double goal = arena->schedule.pause_time;
+    (void)schedule_pause(arena, goal > SCHEDULE_SHORTEST_SLICE ? goal : SCHEDULE_SHORTEST_SLICE);
+}
+
+void schedule_poll(mps_arena_t arena)
+{
+    struct schedule *const schedule = &arena->schedule;
+    if (arena->state != ARENA_UNCLAMPED)
+        return;
+    const enum stage stage = arena->collector.stage;
+    if (schedule->compact_due && stage == STAGE_IDLE && !arena->collector.sweeping)
+        schedule_consider_compaction(arena);
+    const size_t interval = size_max(size_min(schedule->slice_interval, schedule->nursery / 8), SCHEDULE_SHORTEST_INTERVAL);
+    const bool slice_due = (stage == STAGE_MARKING || stage == STAGE_SURVEYING) && schedule->since_slice >= interval;
+    if (slice_due || schedule_minor_is_due(arena) || (schedule->requested && stage != STAGE_MARKING))
+        world_enter(arena, schedule_run_polled, NULL);
+}
+
+/* Collections that are asked for */
+
+void schedule_finish(mps_arena_t arena)
+{
+    if (arena->collector.stage == STAGE_MARKING || arena->schedule.requested)
+        collect(arena, (struct plan){.cause = arena->schedule.cause, .full = true});
+    compact_abandon(arena);
+    sweep_finish(arena);
+}
+
+/* Free memory beyond the client's fraction goes at once when no allocation is in sight. */
+static void schedule_release_memory(mps_arena_t arena)
+{
+    struct heap *const heap = &arena->heap;
+    spare_trim(heap, size_min(heap->working, spare_allowed(heap)));
+    regions_release_empty(arena);
+}
+
+static void schedule_collect_thoroughly(mps_arena_t arena, mps_cause_t cause)
+{
+    const bool move_all = cause != MPS_CAUSE_SHORTAGE && schedule_heap_is_small(arena);
+    collect(arena, (struct plan){.cause = cause, .full = true, .move_all = move_all, .thorough = true});
+
+    /* Only now is it known which spans are sparse. Short of room, each round makes some more. */
+    for (unsigned round = 0; round < SCHEDULE_MOST_COMPACTIONS; round++) {
+        const size_t lent = arena->heap.lent;
+        const size_t worthwhile = cause == MPS_CAUSE_SHORTAGE ? 4 * BLOCK_SIZE : MIB;
+        if (!compact_choose(arena, SIZE_MAX, size_max(arena->schedule.live / 8, worthwhile)))
+            break;
+        barrier_note_all(arena, NOTE_INCOMING);
+        collect(arena, (struct plan){.cause = cause, .compact = true, .follow = true, .thorough = true});
+        if (!arena->tracing.out_of_room || arena->heap.lent >= lent)
+            break;
+    }
+    arena->schedule.compact_due = false;
+}
+
+void schedule_collect_all(mps_arena_t arena, mps_cause_t cause)
+{
+    schedule_finish(arena);
+    schedule_collect_thoroughly(arena, cause);
+    schedule_release_memory(arena);
+}
+
+static void schedule_run_relief(mps_arena_t arena, void *attempt)
+{
+    if (*(unsigned *)attempt == 2) {
+        schedule_minor(arena, MPS_CAUSE_SHORTAGE);
+    } else {
+        schedule_finish(arena);
+        schedule_collect_thoroughly(arena, MPS_CAUSE_SHORTAGE);
+    }
+}
+
+bool schedule_relieve(mps_arena_t arena, unsigned *attempt_io)
+{
+    if (++*attempt_io == 1) {
+        sweep_finish(arena);
+        points_hold(arena);
+        points_drop_stashes(arena);
+        points_unhold(arena);
+        return true;
+    }
+    if (*attempt_io > 3 || arena->state != ARENA_UNCLAMPED || schedule_used_size(arena) == 0)
+        return false;
+    /* With little that is young, a minor collection would only put off the full one. */
+    if (*attempt_io == 2 && arena->schedule.young < arena->heap.lent * BLOCK_SIZE / 16)
+        ++*attempt_io;
+    world_enter(arena, schedule_run_relief, attempt_io);
+    return true;
+}
+
+/* Idle time */
+
+static bool schedule_idle_collection_pays(mps_arena_t arena, double interval, double multiplier)
+{
+    const struct schedule *const schedule = &arena->schedule;
+    const double cost = schedule_full_cost(arena);
+    const double since = schedule->mutator_since_full + os_now() - schedule->last_pause_ended;
+    return !schedule->idle_done && schedule_used_size(arena) > 0 && cost < interval * multiplier &&
+           (cost < interval || since > 10 * cost || schedule->since_full > schedule->live / 8);
+}
+
+bool schedule_step(mps_arena_t arena, double interval, double multiplier)
+{
+    struct schedule *const schedule = &arena->schedule;
+    points_hold(arena);
+    points_unhold(arena);
+    if (arena->collector.sweeping) {
+        const double deadline = os_now() + policy_slice_duration(interval);
+        do
+            sweep_some(arena, 256);
+        while (arena->collector.sweeping && os_now() < deadline);
+    } else if (schedule_pause(arena, interval)) {
+        return true;
+    } else if (arena->collector.stage == STAGE_SURVEYED) {
+        schedule_minor(arena, MPS_CAUSE_IDLE);
+    } else if (schedule->compact_due) {
+        schedule_consider_compaction(arena);
+    } else if (schedule_full_is_due(arena)) {
+        schedule_begin_full(arena, MPS_CAUSE_GROWTH, interval);
+    } else if (schedule_idle_collection_pays(arena, interval, multiplier)) {
+        schedule_begin_full(arena, MPS_CAUSE_IDLE, interval);
+    } else {
+        struct heap *const heap = &arena->heap;
+        const size_t keep = size_min(heap->working, size_max(spare_allowed(heap), 2 * schedule->nursery / BLOCK_SIZE));
+        const size_t step = size_max(size_from(interval * 1e9), CHUNK_SIZE) / BLOCK_SIZE;
+        if (heap->kept <= keep)
+            return false;
+        spare_trim(heap, size_max(keep, size_excess(heap->kept, step)));
+    }
+    return true;
+}
