@@ -48,7 +48,8 @@ bool point_advance(struct point *point, size_t size, size_t most)
         if (span != NULL && (!span->large || span->dense == span->shown.base) &&
             span_find_hole(&hole, span, span->cursor, size)) {
             const size_t room = span->large ? size : (size_t)(hole.limit - hole.base);
-            mps_ap_set_buffer(&point->shown, hole.base, hole.base + size_min(room, size_max(most, size)));
+            mps_ap_set_buffer(&point->shown, hole.base,
+                              hole.base + size_min(room, size_max(most, size)));
             span->cursor = hole.base;
             return true;
         }

@@ -47,7 +47,8 @@ static mps_res_t fill_from_spans(struct point *point, size_t size)
 {
     mps_pool_t pool = point->pool;
     const size_t allowance = pool->arena->settings.verify ? 0 : schedule_allowance(pool);
-    const size_t most = allowance < BLOCK_SIZE ? allowance & ~(pool->setup.alignment - 1) : SIZE_MAX;
+    const size_t most =
+        allowance < BLOCK_SIZE ? allowance & ~(pool->setup.alignment - 1) : SIZE_MAX;
     point->metered = allowance < BLOCK_SIZE;
     if (size <= MPS_LARGE_OBJECT_SIZE && point_advance(point, size, most))
         return MPS_RES_OK;
@@ -65,8 +66,10 @@ static mps_res_t fill_from_spans(struct point *point, size_t size)
     else if (!scarce)
         fill_stash(point, size, allowance);
     if (!point_advance(point, size, most)) {
-        mps_misuse(MPS_HERE, "mps_reserve: pool class %s supplied a span without room for %zu "
-                             "bytes. Mend its `supply` method.", pool->methods->name, size);
+        mps_misuse(MPS_HERE,
+                   "mps_reserve: pool class %s supplied a span without room for %zu "
+                   "bytes. Mend its `supply` method.",
+                   pool->methods->name, size);
         return MPS_RES_FAIL;
     }
     return MPS_RES_OK;
@@ -111,14 +114,17 @@ static COLD mps_res_t fill_refuse(const struct point *point, size_t size)
 {
     const size_t alignment = point->pool->setup.alignment;
     if (point->shown.init != point->shown.alloc)
-        mps_misuse(MPS_HERE, "mps_reserve: allocation point %p already has a reservation. Call "
-                             "mps_commit first, and give each thread a point of its own.",
+        mps_misuse(MPS_HERE,
+                   "mps_reserve: allocation point %p already has a reservation. Call "
+                   "mps_commit first, and give each thread a point of its own.",
                    (const void *)point);
     else if (size > SIZE_CEILING)
         return MPS_RES_RESOURCE;
     else
-        mps_misuse(MPS_HERE, "mps_reserve: the size %zu is not a positive multiple of the pool's "
-                             "alignment. Round it up to a multiple of %zu.", size, alignment);
+        mps_misuse(MPS_HERE,
+                   "mps_reserve: the size %zu is not a positive multiple of the pool's "
+                   "alignment. Round it up to a multiple of %zu.",
+                   size, alignment);
     return MPS_RES_PARAM;
 }
 
@@ -165,7 +171,8 @@ mps_res_t mps_ap_fill(mps_addr_t *p_o, mps_ap_t ap, size_t size)
 
 mps_res_t(mps_reserve)(mps_addr_t *p_o, mps_ap_t ap, size_t size)
 {
-    if (UNLIKELY(ap->init != ap->alloc || (size & (point_from(ap)->pool->setup.alignment - 1)) != 0))
+    if (UNLIKELY(ap->init != ap->alloc ||
+                 (size & (point_from(ap)->pool->setup.alignment - 1)) != 0))
         return fill_refuse(point_from(ap), size);
     return mps_reserve(p_o, ap, size);
 }
@@ -173,7 +180,9 @@ mps_res_t(mps_reserve)(mps_addr_t *p_o, mps_ap_t ap, size_t size)
 mps_bool_t(mps_commit)(mps_ap_t ap, mps_addr_t p, size_t size)
 {
     if (UNLIKELY(p != ap->init || (uintptr_t)ap->alloc - (uintptr_t)p != size))
-        mps_misuse(MPS_HERE, "mps_commit: %zu bytes at %p are not what was last reserved. Pass the "
-                             "address and size from mps_reserve.", size, p);
+        mps_misuse(MPS_HERE,
+                   "mps_commit: %zu bytes at %p are not what was last reserved. Pass the "
+                   "address and size from mps_reserve.",
+                   size, p);
     return mps_commit(ap, p, size);
 }

@@ -10,8 +10,10 @@ static size_t point_record_size(mps_pool_t pool)
 static mps_res_t point_create(mps_ap_t *ap_o, mps_pool_t pool, mps_arg_s args[])
 {
     if (pool->methods->supply == NULL && pool->methods->fill == NULL) {
-        mps_misuse(MPS_HERE, "mps_ap_create_k: pools of class %s have no allocation points. Use "
-                             "mps_alloc.", pool->methods->name);
+        mps_misuse(MPS_HERE,
+                   "mps_ap_create_k: pools of class %s have no allocation points. Use "
+                   "mps_alloc.",
+                   pool->methods->name);
         return MPS_RES_UNIMPL;
     }
     void *record;
@@ -64,8 +66,10 @@ void mps_ap_destroy(mps_ap_t ap)
     mps_arena_t arena = pool->arena;
     arena_enter(arena, "mps_ap_destroy");
     if (ap->init != ap->alloc)
-        mps_misuse(MPS_HERE, "mps_ap_destroy: allocation point %p has a reservation open. Call "
-                             "mps_commit first.", (void *)ap);
+        mps_misuse(MPS_HERE,
+                   "mps_ap_destroy: allocation point %p has a reservation open. Call "
+                   "mps_commit first.",
+                   (void *)ap);
     point_untrap(point);
     if (pool_has(pool, MPS_POOL_COLLECTED))
         point_bequeath(point);

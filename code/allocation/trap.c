@@ -4,12 +4,12 @@
 #include "arena/arena.h"
 
 #define POINTS_FOR(point, arena)                                                                   \
-    RING_FOR(struct mps_pool_s, pool, &(arena)->pools, in_arena)                                   \
-        RING_FOR(struct point, point, &pool->points, in_pool)
+    RING_FOR (struct mps_pool_s, pool, &(arena)->pools, in_arena)                                  \
+        RING_FOR (struct point, point, &pool->points, in_pool)
 
 void points_update(mps_arena_t arena)
 {
-    POINTS_FOR(point, arena) {
+    POINTS_FOR (point, arena) {
         point_account(point);
         point_report(point);
     }
@@ -18,7 +18,7 @@ void points_update(mps_arena_t arena)
 void points_hold(mps_arena_t arena)
 {
     if (arena->holds++ == 0)
-        POINTS_FOR(point, arena)
+        POINTS_FOR (point, arena)
             spin_acquire(&point->lock);
     points_update(arena);
 }
@@ -26,13 +26,13 @@ void points_hold(mps_arena_t arena)
 void points_unhold(mps_arena_t arena)
 {
     if (--arena->holds == 0)
-        POINTS_FOR(point, arena)
+        POINTS_FOR (point, arena)
             spin_release(&point->lock);
 }
 
 void points_drop_stashes(mps_arena_t arena)
 {
-    POINTS_FOR(point, arena) {
+    POINTS_FOR (point, arena) {
         while (point->stash != NULL) {
             struct span *const span = point->stash;
             point->stash = span->next_stashed;
@@ -64,7 +64,7 @@ static void trap_point(struct point *point)
 
 void points_trap(mps_arena_t arena)
 {
-    POINTS_FOR(point, arena)
+    POINTS_FOR (point, arena)
         if (pool_has(pool, MPS_POOL_COLLECTED | MPS_POOL_SCANNED))
             trap_point(point);
 }
@@ -95,8 +95,10 @@ mps_bool_t mps_ap_trip(mps_ap_t ap, mps_addr_t p, size_t size)
     bool committed = true;
     if (!point->trapped) {
         if (ap->limit == NULL)
-            mps_misuse(MPS_HERE, "mps_commit: allocation point %p has no reservation. Commit once "
-                                 "after each mps_reserve that succeeds.", (void *)ap);
+            mps_misuse(MPS_HERE,
+                       "mps_commit: allocation point %p has no reservation. Commit once "
+                       "after each mps_reserve that succeeds.",
+                       (void *)ap);
     } else if (ap->init != point->trap_init) {
         committed = !pool_has(point->pool, MPS_POOL_SCANNED);
         if (committed)

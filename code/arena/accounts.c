@@ -61,7 +61,8 @@ double mps_arena_spare(mps_arena_t arena)
 void mps_arena_spare_set(mps_arena_t arena, double spare)
 {
     if (!(spare >= 0 && spare <= 1)) {
-        mps_misuse(MPS_HERE, "mps_arena_spare_set: the fraction is out of range. Pass one from 0 to 1.");
+        mps_misuse(MPS_HERE,
+                   "mps_arena_spare_set: the fraction is out of range. Pass one from 0 to 1.");
         return;
     }
     arena_enter(arena, "mps_arena_spare_set");

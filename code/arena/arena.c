@@ -67,7 +67,8 @@ static bool arena_refuse(const char *problem)
     return false;
 }
 
-static bool arena_take_memory_options(struct arena_options *options, bool from_client, mps_arg_s args[])
+static bool arena_take_memory_options(struct arena_options *options, bool from_client,
+                                      mps_arg_s args[])
 {
     mps_arg_s arg;
     const bool sized = mps_arg_take(&arg, args, MPS_KEY_ARENA_SIZE);
@@ -97,7 +98,8 @@ static bool arena_take_memory_options(struct arena_options *options, bool from_c
 static bool arena_take_limits(struct arena_options *options, mps_arg_s args[])
 {
     mps_arg_s arg;
-    options->commit_limit = mps_arg_take(&arg, args, MPS_KEY_COMMIT_LIMIT) ? arg.val.size : SIZE_MAX;
+    options->commit_limit =
+        mps_arg_take(&arg, args, MPS_KEY_COMMIT_LIMIT) ? arg.val.size : SIZE_MAX;
     options->spare = ARENA_DEFAULT_SPARE;
     if (mps_arg_take(&arg, args, MPS_KEY_SPARE_COMMIT_LIMIT))
         options->spare = arg.val.size >= options->commit_limit
@@ -105,7 +107,8 @@ static bool arena_take_limits(struct arena_options *options, mps_arg_s args[])
                              : (double)arg.val.size / (double)options->commit_limit;
     if (mps_arg_take(&arg, args, MPS_KEY_SPARE))
         options->spare = arg.val.d;
-    options->pause_time = mps_arg_take(&arg, args, MPS_KEY_PAUSE_TIME) ? arg.val.d : DEFAULT_PAUSE_TIME;
+    options->pause_time =
+        mps_arg_take(&arg, args, MPS_KEY_PAUSE_TIME) ? arg.val.d : DEFAULT_PAUSE_TIME;
     if (!(options->spare >= 0 && options->spare <= 1))
         return arena_refuse("MPS_KEY_SPARE is out of range. Pass a fraction from 0 to 1.");
     if (!(options->pause_time >= 0))
@@ -113,7 +116,8 @@ static bool arena_take_limits(struct arena_options *options, mps_arg_s args[])
     return true;
 }
 
-static void arena_init_heap(struct heap *heap, bool from_client, const struct arena_options *options)
+static void arena_init_heap(struct heap *heap, bool from_client,
+                            const struct arena_options *options)
 {
     heap->from_client = from_client;
     heap->executable = options->executable;
@@ -150,9 +154,10 @@ static void arena_init_parts(struct arena_mapping *mapping, double pause_time)
     arena->all_zones = mapping->all_zones;
     arena->barrier.cards = mapping->cards;
     arena->tracing.crew.threads = mapping->helpers;
-    arena->tracing.crew.limit = arena->settings.threads != 0
-                                    ? arena->settings.threads
-                                    : (unsigned)size_min(os_processors(), ARENA_DEFAULT_TRACER_LIMIT);
+    arena->tracing.crew.limit =
+        arena->settings.threads != 0
+            ? arena->settings.threads
+            : (unsigned)size_min(os_processors(), ARENA_DEFAULT_TRACER_LIMIT);
     tracing_init(arena, mapping->tracers, mapping->packets, ARENA_RESERVE_PACKETS);
     weakness_init(&arena->weakness);
     messages_init(&arena->messages);
@@ -182,7 +187,8 @@ static void arena_free(mps_arena_t arena)
 mps_res_t mps_arena_create_k(mps_arena_t *arena_o, mps_arena_class_t cls, mps_arg_s args[])
 {
     struct arena_options options = {.base = NULL};
-    if (!arena_take_memory_options(&options, cls->from_client, args) || !arena_take_limits(&options, args))
+    if (!arena_take_memory_options(&options, cls->from_client, args) ||
+        !arena_take_limits(&options, args))
         return MPS_RES_PARAM;
     struct arena_mapping *const mapping = os_map(arena_mapping_size(), 0, false);
     if (mapping == NULL)
@@ -230,8 +236,9 @@ void mps_arena_destroy(mps_arena_t arena)
     arena_enter(arena, "mps_arena_destroy");
     const char *const leftovers = arena_leftovers(arena);
     if (leftovers != NULL)
-        mps_misuse(MPS_HERE, "mps_arena_destroy: the arena still has %s on each of them first.", leftovers);
-    RING_FOR(struct mps_thr_s, registration, &arena->threads, in_arena)
+        mps_misuse(MPS_HERE, "mps_arena_destroy: the arena still has %s on each of them first.",
+                   leftovers);
+    RING_FOR (struct mps_thr_s, registration, &arena->threads, in_arena)
         os_thread_release(registration->thread);
     observe_arena_destroy(arena);
     crew_finish(arena);

@@ -23,7 +23,8 @@ void mps_ld_add(mps_ld_t ld, mps_arena_t arena, mps_addr_t addr)
     mps_word_t kinds = LOCATION_FIXED;
     /* A young object may stay where it is until it is old, and move then. */
     if (span != NULL && LOAD_RELAXED(span->movable))
-        kinds |= LOAD_RELAXED(span->shown.age) == MPS_AGE_OLD ? LOCATION_OLD : LOCATION_OLD | LOCATION_YOUNG;
+        kinds |= LOAD_RELAXED(span->shown.age) == MPS_AGE_OLD ? LOCATION_OLD
+                                                              : LOCATION_OLD | LOCATION_YOUNG;
     STORE_RELAXED(ld->_rs, ld->_rs | kinds);
 }
 

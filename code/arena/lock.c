@@ -21,8 +21,10 @@ void arena_enter(mps_arena_t arena, const char *call)
         return;
     }
     if (arena->state != ARENA_POSTMORTEM)
-        mps_misuse(MPS_HERE, "%s: called from inside the library, by a callback or a signal "
-                             "handler. Make the call after that has returned.", call);
+        mps_misuse(MPS_HERE,
+                   "%s: called from inside the library, by a callback or a signal "
+                   "handler. Make the call after that has returned.",
+                   call);
     arena->depth++;
 }
 

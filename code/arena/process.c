@@ -12,7 +12,7 @@ static bool process_has_handlers;
 static void process_before_fork(void)
 {
     (void)pthread_mutex_lock(&process_lock);
-    RING_FOR(struct mps_arena_s, arena, &process_arenas, in_process) {
+    RING_FOR (struct mps_arena_s, arena, &process_arenas, in_process) {
         arena_enter_nested(arena);
         points_hold(arena);
     }
@@ -22,7 +22,7 @@ static void process_before_fork(void)
 static void process_after_fork(void)
 {
     os_stop_end();
-    RING_FOR(struct mps_arena_s, arena, &process_arenas, in_process) {
+    RING_FOR (struct mps_arena_s, arena, &process_arenas, in_process) {
         points_unhold(arena);
         arena_leave(arena);
     }
@@ -32,7 +32,7 @@ static void process_after_fork(void)
 static void process_in_child(void)
 {
     os_threads_fork_child();
-    RING_FOR(struct mps_arena_s, arena, &process_arenas, in_process) {
+    RING_FOR (struct mps_arena_s, arena, &process_arenas, in_process) {
         crew_fork_child(arena);
         pages_abandon(arena);
         messages_fork_child(&arena->messages);
@@ -66,7 +66,7 @@ mps_arena_t process_find_arena(const void *address)
     mps_arena_t found = NULL;
     if (pthread_mutex_trylock(&process_lock) != 0)
         return NULL;
-    RING_FOR(struct mps_arena_s, arena, &process_arenas, in_process)
+    RING_FOR (struct mps_arena_s, arena, &process_arenas, in_process)
         if (arena_span_of(arena, address) != NULL)
             found = arena;
     (void)pthread_mutex_unlock(&process_lock);

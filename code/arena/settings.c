@@ -81,7 +81,8 @@ mps_res_t settings_parse(struct settings *settings_o, const char *text)
 {
     memset(settings_o, 0, sizeof *settings_o);
     while (text != NULL && *text != '\0') {
-        const char *const end = text + strcspn(text, ","), *const equals = text + strcspn(text, ",=");
+        const char *const end = text + strcspn(text, ","), *const equals =
+                                                               text + strcspn(text, ",=");
         const struct settings_word whole = settings_trim(text, end);
         const char *const choices =
             whole.length == 0 ? NULL

@@ -28,7 +28,8 @@ static void arming_gather(struct arming_choice *fresh, struct arming_choice *hot
         if (arena_span_of(arena, chunk->base + index * BLOCK_SIZE)->shown.busy)
             continue;
         /* The next collection will write to what is remembered. */
-        const uint64_t open = ~block->armed & ~pages_around(&arena->barrier, block->notes[NOTE_REMEMBERED]);
+        const uint64_t open =
+            ~block->armed & ~pages_around(&arena->barrier, block->notes[NOTE_REMEMBERED]);
         fresh->cards[index] = open & ~block->hot;
         fresh->size += bit_count(open & ~block->hot) * CARD_SIZE;
         hot->cards[index] = open & block->hot;
@@ -88,9 +89,10 @@ static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow
 void arming_run(mps_arena_t arena)
 {
     struct barrier *const barrier = &arena->barrier;
-    const size_t least = arena->settings.barrier == BARRIER_PAGES || barrier->armed > 0 ? 1 : ARMING_LEAST_SIZE;
-    if (arena->settings.barrier == BARRIER_RESCAN || arena->heap.from_client || barrier->paged < least ||
-        !pages_are_available(arena))
+    const size_t least =
+        arena->settings.barrier == BARRIER_PAGES || barrier->armed > 0 ? 1 : ARMING_LEAST_SIZE;
+    if (arena->settings.barrier == BARRIER_RESCAN || arena->heap.from_client ||
+        barrier->paged < least || !pages_are_available(arena))
         return;
     size_t allowance = ARMING_FIRST_ALLOWANCE + ARMING_SPREAD * barrier->armed;
     for (struct chunk *chunk = arena->heap.chunks; chunk != NULL; chunk = chunk->next) {

@@ -36,13 +36,15 @@ void barrier_cover(mps_arena_t arena, struct span *span)
         span_blocks(span)[index].armed = span_blocks(span)[index].hot = 0;
         /* Its stores so far have been traced. Any block that shares these cards has been read. */
         if (carded)
-            memset(barrier_cards_of(&arena->barrier, span->shown.base + index * BLOCK_SIZE), 0, BLOCK_CARDS);
+            memset(barrier_cards_of(&arena->barrier, span->shown.base + index * BLOCK_SIZE), 0,
+                   BLOCK_CARDS);
     }
 }
 
 void barrier_uncover(mps_arena_t arena, struct span *span)
 {
-    *(barrier_uses_cards(arena, span) ? &arena->barrier.carded : &arena->barrier.paged) -= span_size(span);
+    *(barrier_uses_cards(arena, span) ? &arena->barrier.carded : &arena->barrier.paged) -=
+        span_size(span);
     const size_t first = (size_t)(span_blocks(span) - span->chunk->blocks);
     for (size_t index = 0; index < span_block_count(span); index++) {
         struct chunk *const chunk = span->chunk + (first + index) / CHUNK_BLOCKS;
@@ -54,7 +56,8 @@ void barrier_uncover(mps_arena_t arena, struct span *span)
     }
 }
 
-static size_t barrier_note(mps_arena_t arena, struct chunk *chunk, unsigned index, enum note kind, uint64_t cards)
+static size_t barrier_note(mps_arena_t arena, struct chunk *chunk, unsigned index, enum note kind,
+                           uint64_t cards)
 {
     struct span *const span = arena_span_of(arena, chunk->base + index * BLOCK_SIZE);
     note_cards(&arena->heap, span, kind, &chunk->blocks[index], cards);
@@ -66,17 +69,20 @@ static void barrier_harvest_chunk(mps_arena_t arena, struct chunk *chunk)
     struct barrier *const barrier = &arena->barrier;
     for (uint64_t blocks = chunk->carded; blocks != 0; blocks &= blocks - 1) {
         const unsigned index = bit_lowest(blocks);
-        const uint64_t cards = barrier_read_cards(barrier_cards_of(barrier, chunk->base + index * BLOCK_SIZE));
+        const uint64_t cards =
+            barrier_read_cards(barrier_cards_of(barrier, chunk->base + index * BLOCK_SIZE));
         if (cards != 0) {
             chunk->dirty |= bit_at(index);
-            barrier->written[MPS_BARRIER_CARDS] += barrier_note(arena, chunk, index, NOTE_WRITTEN, cards);
+            barrier->written[MPS_BARRIER_CARDS] +=
+                barrier_note(arena, chunk, index, NOTE_WRITTEN, cards);
         }
     }
     for (uint64_t blocks = chunk->paged & ~chunk->sealed; blocks != 0; blocks &= blocks - 1) {
         const unsigned index = bit_lowest(blocks);
         const struct block *const block = &chunk->blocks[index];
         const size_t size = barrier_note(arena, chunk, index, NOTE_WRITTEN, ~block->armed);
-        const size_t hot = barrier->state == WATCH_OPEN ? bit_count(block->hot & ~block->armed) * CARD_SIZE : 0;
+        const size_t hot =
+            barrier->state == WATCH_OPEN ? bit_count(block->hot & ~block->armed) * CARD_SIZE : 0;
         barrier->written[MPS_BARRIER_PAGES] += hot;
         barrier->written[MPS_BARRIER_RESCAN] += size - hot;
     }
@@ -102,7 +108,9 @@ void barrier_harvest(mps_arena_t arena)
     /* Blocks 8 GiB apart share their cards, so none is cleared until all are read. */
     for (struct chunk *chunk = heap->chunks; chunk != NULL; chunk = chunk->next)
         for (; chunk->dirty != 0; chunk->dirty &= chunk->dirty - 1)
-            memset(barrier_cards_of(&arena->barrier, chunk->base + bit_lowest(chunk->dirty) * BLOCK_SIZE), 0, BLOCK_CARDS);
+            memset(barrier_cards_of(&arena->barrier,
+                                    chunk->base + bit_lowest(chunk->dirty) * BLOCK_SIZE),
+                   0, BLOCK_CARDS);
 
     notes_copy(heap, NOTE_WRITTEN, NOTE_REMEMBERED);
     notes_clear(heap, NOTE_REMEMBERED);
@@ -133,7 +141,7 @@ static const char *barrier_why_rescan(mps_arena_t arena)
 static bool barrier_is_promised(mps_arena_t arena)
 {
     bool promised = false;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED) || !pool_has(pool, MPS_POOL_SCANNED))
             continue;
         if (!pool->format->barrier)

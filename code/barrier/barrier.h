@@ -21,15 +21,14 @@ struct barrier {
     enum watch_state state;
     struct os_watch watch;
     unsigned page_cards; /* Cards in a page. */
- unsigned losses; /* Times that the descriptors were taken from us. */
+    unsigned losses;     /* Times that the descriptors were taken from us. */
     bool any_opened;
- bool harvested; /* In this pause. */
+    bool harvested; /* In this pause. */
     spin_lock lock; /* Between parallel tracers that open chunks. */
 
     double fault_cost;    /* Seconds for the first write to a protected page. */
     double trial_pages;   /* Recently protected for the first time, */
     double trial_written; /* and of those, soon written. */
-    
 
     size_t carded, paged, armed;       /* Bytes of old scanned spans; `armed` is part of `paged`. */
     size_t written[MPS_BARRIER_COUNT]; /* Bytes that the last harvest found. */

@@ -18,12 +18,14 @@ uint64_t pages_around(const struct barrier *barrier, uint64_t cards)
     return pages;
 }
 
-static void pages_set_armed(struct barrier *barrier, struct chunk *chunk, unsigned index, uint64_t armed)
+static void pages_set_armed(struct barrier *barrier, struct chunk *chunk, unsigned index,
+                            uint64_t armed)
 {
     struct block *const block = &chunk->blocks[index];
     barrier->armed += ((size_t)bit_count(armed) - bit_count(block->armed)) * CARD_SIZE;
     block->armed = armed;
-    chunk->sealed = armed == UINT64_MAX ? chunk->sealed | bit_at(index) : chunk->sealed & ~bit_at(index);
+    chunk->sealed =
+        armed == UINT64_MAX ? chunk->sealed | bit_at(index) : chunk->sealed & ~bit_at(index);
 }
 
 static void pages_forget(struct barrier *barrier, struct chunk *chunk, uint64_t blocks)
@@ -92,7 +94,8 @@ bool pages_are_available(mps_arena_t arena)
     if (pages_are_intact(arena) || barrier->state == WATCH_REFUSED)
         return barrier->state == WATCH_OPEN;
     barrier->page_cards = (unsigned)(os_page_size() / CARD_SIZE);
-    const bool works = barrier->page_cards <= BLOCK_CARDS && os_watch_open(&barrier->watch) && pages_probe(barrier);
+    const bool works = barrier->page_cards <= BLOCK_CARDS && os_watch_open(&barrier->watch) &&
+                       pages_probe(barrier);
     if (!works)
         os_watch_close(&barrier->watch);
     barrier->state = works ? WATCH_OPEN : WATCH_REFUSED;
@@ -114,12 +117,14 @@ static void pages_on_written(char *base, char *limit, void *closure)
         const unsigned count = (unsigned)size_min(BLOCK_CARDS - first, last - card);
         card += count;
         struct block *const block = &chunk->blocks[index];
-        const uint64_t written =
-            chunk->watched & chunk->paged & bit_at(index) ? block->armed & bit_range(first, count) : 0;
+        const uint64_t written = chunk->watched & chunk->paged & bit_at(index)
+                                     ? block->armed & bit_range(first, count)
+                                     : 0;
         if (written == 0)
             continue;
         if (chunk->on_trial > 0)
-            reading->barrier->trial_written += (double)bit_count(written & ~block->hot) / reading->barrier->page_cards;
+            reading->barrier->trial_written +=
+                (double)bit_count(written & ~block->hot) / reading->barrier->page_cards;
         block->hot |= written;
         chunk->split = true;
         pages_set_armed(reading->barrier, chunk, index, block->armed & ~written);
@@ -129,7 +134,8 @@ static void pages_on_written(char *base, char *limit, void *closure)
 static bool pages_read(mps_arena_t arena, struct chunk *first, size_t count)
 {
     struct pages_reading reading = {&arena->barrier, first};
-    return os_watch_read(&arena->barrier.watch, first->base, count * CHUNK_SIZE, pages_on_written, &reading);
+    return os_watch_read(&arena->barrier.watch, first->base, count * CHUNK_SIZE, pages_on_written,
+                         &reading);
 }
 
 void pages_harvest(mps_arena_t arena)
@@ -151,7 +157,8 @@ void pages_harvest(mps_arena_t arena)
 
 static bool pages_protect(mps_arena_t arena, char *base, char *limit, bool protect)
 {
-    if (base == limit || os_watch_protect(&arena->barrier.watch, base, (size_t)(limit - base), protect))
+    if (base == limit ||
+        os_watch_protect(&arena->barrier.watch, base, (size_t)(limit - base), protect))
         return true;
     pages_lose(arena);
     return false;
@@ -187,7 +194,8 @@ void pages_arm(mps_arena_t arena, struct chunk *chunk, const uint64_t cards[CHUN
     struct region *const region = chunk->region;
     if (barrier->state != WATCH_OPEN)
         return;
-    if (!region->watchable && !os_watch_add(&barrier->watch, region->base, (size_t)(region->limit - region->base))) {
+    if (!region->watchable &&
+        !os_watch_add(&barrier->watch, region->base, (size_t)(region->limit - region->base))) {
         pages_lose(arena);
         return;
     }
@@ -225,7 +233,8 @@ void pages_close(mps_arena_t arena)
         uint64_t cards[CHUNK_BLOCKS] = {0};
         for (uint64_t blocks = chunk->watched & chunk->paged; blocks != 0; blocks &= blocks - 1) {
             const struct block *const block = &chunk->blocks[bit_lowest(blocks)];
-            cards[bit_lowest(blocks)] = block->armed & ~pages_around(barrier, block->notes[NOTE_REMEMBERED]);
+            cards[bit_lowest(blocks)] =
+                block->armed & ~pages_around(barrier, block->notes[NOTE_REMEMBERED]);
         }
         pages_forget(barrier, chunk, chunk->watched);
         chunk->watched = 0;
@@ -247,7 +256,8 @@ void pages_disarm(mps_arena_t arena, struct chunk *chunk, uint64_t blocks)
     chunk->split = true;
     while (blocks != 0) {
         const unsigned first = bit_lowest(blocks), length = bit_run_length(blocks, first);
-        if (!pages_protect(arena, chunk->base + first * BLOCK_SIZE, chunk->base + (first + length) * BLOCK_SIZE, false))
+        if (!pages_protect(arena, chunk->base + first * BLOCK_SIZE,
+                           chunk->base + (first + length) * BLOCK_SIZE, false))
             return;
         blocks &= ~bit_range(first, length);
     }

@@ -106,7 +106,10 @@ void collect(mps_arena_t arena, struct plan plan)
         sweep_finish(arena);
     collector->plan = plan;
 
-    pause_begin(arena, finishing ? MPS_PAUSE_LAST_SLICE : plan.full ? MPS_PAUSE_FULL : MPS_PAUSE_MINOR,
+    pause_begin(arena,
+                finishing   ? MPS_PAUSE_LAST_SLICE
+                : plan.full ? MPS_PAUSE_FULL
+                            : MPS_PAUSE_MINOR,
                 plan.cause, plan.full ? schedule_used_size(arena) : 0);
     points_trap(arena);
     if (!plan.follow)

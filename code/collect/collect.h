@@ -13,8 +13,8 @@ struct plan {
     bool tenure_all; /* Leave nothing young. */
     bool compact;    /* Evacuate the candidates too. */
     bool thorough;   /* Sweep and compact at once, to free all that can be freed. */
-    bool follow; /* Let nothing die, and post no messages: this only moves objects. */
- bool mark_after; /* Begin to mark in slices. */
+    bool follow;     /* Let nothing die, and post no messages: this only moves objects. */
+    bool mark_after; /* Begin to mark in slices. */
 };
 
 /* What the old generation is going through between collections. */

@@ -22,10 +22,11 @@ bool compact_choose(mps_arena_t arena, size_t budget, size_t worthwhile)
 {
     const struct plan plan = {.thorough = budget == SIZE_MAX};
     size_t used[COMPACT_GRADES] = {0}, gain = 0;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena) {
-        if (!pool_has(pool, MPS_POOL_MOVING) || pool->held[MPS_AGE_OLD] - pool->used[MPS_AGE_OLD] < worthwhile / 4)
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+        if (!pool_has(pool, MPS_POOL_MOVING) ||
+            pool->held[MPS_AGE_OLD] - pool->used[MPS_AGE_OLD] < worthwhile / 4)
             continue;
-        RING_FOR(struct span, span, &pool->spans, in_pool) {
+        RING_FOR (struct span, span, &pool->spans, in_pool) {
             if (compact_is_eligible(span, &plan)) {
                 used[compact_grade(span)] += span->shown.used;
                 gain += span_size(span) - span->shown.used;
@@ -40,10 +41,10 @@ bool compact_choose(mps_arena_t arena, size_t budget, size_t worthwhile)
         used[grade] = size_min(used[grade], budget);
         budget -= used[grade];
     }
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_MOVING))
             continue;
-        RING_FOR(struct span, span, &pool->spans, in_pool) {
+        RING_FOR (struct span, span, &pool->spans, in_pool) {
             if (compact_is_eligible(span, &plan) && used[compact_grade(span)] >= span->shown.used) {
                 used[compact_grade(span)] -= span->shown.used;
                 shelf_remove(span);
@@ -63,7 +64,7 @@ void compact_begin_survey(mps_arena_t arena)
 
 void compact_set_zones(mps_arena_t arena, bool condemned)
 {
-    RING_FOR(struct span, span, &arena->collector.candidates, in_set)
+    RING_FOR (struct span, span, &arena->collector.candidates, in_set)
         condemn_set_zones(arena, span, condemned);
 }
 
@@ -72,7 +73,7 @@ void compact_abandon(mps_arena_t arena)
     if (arena->collector.stage == STAGE_MARKING)
         return;
     compact_set_zones(arena, false);
-    RING_FOR(struct span, span, &arena->collector.candidates, in_set) {
+    RING_FOR (struct span, span, &arena->collector.candidates, in_set) {
         ring_remove(&span->in_set);
         span->finding = 0;
         span_offer(span);

@@ -14,10 +14,12 @@ mps_treatment_t condemn_ask(struct span *span, const struct plan *plan)
                                  .keep_nursery = pool->history.keep_nursery && !plan->thorough,
                                  .tenure_early = pool->history.tenure_early,
                                  .sparse = policy_sparse(plan->thorough)};
-    mps_treatment_t treatment =
-        pool->methods->condemn != NULL ? pool->methods->condemn(&span->shown, &advice) : MPS_TREAT_MARK_TENURE;
-    const bool tenure = treatment == MPS_TREAT_MARK_TENURE || treatment == MPS_TREAT_EVACUATE_TENURE ||
-                        plan->tenure_all || span->shown.age + 1U >= MPS_AGE_OLD;
+    mps_treatment_t treatment = pool->methods->condemn != NULL
+                                    ? pool->methods->condemn(&span->shown, &advice)
+                                    : MPS_TREAT_MARK_TENURE;
+    const bool tenure = treatment == MPS_TREAT_MARK_TENURE ||
+                        treatment == MPS_TREAT_EVACUATE_TENURE || plan->tenure_all ||
+                        span->shown.age + 1U >= MPS_AGE_OLD;
     if (treatment >= MPS_TREAT_EVACUATE && span->movable && !span->mixed)
         return tenure ? MPS_TREAT_EVACUATE_TENURE : MPS_TREAT_EVACUATE;
     return tenure ? MPS_TREAT_MARK_TENURE : MPS_TREAT_MARK;
@@ -35,8 +37,9 @@ static void condemn_span(mps_arena_t arena, struct span *span, mps_treatment_t t
 {
     struct collector *const collector = &arena->collector;
     mps_pool_t pool = span->shown.pool;
-    const bool tenure = treatment == MPS_TREAT_MARK_TENURE || treatment == MPS_TREAT_EVACUATE_TENURE;
-    span->next_age = tenure ? MPS_AGE_OLD : span->shown.age + 1;
+    const bool tenure =
+        treatment == MPS_TREAT_MARK_TENURE || treatment == MPS_TREAT_EVACUATE_TENURE;
+    span->next_age = (uint8_t)(tenure ? MPS_AGE_OLD : span->shown.age + 1U);
     span->finding = tenure ? 0 : FINDING_YOUNG;
     span->condemned = treatment >= MPS_TREAT_EVACUATE ? CONDEMNED_EVACUATE : CONDEMNED_MARK;
     if (treatment >= MPS_TREAT_EVACUATE) {
@@ -63,7 +66,7 @@ static void condemn_span(mps_arena_t arena, struct span *span, mps_treatment_t t
 /* Most old spans need nothing done: their standing bit condemns them. */
 static void condemn_old_spans(mps_arena_t arena, mps_pool_t pool, const struct plan *plan)
 {
-    RING_FOR(struct span, span, &pool->spans, in_pool) {
+    RING_FOR (struct span, span, &pool->spans, in_pool) {
         if (!span_is_old(span) || span->mixed)
             continue;
         if (span->large)
@@ -92,7 +95,7 @@ void condemn(mps_arena_t arena, const struct plan *plan)
     STORE_RELEASE(collector->epoch, collector->epoch + 1);
     collector->young_condemned = 0;
     bool any_moving = false;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED))
             continue;
         any_moving |= pool_has(pool, MPS_POOL_MOVING);
@@ -105,13 +108,13 @@ void condemn(mps_arena_t arena, const struct plan *plan)
         if (plan->full && collector->stage != STAGE_MARKING)
             condemn_old_spans(arena, pool, plan);
     }
-    RING_FOR(struct span, span, &collector->young, in_set) {
+    RING_FOR (struct span, span, &collector->young, in_set) {
         if (span->large)
             span_examine_large(span);
         condemn_span(arena, span, condemn_ask(span, plan), plan->full);
     }
     if (plan->compact) {
-        RING_FOR(struct span, span, &collector->candidates, in_set)
+        RING_FOR (struct span, span, &collector->candidates, in_set)
             condemn_span(arena, span, MPS_TREAT_EVACUATE_TENURE, false);
     }
     compact_set_zones(arena, true);

@@ -24,7 +24,8 @@ static mps_res_t nails_look_at_run(void *base, void *limit, void *closure)
 {
     struct nails *const nails = closure;
     const size_t header = span_header_size(nails->span);
-    return nails->span->format->scan(&nails->look.scan.shown, (char *)base + header, (char *)limit + header);
+    return nails->span->format->scan(&nails->look.scan.shown, (char *)base + header,
+                                     (char *)limit + header);
 }
 
 static void nails_look_at_span(struct span *span, void *closure)
@@ -46,12 +47,12 @@ void nails_apply(mps_arena_t arena, bool full)
     nails.look.scan.shown._mps_zones = arena_tracer(arena)->scan.shown._mps_zones;
     nails.look.scan.shown._mps_zone_mask = ZONE_COUNT - 1;
     if (full) {
-        RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
-            RING_FOR(struct span, span, &pool->spans, in_pool)
+        RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+            RING_FOR (struct span, span, &pool->spans, in_pool)
                 nails_look_at_span(span, &nails);
         return;
     }
-    RING_FOR(struct span, span, &arena->collector.condemned, in_set)
+    RING_FOR (struct span, span, &arena->collector.condemned, in_set)
         nails_look_at_span(span, &nails);
     notes_for_spans(&arena->heap, NOTE_WRITTEN, nails_look_at_span, &nails);
     notes_for_spans(&arena->heap, NOTE_ECHO, nails_look_at_span, &nails);

@@ -33,7 +33,7 @@ static void reclaim_count_copies(mps_arena_t arena, mps_pool_t pool, size_t old_
 
 static void reclaim_adopt_copies(mps_arena_t arena)
 {
-    RING_FOR(struct span, span, &arena->tracing.to_space, in_set) {
+    RING_FOR (struct span, span, &arena->tracing.to_space, in_set) {
         ring_remove(&span->in_set);
         if (!span_is_old(span)) {
             condemn_set_zones(arena, span, false);
@@ -56,7 +56,8 @@ static void reclaim_promote(mps_arena_t arena, struct span *span)
         span_transfer(span, pool->setup.tenure_pool);
     reclaim_make_old(arena, span);
     /* Where holes are reused, they will be counted as they fill. */
-    arena->collector.old_growth += span->movable || span->large ? span_size(span) : span->shown.used;
+    arena->collector.old_growth +=
+        span->movable || span->large ? span_size(span) : span->shown.used;
 }
 
 static void reclaim_span(mps_arena_t arena, struct span *span)
@@ -96,7 +97,7 @@ static size_t reclaim_old_evacuated(mps_arena_t arena, mps_pool_t pool)
     size_t size = 0;
     if (arena->collector.old_moved != arena->collector.epoch)
         return 0;
-    RING_FOR(struct span, span, &arena->collector.condemned, in_set)
+    RING_FOR (struct span, span, &arena->collector.condemned, in_set)
         if (span->shown.pool == pool && span_is_old(span) && (span->condemned & CONDEMNED_EVACUATE))
             size += span->shown.used;
     return size;
@@ -114,10 +115,10 @@ void reclaim(mps_arena_t arena, const struct plan *plan)
         collector->stage = STAGE_IDLE;
         sweep_begin(arena);
     }
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
         if (pool->copiers != NULL)
             reclaim_count_copies(arena, pool, reclaim_old_evacuated(arena, pool));
     reclaim_adopt_copies(arena);
-    RING_FOR(struct span, span, &collector->condemned, in_set)
+    RING_FOR (struct span, span, &collector->condemned, in_set)
         reclaim_span(arena, span);
 }

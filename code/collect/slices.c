@@ -36,7 +36,7 @@ void slices_begin_marking(mps_arena_t arena)
 {
     arena->collector.stage = STAGE_MARKING;
     arena->collector.slice_marked = 0;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
         shelf_clear(pool);
     registry_include_old(&arena->weakness.pins);
     registry_include_old(&arena->messages.undiscarded);
@@ -49,7 +49,8 @@ static void slices_mark(mps_arena_t arena)
     while (tracing_drain(arena) && arena->heap.noted[NOTE_STALE])
         tracing_scan_notes(arena, NOTE_STALE);
     work_publish(arena_tracer(arena));
-    arena->collector.caught_up = !arena->heap.noted[NOTE_STALE] && !work_is_published(arena_tracer(arena));
+    arena->collector.caught_up =
+        !arena->heap.noted[NOTE_STALE] && !work_is_published(arena_tracer(arena));
     arena->collector.slice_marked += tracing_marked(arena);
 }
 
@@ -70,7 +71,8 @@ void slice_run(mps_arena_t arena, mps_cause_t cause, double duration)
     pause_begin(arena, MPS_PAUSE_SLICE, cause, schedule_used_size(arena));
     const size_t armed_chunks = arena->barrier.armed / CHUNK_SIZE;
     const double closing = (double)armed_chunks * SLICES_CLOSING_TIME;
-    arena->tracing.deadline = collector->pause.began + (closing < duration / 2 ? duration - closing : duration / 2);
+    arena->tracing.deadline =
+        collector->pause.began + (closing < duration / 2 ? duration - closing : duration / 2);
     if (collector->stage == STAGE_IDLE) {
         slices_begin_marking(arena);
         pause_end_phase(arena, MPS_PHASE_ROOTS);

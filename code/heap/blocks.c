@@ -62,7 +62,8 @@ static struct place blocks_find_run(struct heap *heap, size_t count, size_t alig
         for (unsigned index = 0; index < CHUNK_BLOCKS;) {
             if (!(available & bit_at(index))) {
                 length = 0;
-                index = available >> index == 0 ? CHUNK_BLOCKS : index + bit_lowest(available >> index);
+                index =
+                    available >> index == 0 ? CHUNK_BLOCKS : index + bit_lowest(available >> index);
                 continue;
             }
             if (length == 0 && ((uintptr_t)chunk->base + index * BLOCK_SIZE) % alignment != 0) {
@@ -152,14 +153,16 @@ static void blocks_note_freed(struct heap *heap, struct chunk *chunk)
     /* A run may now begin in the chunks before it. */
     while (chunk != chunk->region->chunks && (chunk->free & 1) && (chunk[-1].free >> 63)) {
         chunk--;
-        if (chunk->free != UINT64_MAX || (heap->lowest_freed != NULL && heap->lowest_freed->order <= chunk->order))
+        if (chunk->free != UINT64_MAX ||
+            (heap->lowest_freed != NULL && heap->lowest_freed->order <= chunk->order))
             break;
     }
     if (heap->lowest_freed == NULL || chunk->order < heap->lowest_freed->order)
         heap->lowest_freed = chunk;
 }
 
-static void blocks_claim(mps_arena_t arena, struct chunk *chunk, uint64_t blocks, enum chunk_use use)
+static void blocks_claim(mps_arena_t arena, struct chunk *chunk, uint64_t blocks,
+                         enum chunk_use use)
 {
     struct heap *const heap = &arena->heap;
     const bool was_empty = chunk->free == chunk->usable;
@@ -219,7 +222,8 @@ void blocks_give(struct heap *heap, struct block *first)
 {
     const size_t count = span_block_count(&first->span);
     struct chunk *chunk = first->span.chunk;
-    for (size_t left = count, index = (size_t)(first - chunk->blocks); left > 0; chunk++, index = 0) {
+    for (size_t left = count, index = (size_t)(first - chunk->blocks); left > 0;
+         chunk++, index = 0) {
         const size_t here = size_min(left, CHUNK_BLOCKS - index);
         chunk->free |= bit_range((unsigned)index, (unsigned)here);
         if (heap->from_client)

@@ -19,7 +19,8 @@ static size_t contents_units(const struct span *span)
 }
 
 /* The first set bit in [from, to), or `to`. */
-ALWAYS_INLINE size_t contents_next(const struct span *span, enum bitmap bitmap, size_t from, size_t to)
+ALWAYS_INLINE size_t contents_next(const struct span *span, enum bitmap bitmap, size_t from,
+                                   size_t to)
 {
     if (from >= to)
         return to;

@@ -41,8 +41,8 @@ struct chunk {
 
     /* The write barrier's. */
     uint64_t carded, paged; /* Old and scanned, by the means that covers them. */
-    uint64_t dirty; /* With marked cards, during a harvest. */
- uint64_t watched;       /* With some page protected, even if free. */
+    uint64_t dirty;         /* With marked cards, during a harvest. */
+    uint64_t watched;       /* With some page protected, even if free. */
     uint64_t sealed;        /* With every page protected. */
     uint32_t fresh_wait;    /* Collections for which pages never protected have been rescanned. */
     uint32_t hot_wait;      /* The same, for those that were written while protected. */
@@ -179,7 +179,8 @@ MPS_INTERNAL void notes_copy(struct heap *heap, enum note to, enum note from);
 MPS_INTERNAL void notes_clear(struct heap *heap, enum note kind);
 MPS_INTERNAL void notes_clear_span(struct span *span);
 /* Visits each span that has a kind of note, and leaves the notes. */
-MPS_INTERNAL void notes_for_spans(struct heap *heap, enum note kind, void (*visit)(struct span *span, void *closure), void *closure);
+MPS_INTERNAL void notes_for_spans(struct heap *heap, enum note kind,
+                                  void (*visit)(struct span *span, void *closure), void *closure);
 /* The bytes that the noted cards cover. */
 MPS_INTERNAL size_t notes_size(struct heap *heap, enum note kind);
 

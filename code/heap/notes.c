@@ -63,7 +63,8 @@ ALWAYS_INLINE void notes_visit(struct heap *heap, enum note kind,
     }
 }
 
-void notes_for_spans(struct heap *heap, enum note kind, void (*visit)(struct span *span, void *closure), void *closure)
+void notes_for_spans(struct heap *heap, enum note kind,
+                     void (*visit)(struct span *span, void *closure), void *closure)
 {
     if (!heap->noted[kind])
         return;

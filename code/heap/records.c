@@ -28,7 +28,8 @@ static unsigned record_class(size_t size)
 
 static size_t record_class_size(unsigned size_class)
 {
-    static const size_t larger[RECORD_CLASSES - RECORD_STEPPED_CLASSES] = {384, 576, 1344, RECORD_LARGEST};
+    static const size_t larger[RECORD_CLASSES - RECORD_STEPPED_CLASSES] = {384, 576, 1344,
+                                                                           RECORD_LARGEST};
     return size_class < RECORD_STEPPED_CLASSES ? (size_class + 1) * RECORD_STEP
                                                : larger[size_class - RECORD_STEPPED_CLASSES];
 }
@@ -86,8 +87,8 @@ static mps_res_t record_take_blocks(void **record_o, mps_arena_t arena, size_t s
     if (size > SIZE_CEILING)
         return MPS_RES_RESOURCE;
     struct block *block;
-    const mps_res_t res =
-        blocks_take(&block, arena, (size + BLOCK_SIZE - 1) / BLOCK_SIZE, BLOCK_SIZE, CHUNK_UNSCANNED);
+    const mps_res_t res = blocks_take(&block, arena, (size + BLOCK_SIZE - 1) / BLOCK_SIZE,
+                                      BLOCK_SIZE, CHUNK_UNSCANNED);
     if (res == MPS_RES_OK)
         *record_o = block->span.shown.base;
     return res;
@@ -133,7 +134,8 @@ void record_give(mps_arena_t arena, void *record, size_t size)
         blocks_give(heap, &chunk->blocks[(size_t)((char *)record - chunk->base) / BLOCK_SIZE]);
         return;
     }
-    struct record_page *const page = (void *)((char *)record - (uintptr_t)record % RECORD_PAGE_SIZE);
+    struct record_page *const page =
+        (void *)((char *)record - (uintptr_t)record % RECORD_PAGE_SIZE);
     if (page->in_use == page->capacity)
         ring_append(&heap->record_pages[record_class(size)], &page->link);
     memcpy(record, &page->freed, sizeof page->freed);

@@ -41,9 +41,9 @@ static mps_res_t region_add(struct heap *heap, char *base, char *limit)
     const size_t chunk_count = (extent + CHUNK_SIZE - 1) / CHUNK_SIZE;
     const size_t bits_size = chunk_count * REGION_CHUNK_BITS_SIZE;
     const size_t blocks_size = chunk_count * CHUNK_BLOCKS * sizeof(struct block);
-    const size_t side_size = size_align_up(
-        bits_size + blocks_size + sizeof(struct region) + chunk_count * sizeof(struct chunk),
-        os_page_size());
+    const size_t side_size = size_align_up(bits_size + blocks_size + sizeof(struct region) +
+                                               chunk_count * sizeof(struct chunk),
+                                           os_page_size());
     const mps_res_t res = region_add_leaves(heap, base, limit);
     if (res != MPS_RES_OK)
         return res;

@@ -33,7 +33,7 @@ void shelf_clear(mps_pool_t pool)
 {
     for (unsigned rank = 0; rank < RANK_LIMIT; rank++)
         for (unsigned shelf = 0; shelf < SHELF_COUNT; shelf++)
-            RING_FOR(struct span, span, &pool->shelves[rank][shelf], in_set)
+            RING_FOR (struct span, span, &pool->shelves[rank][shelf], in_set)
                 shelf_remove(span);
 }
 

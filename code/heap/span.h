@@ -99,8 +99,8 @@ struct span {
     struct copier *filler; /* The copier that is adding to it, if any. */
     char *settled;         /* Objects from here on were copied in this collection. */
     size_t progress;       /* How much of a sole object has been scanned. */
-    size_t old_used; /* While mixed: the bytes of its old objects. */
- struct span *next_stashed;
+    size_t old_used;       /* While mixed: the bytes of its old objects. */
+    struct span *next_stashed;
     struct ring in_pool;
     struct ring in_set; /* The young, the condemned, the candidates or a shelf. */
 };

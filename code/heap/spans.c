@@ -22,7 +22,8 @@ static void span_set_map(mps_arena_t arena, const struct span *span, struct span
 static void span_join_pool(struct span *span, mps_pool_t pool)
 {
     span->shown.pool = pool;
-    span->movable = pool_has(pool, MPS_POOL_MOVING) && !span->large && span->shown.rank == RANK_EXACT;
+    span->movable =
+        pool_has(pool, MPS_POOL_MOVING) && !span->large && span->shown.rank == RANK_EXACT;
     span->plain = span->scanned && span->shown.rank == RANK_EXACT &&
                   !pool_has(pool, MPS_POOL_SINGLY) && !pool->setup.has_dependents;
     /* Sweeping moves away from the front, and has nothing to do in a span that joins later. */
@@ -62,13 +63,16 @@ mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank, si
     const size_t count = (size_max(size, 1) + BLOCK_SIZE - 1) / BLOCK_SIZE;
     struct block *block;
     mps_res_t res = blocks_take(&block, arena, count, pool->setup.alignment,
-                                !scanned ? CHUNK_UNSCANNED : stays ? CHUNK_OLD : CHUNK_NURSERY);
+                                !scanned ? CHUNK_UNSCANNED
+                                : stays  ? CHUNK_OLD
+                                         : CHUNK_NURSERY);
     if (res != MPS_RES_OK)
         return res;
 
     struct span *const span = &block->span;
     struct chunk *const chunk = span->chunk;
-    const unsigned shift = collected ? (unsigned)size_min(bit_lowest(pool->setup.alignment), UNIT_SHIFT) : UNIT_SHIFT;
+    const unsigned shift =
+        collected ? (unsigned)size_min(bit_lowest(pool->setup.alignment), UNIT_SHIFT) : UNIT_SHIFT;
     void *bits = chunk->region->bits + (size_t)(block - chunk->region->blocks) * BLOCK_CARDS;
     if (shift < UNIT_SHIFT)
         res = record_take_zeroed(&bits, arena, span_bits_size(count * BLOCK_SIZE, shift));
@@ -78,26 +82,25 @@ mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank, si
     }
 
     char *const base = span->shown.base;
-    *span = (struct span){
-        .origin = base + (pool->format != NULL ? pool->format->header_size : 0),
-        .bits = bits,
-        .format = pool->format,
-        .chunk = chunk,
-        .finding = collected && age < MPS_AGE_OLD ? FINDING_YOUNG : 0,
-        .shift = (uint8_t)shift,
-        .scanned = scanned,
-        .collected = collected,
-        .large = large,
-        .ambiguous = pool->setup.ambiguous,
-        .interior = pool->setup.interior,
-        .sweep_epoch = arena->collector.sweep_epoch,
-        .shown = {.base = base,
-                  .limit = base + count * BLOCK_SIZE,
-                  .rank = (unsigned char)rank,
-                  .age = (unsigned char)age},
-        .dense = base,
-        .cursor = base,
-        .settled = base + count * BLOCK_SIZE};
+    *span = (struct span){.origin = base + (pool->format != NULL ? pool->format->header_size : 0),
+                          .bits = bits,
+                          .format = pool->format,
+                          .chunk = chunk,
+                          .finding = collected && age < MPS_AGE_OLD ? FINDING_YOUNG : 0,
+                          .shift = (uint8_t)shift,
+                          .scanned = scanned,
+                          .collected = collected,
+                          .large = large,
+                          .ambiguous = pool->setup.ambiguous,
+                          .interior = pool->setup.interior,
+                          .sweep_epoch = arena->collector.sweep_epoch,
+                          .shown = {.base = base,
+                                    .limit = base + count * BLOCK_SIZE,
+                                    .rank = (unsigned char)rank,
+                                    .age = (unsigned char)age},
+                          .dense = base,
+                          .cursor = base,
+                          .settled = base + count * BLOCK_SIZE};
     ring_init(&span->in_set);
     span_join_pool(span, pool);
     span_set_map(arena, span, span);
@@ -120,8 +123,9 @@ void span_destroy(struct span *span)
     if (span->shift < UNIT_SHIFT)
         record_give(arena, span->bits, span_bits_size(span_size(span), span->shift));
     else if (span->has_bits || span->reached)
-        memset(span->bits, 0, span->large && !span->has_bits ? sizeof *span->bits
-                                          : span_bits_size(span_size(span), UNIT_SHIFT));
+        memset(span->bits, 0,
+               span->large && !span->has_bits ? sizeof *span->bits
+                                              : span_bits_size(span_size(span), UNIT_SHIFT));
     span_set_map(arena, span, NULL);
     span_leave_pool(span);
     ring_remove(&span->in_set);
@@ -180,7 +184,8 @@ void mps_span_destroy(mps_span_t shown)
     struct heap *const heap = &shown->pool->arena->heap;
     const bool collected = span->collected;
     if (shown->busy) {
-        mps_misuse(MPS_HERE, "mps_span_destroy: the span at %p is busy. Wait for `swept`.", (void *)shown->base);
+        mps_misuse(MPS_HERE, "mps_span_destroy: the span at %p is busy. Wait for `swept`.",
+                   (void *)shown->base);
         return;
     }
     span_destroy(span);

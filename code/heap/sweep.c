@@ -17,8 +17,8 @@ static size_t sweep_bits(struct card_bits *bits, size_t words)
     for (size_t index = 0; index < words; index++) {
         const uint64_t marks = bits[index].marks, ends = bits[index].ends;
         uint64_t sum;
-        const bool carry = __builtin_add_overflow(~ends, marks, &sum) |
-                           __builtin_add_overflow(sum, inside, &sum);
+        const bool carry =
+            __builtin_add_overflow(~ends, marks, &sum) | __builtin_add_overflow(sum, inside, &sum);
         const uint64_t kept = sum & ends;
         if ((marks | inside) != 0)
             covered += bit_count((kept - marks - inside) | kept);
@@ -70,7 +70,7 @@ void sweep_begin(mps_arena_t arena)
 {
     arena->collector.sweep_epoch++;
     arena->collector.sweeping = true;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
         if (pool_has(pool, MPS_POOL_COLLECTED))
             pool->unswept = pool->spans.next;
 }
@@ -79,7 +79,7 @@ void sweep_some(mps_arena_t arena, size_t count)
 {
     if (!arena->collector.sweeping)
         return;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         for (; pool->unswept != &pool->spans; count--) {
             if (count == 0)
                 return;

@@ -5,15 +5,19 @@ static bool message_check(mps_message_t message, mps_message_type_t type, const 
 {
     if (LIKELY(message->fetched && message->type == type))
         return true;
-    mps_misuse(MPS_HERE, "%s: %p is not a fetched message of type %u. Check mps_message_type, and "
-                         "read a message before discarding it.", call, (void *)message, type);
+    mps_misuse(MPS_HERE,
+               "%s: %p is not a fetched message of type %u. Check mps_message_type, and "
+               "read a message before discarding it.",
+               call, (void *)message, type);
     return false;
 }
 
-static const struct notice *message_notice(mps_message_t message, mps_message_type_t type, const char *call)
+static const struct notice *message_notice(mps_message_t message, mps_message_type_t type,
+                                           const char *call)
 {
     static const struct notice blank;
-    return message_check(message, type, call) ? CONTAINER_OF(message, struct notice, message) : &blank;
+    return message_check(message, type, call) ? CONTAINER_OF(message, struct notice, message)
+                                              : &blank;
 }
 
 static void message_read_object(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message,
@@ -56,13 +60,15 @@ const char *mps_message_gc_start_why(mps_arena_t arena, mps_message_t message)
         [MPS_CAUSE_RAMP] = "An allocation pattern that asks for a full collection has ended.",
         [MPS_CAUSE_STRESS] = "TIDEPOOL=stress asks for frequent collections."};
     (void)arena;
-    return reasons[message_notice(message, mps_message_type_gc_start(), "mps_message_gc_start_why")->cause];
+    return reasons[message_notice(message, mps_message_type_gc_start(), "mps_message_gc_start_why")
+                       ->cause];
 }
 
 size_t mps_message_gc_condemned_size(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    return message_notice(message, mps_message_type_gc(), "mps_message_gc_condemned_size")->condemned;
+    return message_notice(message, mps_message_type_gc(), "mps_message_gc_condemned_size")
+        ->condemned;
 }
 
 size_t mps_message_gc_live_size(mps_arena_t arena, mps_message_t message)
@@ -74,32 +80,38 @@ size_t mps_message_gc_live_size(mps_arena_t arena, mps_message_t message)
 size_t mps_message_gc_not_condemned_size(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    return message_notice(message, mps_message_type_gc(), "mps_message_gc_not_condemned_size")->not_condemned;
+    return message_notice(message, mps_message_type_gc(), "mps_message_gc_not_condemned_size")
+        ->not_condemned;
 }
 
 size_t mps_message_mourning_count(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    return message_notice(message, mps_message_type_mourning(), "mps_message_mourning_count")->message.count;
+    return message_notice(message, mps_message_type_mourning(), "mps_message_mourning_count")
+        ->message.count;
 }
 
 size_t mps_message_splat_count(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    return message_notice(message, mps_message_type_splat(), "mps_message_splat_count")->message.count;
+    return message_notice(message, mps_message_type_splat(), "mps_message_splat_count")
+        ->message.count;
 }
 
 void mps_message_finalization_ref(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message)
 {
-    message_read_object(ref_o, arena, message, mps_message_type_finalization(), "mps_message_finalization_ref");
+    message_read_object(ref_o, arena, message, mps_message_type_finalization(),
+                        "mps_message_finalization_ref");
 }
 
 void mps_message_ephemeron_ref(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message)
 {
-    message_read_object(ref_o, arena, message, mps_message_type_ephemeron(), "mps_message_ephemeron_ref");
+    message_read_object(ref_o, arena, message, mps_message_type_ephemeron(),
+                        "mps_message_ephemeron_ref");
 }
 
 void mps_message_mourning_ref(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message)
 {
-    message_read_object(ref_o, arena, message, mps_message_type_mourning(), "mps_message_mourning_ref");
+    message_read_object(ref_o, arena, message, mps_message_type_mourning(),
+                        "mps_message_mourning_ref");
 }

@@ -29,8 +29,8 @@ struct messages {
     struct registry undiscarded; /* Queued or fetched. Their objects are roots. */
     size_t queued;
     uint64_t round;     /* Rises with each collection. */
-    mps_clock_t clock; /* When this round posted its first notice, or 0. */
- struct notice *end; /* Set aside for the collection under way. */
+    mps_clock_t clock;  /* When this round posted its first notice, or 0. */
+    struct notice *end; /* Set aside for the collection under way. */
     struct os_descriptor flag;
 };
 

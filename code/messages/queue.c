@@ -3,8 +3,8 @@
 
 /* The place of each type among the messages of one collection. */
 static const uint8_t queue_places[MESSAGE_TYPE_COUNT] = {
-    [mps_message_type_gc_start()] = 0, [mps_message_type_ephemeron()] = 1,
-    [mps_message_type_mourning()] = 2, [mps_message_type_splat()] = 3,
+    [mps_message_type_gc_start()] = 0,     [mps_message_type_ephemeron()] = 1,
+    [mps_message_type_mourning()] = 2,     [mps_message_type_splat()] = 3,
     [mps_message_type_finalization()] = 4, [mps_message_type_gc()] = 5};
 
 void messages_init(struct messages *messages)
@@ -67,7 +67,8 @@ static struct notice *queue_new_notice(mps_arena_t arena, mps_message_type_t typ
 {
     struct messages *const messages = &arena->messages;
     void *record;
-    if (!messages_are_enabled(messages, type) || record_take_zeroed(&record, arena, sizeof(struct notice)) != MPS_RES_OK)
+    if (!messages_are_enabled(messages, type) ||
+        record_take_zeroed(&record, arena, sizeof(struct notice)) != MPS_RES_OK)
         return NULL;
     /* Reading the processor's time is a system call, so a round shares one reading. */
     if (messages->clock == 0)
@@ -127,7 +128,7 @@ void messages_post_end(mps_arena_t arena, const struct pause_record *pause)
 void messages_trace(struct tracer *tracer)
 {
     struct registry *const undiscarded = &tracer->arena->messages.undiscarded;
-    RING_FOR(struct mps_message_s, message, &undiscarded->young, in_registry) {
+    RING_FOR (struct mps_message_s, message, &undiscarded->young, in_registry) {
         mps_addr_t object = message->object;
         tracer_fix(tracer, &object);
         registry_update(tracer->arena, undiscarded, message, object);
@@ -159,7 +160,7 @@ void messages_forget_pool(mps_pool_t pool)
     for (mps_message_type_t type = 0; type < MESSAGE_TYPE_COUNT; type++)
         queue_purge(pool->arena, type, pool);
     registry_include_old(undiscarded);
-    RING_FOR(struct mps_message_s, message, &undiscarded->young, in_registry)
+    RING_FOR (struct mps_message_s, message, &undiscarded->young, in_registry)
         if (mps_span_of(pool, message->object) != NULL)
             message->object = NULL;
 }
@@ -167,7 +168,9 @@ void messages_forget_pool(mps_pool_t pool)
 static bool queue_check_type(mps_message_type_t type, const char *call)
 {
     if (UNLIKELY(type >= MESSAGE_TYPE_COUNT))
-        mps_misuse(MPS_HERE, "%s: %u is not a type of message. Use one of the mps_message_type_ macros.", call, type);
+        mps_misuse(MPS_HERE,
+                   "%s: %u is not a type of message. Use one of the mps_message_type_ macros.",
+                   call, type);
     return type < MESSAGE_TYPE_COUNT;
 }
 
@@ -236,8 +239,10 @@ void mps_message_discard(mps_arena_t arena, mps_message_t message)
     if (LIKELY(message->fetched))
         queue_discard(arena, message);
     else
-        mps_misuse(MPS_HERE, "mps_message_discard: %p is not a fetched message. Discard each "
-                             "result of mps_message_get once.", (void *)message);
+        mps_misuse(MPS_HERE,
+                   "mps_message_discard: %p is not a fetched message. Discard each "
+                   "result of mps_message_get once.",
+                   (void *)message);
     arena_leave(arena);
 }
 
@@ -245,7 +250,8 @@ mps_res_t mps_message_fd(int *fd_o, mps_arena_t arena)
 {
     struct messages *const messages = &arena->messages;
     arena_enter(arena, "mps_message_fd");
-    if (!os_descriptor_is_ours(&messages->flag) && os_flag_open(&messages->flag) && messages->queued > 0)
+    if (!os_descriptor_is_ours(&messages->flag) && os_flag_open(&messages->flag) &&
+        messages->queued > 0)
         os_flag_set(&messages->flag, true);
     const bool open = messages->flag.open;
     if (open)

@@ -145,8 +145,10 @@ unsigned os_processors(void)
 
     char groups[MACHINE_TEXT_SIZE];
     machine_read(groups, sizeof groups, "/proc/self/cgroup");
-    const size_t unified = machine_tightest(groups, "", "/sys/fs/cgroup", machine_unified_processors);
-    const size_t legacy = machine_tightest(groups, "cpu", "/sys/fs/cgroup/cpu", machine_legacy_processors);
+    const size_t unified =
+        machine_tightest(groups, "", "/sys/fs/cgroup", machine_unified_processors);
+    const size_t legacy =
+        machine_tightest(groups, "cpu", "/sys/fs/cgroup/cpu", machine_legacy_processors);
     return (unsigned)size_max(1, size_min(count, size_min(unified, legacy)));
 }
 

@@ -144,7 +144,7 @@ bool os_thread_is_caller(const struct os_thread *thread)
 
 void os_threads_fork_child(void)
 {
-    RING_FOR(struct os_thread, thread, &threads_all, in_process)
+    RING_FOR (struct os_thread, thread, &threads_all, in_process)
         thread->gone = thread != threads_self;
 }
 
@@ -304,7 +304,8 @@ mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_ar
     if ((char *)cold > (char *)hot && (char *)cold <= alternate_limit)
         return visit(hot, cold, closure);
     const mps_res_t res = visit(hot, alternate_limit, closure);
-    if (res != MPS_RES_OK || (char *)cold <= thread->stack_base || (char *)cold > thread->stack_limit)
+    if (res != MPS_RES_OK || (char *)cold <= thread->stack_base ||
+        (char *)cold > thread->stack_limit)
         return res;
     return visit(threads_deepest(thread, cold), cold, closure);
 }

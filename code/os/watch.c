@@ -63,15 +63,16 @@ static long watch_request(const struct os_descriptor *descriptor, unsigned long 
 bool os_watch_open(struct os_watch *watch)
 {
     const int saved = errno;
-    struct watch_handshake handshake = {
-        .version = WATCH_VERSION,
-        .features = WATCH_FEATURE_UNPOPULATED | WATCH_FEATURE_ASYNCHRONOUS};
+    struct watch_handshake handshake = {.version = WATCH_VERSION,
+                                        .features =
+                                            WATCH_FEATURE_UNPOPULATED | WATCH_FEATURE_ASYNCHRONOUS};
     const bool opened =
         os_descriptor_adopt(&watch->faults,
                             (int)syscall(SYS_userfaultfd, O_CLOEXEC | WATCH_USER_MODE_ONLY)) &&
         watch_request(&watch->faults, WATCH_HANDSHAKE, &handshake) == 0 &&
-        os_descriptor_adopt(&watch->pagemap, (int)syscall(SYS_openat, AT_FDCWD, "/proc/self/pagemap",
-                                                          O_RDONLY | O_CLOEXEC));
+        os_descriptor_adopt(
+            &watch->pagemap,
+            (int)syscall(SYS_openat, AT_FDCWD, "/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
     if (!opened)
         os_watch_close(watch);
     errno = saved;
@@ -98,8 +99,9 @@ bool os_watch_add(struct os_watch *watch, void *base, size_t size)
 
 bool os_watch_protect(struct os_watch *watch, void *base, size_t size, bool protect)
 {
-    struct watch_protection protection = {
-        .base = (uintptr_t)base, .size = size, .mode = protect ? WATCH_PROTECT_ON : WATCH_PROTECT_OFF};
+    struct watch_protection protection = {.base = (uintptr_t)base,
+                                          .size = size,
+                                          .mode = protect ? WATCH_PROTECT_ON : WATCH_PROTECT_OFF};
     return watch_request(&watch->faults, WATCH_PROTECT, &protection) == 0;
 }
 

@@ -5,8 +5,10 @@
 mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
 {
     if (UNLIKELY(pool->methods->alloc == NULL)) {
-        mps_misuse(MPS_HERE, "mps_alloc: pools of class %s do not offer it. Use an allocation "
-                             "point.", pool->methods->name);
+        mps_misuse(MPS_HERE,
+                   "mps_alloc: pools of class %s do not offer it. Use an allocation "
+                   "point.",
+                   pool->methods->name);
         return MPS_RES_UNIMPL;
     }
     if (UNLIKELY(size == 0)) {
@@ -27,11 +29,15 @@ mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
 void mps_free(mps_pool_t pool, mps_addr_t addr, size_t size)
 {
     if (UNLIKELY(pool->methods->free == NULL)) {
-        mps_misuse(MPS_HERE, "mps_free: pools of class %s do not offer it. Just stop using the "
-                             "block.", pool->methods->name);
+        mps_misuse(MPS_HERE,
+                   "mps_free: pools of class %s do not offer it. Just stop using the "
+                   "block.",
+                   pool->methods->name);
     } else if (UNLIKELY(size - 1 >= SIZE_CEILING)) {
-        mps_misuse(MPS_HERE, "mps_free: no block has the size %zu. Pass the size that %p was "
-                             "allocated with.", size, addr);
+        mps_misuse(MPS_HERE,
+                   "mps_free: no block has the size %zu. Pass the size that %p was "
+                   "allocated with.",
+                   size, addr);
     } else {
         arena_enter(pool->arena, "mps_free");
         pool->methods->free(pool, addr, size);
@@ -53,7 +59,7 @@ static size_t calls_collected_free_size(mps_pool_t pool)
     sweep_finish(pool->arena);
     points_hold(pool->arena);
     size_t taken = pool_used(pool);
-    RING_FOR(struct point, point, &pool->points, in_pool)
+    RING_FOR (struct point, point, &pool->points, in_pool)
         if (!point->trapped)
             taken += (uintptr_t)point->end - (uintptr_t)point->start;
     points_unhold(pool->arena);

@@ -11,8 +11,10 @@ static bool chain_check(size_t count, const mps_gen_param_s *generations)
         const mps_gen_param_s *const generation = &generations[index];
         if (generation->mps_capacity == 0 || generation->mps_capacity > SIZE_MAX / KIB ||
             !(generation->mps_mortality >= 0 && generation->mps_mortality <= 1)) {
-            mps_misuse(MPS_HERE, "mps_chain_create: generation %zu is out of range. Give it a "
-                                 "capacity above 0, in KiB, and a mortality from 0 to 1.", index);
+            mps_misuse(MPS_HERE,
+                       "mps_chain_create: generation %zu is out of range. Give it a "
+                       "capacity above 0, in KiB, and a mortality from 0 to 1.",
+                       index);
             return false;
         }
     }
@@ -51,8 +53,10 @@ void mps_chain_destroy(mps_chain_t chain)
     mps_arena_t arena = chain->arena;
     arena_enter(arena, "mps_chain_destroy");
     if (chain->pool_count > 0) {
-        mps_misuse(MPS_HERE, "mps_chain_destroy: chain %p is still used by %zu pool(s). Call "
-                             "mps_pool_destroy on each of them first.", (void *)chain, chain->pool_count);
+        mps_misuse(MPS_HERE,
+                   "mps_chain_destroy: chain %p is still used by %zu pool(s). Call "
+                   "mps_pool_destroy on each of them first.",
+                   (void *)chain, chain->pool_count);
     } else {
         ring_remove(&chain->in_arena);
         record_give(arena, chain, sizeof *chain);

@@ -55,8 +55,10 @@ void mps_fmt_destroy(mps_fmt_t fmt)
     mps_arena_t arena = fmt->arena;
     arena_enter(arena, "mps_fmt_destroy");
     if (fmt->pool_count > 0) {
-        mps_misuse(MPS_HERE, "mps_fmt_destroy: format %p is still used by %zu pool(s). Call "
-                             "mps_pool_destroy on each of them first.", (void *)fmt, fmt->pool_count);
+        mps_misuse(MPS_HERE,
+                   "mps_fmt_destroy: format %p is still used by %zu pool(s). Call "
+                   "mps_pool_destroy on each of them first.",
+                   (void *)fmt, fmt->pool_count);
     } else {
         arena->format_count--;
         record_give(arena, fmt, size_align_up(sizeof *fmt, CACHE_LINE));

@@ -26,7 +26,8 @@ static bool pool_take_format(mps_pool_t pool, mps_arg_s args[])
     const char *const name = pool->methods->name;
     mps_arg_s arg;
     if (!mps_arg_take(&arg, args, MPS_KEY_FORMAT) || arg.val.format == NULL) {
-        mps_misuse(MPS_HERE, "mps_pool_create_k: class %s needs a format. Pass MPS_KEY_FORMAT.", name);
+        mps_misuse(MPS_HERE, "mps_pool_create_k: class %s needs a format. Pass MPS_KEY_FORMAT.",
+                   name);
         return false;
     }
     pool->format = arg.val.format;
@@ -38,8 +39,10 @@ static bool pool_take_format(mps_pool_t pool, mps_arg_s args[])
     }
     const char *const missing = pool_missing_method(pool);
     if (missing != NULL)
-        mps_misuse(MPS_HERE, "mps_pool_create_k: class %s needs a method that the format lacks. "
-                             "Pass %s to mps_fmt_create_k.", name, missing);
+        mps_misuse(MPS_HERE,
+                   "mps_pool_create_k: class %s needs a method that the format lacks. "
+                   "Pass %s to mps_fmt_create_k.",
+                   name, missing);
     return missing == NULL;
 }
 
@@ -71,7 +74,7 @@ static bool pool_check_tenure(mps_pool_t pool)
 
 static void pool_free_spans(mps_pool_t pool)
 {
-    RING_FOR(struct span, span, &pool->spans, in_pool) {
+    RING_FOR (struct span, span, &pool->spans, in_pool) {
         /* Slices may have marked it. */
         span->has_bits |= span->reached && !span->large;
         span_destroy(span);
@@ -86,8 +89,10 @@ static mps_res_t pool_init(mps_pool_t pool, mps_arg_s args[])
         for (unsigned shelf = 0; shelf < SHELF_COUNT; shelf++)
             ring_init(&pool->shelves[rank][shelf]);
     pool->unswept = &pool->spans;
-    pool->setup = (mps_pool_setup_s){.alignment = MPS_PF_ALIGN, .ambiguous = true, .interior = true};
-    if ((pool_has(pool, MPS_POOL_FORMATTED | MPS_POOL_COLLECTED) && !pool_take_format(pool, args)) ||
+    pool->setup =
+        (mps_pool_setup_s){.alignment = MPS_PF_ALIGN, .ambiguous = true, .interior = true};
+    if ((pool_has(pool, MPS_POOL_FORMATTED | MPS_POOL_COLLECTED) &&
+         !pool_take_format(pool, args)) ||
         (pool_has(pool, MPS_POOL_COLLECTED) && !pool_take_chain(pool, args)))
         return MPS_RES_PARAM;
 
@@ -163,11 +168,15 @@ void mps_pool_destroy(mps_pool_t pool)
     mps_arena_t arena = pool->arena;
     arena_enter(arena, "mps_pool_destroy");
     if (!ring_is_empty(&pool->points))
-        mps_misuse(MPS_HERE, "mps_pool_destroy: %s pool %p still has allocation points. Call "
-                             "mps_ap_destroy on each of them first.", pool->methods->name, (void *)pool);
+        mps_misuse(MPS_HERE,
+                   "mps_pool_destroy: %s pool %p still has allocation points. Call "
+                   "mps_ap_destroy on each of them first.",
+                   pool->methods->name, (void *)pool);
     else if (pool->tenant_count > 0)
-        mps_misuse(MPS_HERE, "mps_pool_destroy: pool %p is the tenure pool of another. Destroy "
-                             "that one first.", (void *)pool);
+        mps_misuse(MPS_HERE,
+                   "mps_pool_destroy: pool %p is the tenure pool of another. Destroy "
+                   "that one first.",
+                   (void *)pool);
     else
         pool_destroy(pool);
     arena_leave(arena);
@@ -207,7 +216,7 @@ mps_res_t pool_walk_runs(mps_pool_t pool, mps_range_visitor_t visit, void *closu
 {
     if (!pool_has(pool, MPS_POOL_COLLECTED))
         return pool->methods->walk != NULL ? pool->methods->walk(pool, visit, closure) : MPS_RES_OK;
-    RING_FOR(struct span, span, &pool->spans, in_pool) {
+    RING_FOR (struct span, span, &pool->spans, in_pool) {
         const mps_res_t res = span_walk_runs(span, visit, closure);
         if (res != MPS_RES_OK)
             return res;

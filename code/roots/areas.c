@@ -5,10 +5,12 @@ typedef mps_word_t __attribute__((may_alias)) area_word;
 
 /* Fixes each word whose tag is `pattern` or `other_pattern`, or every word if `all`. A word is
  * written only if it changes: it may be on a stack, or in memory that is read-only. */
-ALWAYS_INLINE UNSANITIZED mps_res_t areas_scan(mps_ss_t ss, void *base, void *limit, mps_word_t mask,
-                                   bool all, mps_word_t pattern, mps_word_t other_pattern)
+ALWAYS_INLINE UNSANITIZED mps_res_t areas_scan(mps_ss_t ss, void *base, void *limit,
+                                               mps_word_t mask, bool all, mps_word_t pattern,
+                                               mps_word_t other_pattern)
 {
-    MPS_SCAN_BEGIN(ss) {
+    MPS_SCAN_BEGIN(ss)
+    {
         for (area_word *slot = base; slot < (area_word *)limit; slot++) {
             const mps_word_t word = *slot, tag = word & mask;
             if ((!all && tag != pattern && tag != other_pattern) || !MPS_FIX1(ss, word ^ tag))
@@ -20,7 +22,8 @@ ALWAYS_INLINE UNSANITIZED mps_res_t areas_scan(mps_ss_t ss, void *base, void *li
             if (((mps_word_t)ref | tag) != word)
                 *slot = (mps_word_t)ref | tag;
         }
-    } MPS_SCAN_END(ss);
+    }
+    MPS_SCAN_END(ss);
     return MPS_RES_OK;
 }
 
@@ -42,7 +45,8 @@ UNSANITIZED mps_res_t mps_scan_area_tagged(mps_ss_t ss, void *base, void *limit,
     return areas_scan(ss, base, limit, tag->mask, false, tag->pattern, tag->pattern);
 }
 
-UNSANITIZED mps_res_t mps_scan_area_tagged_or_zero(mps_ss_t ss, void *base, void *limit, void *closure)
+UNSANITIZED mps_res_t mps_scan_area_tagged_or_zero(mps_ss_t ss, void *base, void *limit,
+                                                   void *closure)
 {
     const mps_scan_tag_s *const tag = closure;
     return areas_scan(ss, base, limit, tag->mask, false, tag->pattern, 0);

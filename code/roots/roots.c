@@ -21,12 +21,15 @@ static mps_res_t root_add(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank
                           struct mps_root_s model, bool tagged, const char *call)
 {
     if (rank != RANK_AMBIGUOUS && rank != RANK_EXACT && rank != RANK_WEAK) {
-        mps_misuse(MPS_HERE, "%s: %u is not a rank. Pass mps_rank_ambig(), mps_rank_exact() or "
-                             "mps_rank_weak().", call, rank);
+        mps_misuse(MPS_HERE,
+                   "%s: %u is not a rank. Pass mps_rank_ambig(), mps_rank_exact() or "
+                   "mps_rank_weak().",
+                   call, rank);
         return MPS_RES_PARAM;
     }
     if (model.scan.area == NULL) {
-        mps_misuse(MPS_HERE, "%s: the scanner is null. Pass a function such as mps_scan_area.", call);
+        mps_misuse(MPS_HERE, "%s: the scanner is null. Pass a function such as mps_scan_area.",
+                   call);
         return MPS_RES_PARAM;
     }
     arena_enter(arena, call);
@@ -52,7 +55,8 @@ mps_res_t mps_root_create(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank
                           mps_root_scan_t scan, void *p, size_t s)
 {
     (void)rm;
-    const struct mps_root_s model = {.kind = ROOT_FUNCTION, .scan.function = scan, .closure = p, .size = s};
+    const struct mps_root_s model = {
+        .kind = ROOT_FUNCTION, .scan.function = scan, .closure = p, .size = s};
     return root_add(root_o, arena, rank, model, false, "mps_root_create");
 }
 
@@ -60,7 +64,8 @@ mps_res_t mps_root_create_fmt(mps_root_t *root_o, mps_arena_t arena, mps_rank_t 
                               mps_fmt_scan_t scan, mps_addr_t base, mps_addr_t limit)
 {
     (void)rm;
-    const struct mps_root_s model = {.kind = ROOT_FORMATTED, .scan.formatted = scan, .base = base, .limit = limit};
+    const struct mps_root_s model = {
+        .kind = ROOT_FORMATTED, .scan.formatted = scan, .base = base, .limit = limit};
     return root_add(root_o, arena, rank, model, false, "mps_root_create_fmt");
 }
 
@@ -69,8 +74,10 @@ static mps_res_t root_add_area(mps_root_t *root_o, mps_arena_t arena, mps_rank_t
 {
     if ((uintptr_t)model.base > (uintptr_t)model.limit ||
         ((uintptr_t)model.base | (uintptr_t)model.limit) % sizeof(mps_word_t) != 0) {
-        mps_misuse(MPS_HERE, "%s: %p to %p is not an area. Pass word-aligned bounds, the lower "
-                             "first.", call, model.base, model.limit);
+        mps_misuse(MPS_HERE,
+                   "%s: %p to %p is not an area. Pass word-aligned bounds, the lower "
+                   "first.",
+                   call, model.base, model.limit);
         return MPS_RES_PARAM;
     }
     model.kind = ROOT_AREA;
@@ -81,7 +88,8 @@ mps_res_t mps_root_create_area(mps_root_t *root_o, mps_arena_t arena, mps_rank_t
                                void *base, void *limit, mps_area_scan_t scan, void *closure)
 {
     (void)rm;
-    const struct mps_root_s model = {.scan.area = scan, .base = base, .limit = limit, .closure = closure};
+    const struct mps_root_s model = {
+        .scan.area = scan, .base = base, .limit = limit, .closure = closure};
     return root_add_area(root_o, arena, rank, model, false, "mps_root_create_area");
 }
 
@@ -90,7 +98,8 @@ mps_res_t mps_root_create_area_tagged(mps_root_t *root_o, mps_arena_t arena, mps
                                       mps_word_t mask, mps_word_t pattern)
 {
     (void)rm;
-    const struct mps_root_s model = {.scan.area = scan, .base = base, .limit = limit, .tag = {mask, pattern}};
+    const struct mps_root_s model = {
+        .scan.area = scan, .base = base, .limit = limit, .tag = {mask, pattern}};
     return root_add_area(root_o, arena, rank, model, true, "mps_root_create_area_tagged");
 }
 
@@ -98,8 +107,10 @@ static mps_res_t root_add_thread(mps_root_t *root_o, mps_arena_t arena, mps_rank
                                  struct mps_root_s model, bool tagged, const char *call)
 {
     if (model.thread == NULL || model.thread->arena != arena) {
-        mps_misuse(MPS_HERE, "%s: the thread is not registered with this arena. Pass the result "
-                             "of mps_thread_reg on it.", call);
+        mps_misuse(MPS_HERE,
+                   "%s: the thread is not registered with this arena. Pass the result "
+                   "of mps_thread_reg on it.",
+                   call);
         return MPS_RES_PARAM;
     }
     if (model.limit == NULL)
@@ -115,7 +126,8 @@ mps_res_t mps_root_create_thread_scanned(mps_root_t *root_o, mps_arena_t arena, 
                                          void *closure, void *cold)
 {
     (void)rm;
-    const struct mps_root_s model = {.scan.area = scan, .thread = thr, .limit = cold, .closure = closure};
+    const struct mps_root_s model = {
+        .scan.area = scan, .thread = thr, .limit = cold, .closure = closure};
     return root_add_thread(root_o, arena, rank, model, false, "mps_root_create_thread_scanned");
 }
 
@@ -124,13 +136,16 @@ mps_res_t mps_root_create_thread_tagged(mps_root_t *root_o, mps_arena_t arena, m
                                         mps_word_t mask, mps_word_t pattern, void *cold)
 {
     (void)rm;
-    const struct mps_root_s model = {.scan.area = scan, .thread = thr, .limit = cold, .tag = {mask, pattern}};
+    const struct mps_root_s model = {
+        .scan.area = scan, .thread = thr, .limit = cold, .tag = {mask, pattern}};
     return root_add_thread(root_o, arena, rank, model, true, "mps_root_create_thread_tagged");
 }
 
 mps_res_t mps_root_create_thread(mps_root_t *root_o, mps_arena_t arena, mps_thr_t thr, void *cold)
 {
-    const struct mps_root_s model = {.scan.area = mps_scan_area_tagged, .thread = thr, .limit = cold,
+    const struct mps_root_s model = {.scan.area = mps_scan_area_tagged,
+                                     .thread = thr,
+                                     .limit = cold,
                                      .tag = {sizeof(mps_word_t) - 1, 0}};
     return root_add_thread(root_o, arena, RANK_AMBIGUOUS, model, true, "mps_root_create_thread");
 }
@@ -168,5 +183,6 @@ mps_res_t root_scan(mps_root_t root, mps_ss_t ss)
         return root->scan.area(ss, root->base, root->limit, root->closure);
     INVARIANT(root->arena->hot != NULL);
     struct root_visit visit = {root, ss};
-    return os_thread_visit(root->thread->thread, root->arena->hot, root->limit, root_scan_stack, &visit);
+    return os_thread_visit(root->thread->thread, root->arena->hot, root->limit, root_scan_stack,
+                           &visit);
 }

@@ -33,8 +33,10 @@ void mps_thread_dereg(mps_thr_t thr)
         ring_remove(&thr->in_arena);
         record_give(arena, thr, sizeof *thr);
     } else {
-        mps_misuse(MPS_HERE, "mps_thread_dereg: the thread still has %zu root(s). Call "
-                             "mps_root_destroy on each of them first.", thr->root_count);
+        mps_misuse(MPS_HERE,
+                   "mps_thread_dereg: the thread still has %zu root(s). Call "
+                   "mps_root_destroy on each of them first.",
+                   thr->root_count);
     }
     arena_leave(arena);
     if (unused)
@@ -67,7 +69,7 @@ void world_enter(mps_arena_t arena, void (*run)(mps_arena_t arena, void *closure
 /* If not, there is nobody to stop, and other arenas need not wait for this one. */
 static bool world_has_others(mps_arena_t arena)
 {
-    RING_FOR(struct mps_thr_s, registration, &arena->threads, in_arena)
+    RING_FOR (struct mps_thr_s, registration, &arena->threads, in_arena)
         if (!os_thread_is_caller(registration->thread))
             return true;
     return false;
@@ -81,7 +83,7 @@ void world_stop(mps_arena_t arena)
     if (!world_has_others(arena))
         return;
     os_stop_begin();
-    RING_FOR(struct mps_thr_s, registration, &arena->threads, in_arena)
+    RING_FOR (struct mps_thr_s, registration, &arena->threads, in_arena)
         os_stop_ask(registration->thread);
     os_stop_await();
     points_update(arena);

@@ -10,7 +10,8 @@ static void control_set_state(mps_arena_t arena, enum arena_state state)
 }
 
 /* Runs a piece of work with the arena locked, unless collection has stopped for good. */
-static void control_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *), void *closure)
+static void control_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *),
+                        void *closure)
 {
     arena_enter(arena, call);
     if (arena->state != ARENA_POSTMORTEM && !arena->stopped)
@@ -75,7 +76,7 @@ static void control_start_collect(mps_arena_t arena, void *unused)
     schedule_request(arena, MPS_CAUSE_START);
     collector->counted_ahead = true;
     bool any_moving = false;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
         any_moving |= pool_has(pool, MPS_POOL_MOVING);
     STORE_RELAXED(collector->moving_count, collector->moving_count + any_moving);
     if (arena->schedule.pause_time > DBL_MAX)
@@ -104,7 +105,9 @@ static void control_step(mps_arena_t arena, void *closure)
 mps_bool_t mps_arena_step(mps_arena_t arena, double interval, double multiplier)
 {
     if (!(interval >= 0 && multiplier >= 0)) {
-        mps_misuse(MPS_HERE, "mps_arena_step: the interval or the multiplier is out of range. Pass 0 or more.");
+        mps_misuse(
+            MPS_HERE,
+            "mps_arena_step: the interval or the multiplier is out of range. Pass 0 or more.");
         return false;
     }
     struct control_step step = {interval, multiplier, false};
@@ -128,7 +131,8 @@ double mps_arena_pause_time(mps_arena_t arena)
 void mps_arena_pause_time_set(mps_arena_t arena, double pause_time)
 {
     if (!(pause_time >= 0)) {
-        mps_misuse(MPS_HERE, "mps_arena_pause_time_set: the time is out of range. Pass 0 seconds or more.");
+        mps_misuse(MPS_HERE,
+                   "mps_arena_pause_time_set: the time is out of range. Pass 0 seconds or more.");
         return;
     }
     arena_enter(arena, "mps_arena_pause_time_set");

@@ -9,7 +9,7 @@
 size_t schedule_old_size(mps_arena_t arena)
 {
     size_t size = 0;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
         size += pool->held[MPS_AGE_OLD];
     return size;
 }
@@ -17,7 +17,7 @@ size_t schedule_old_size(mps_arena_t arena)
 size_t schedule_used_size(mps_arena_t arena)
 {
     size_t size = 0;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
         size += pool_used(pool);
     return size;
 }
@@ -26,11 +26,13 @@ size_t schedule_used_size(mps_arena_t arena)
 static size_t learn_room(mps_arena_t arena)
 {
     const struct heap *const heap = &arena->heap;
-    const size_t limit = heap->from_client ? size_min(heap->reserved, heap->commit_limit) : heap->commit_limit;
+    const size_t limit =
+        heap->from_client ? size_min(heap->reserved, heap->commit_limit) : heap->commit_limit;
     size_t room = size_excess(limit, heap_in_use(heap));
     const size_t allowed = arena->schedule.memory_allowed;
     if (allowed != 0 && allowed != SIZE_MAX) {
-        /* The rest of the process counts too. Reading its size is slow, so only do it when close. */
+        /* The rest of the process counts too. Reading its size is slow, so only do it when close.
+         */
         const size_t ours = heap_committed(heap);
         const size_t others = ours > allowed / 8 ? size_excess(os_memory_resident(), ours) : 0;
         room = size_min(room, size_excess(allowed - allowed / 8, heap_in_use(heap) + others));
@@ -43,7 +45,8 @@ void schedule_refit(mps_arena_t arena)
     struct schedule *const schedule = &arena->schedule;
     const size_t room = learn_room(arena);
     schedule->nursery = policy_first_nursery(room, schedule->pause_time);
-    schedule->growth = policy_old_growth(&(struct full_sample){.live = schedule->live, .room = room + schedule->grown});
+    schedule->growth = policy_old_growth(
+        &(struct full_sample){.live = schedule->live, .room = room + schedule->grown});
 }
 
 static void learn_promotion(mps_pool_t pool)
@@ -51,12 +54,14 @@ static void learn_promotion(mps_pool_t pool)
     struct pool_history *const history = &pool->history;
     const struct survival *const first = &pool->survival[0], *const second = &pool->survival[1];
     if (first->condemned >= LEARN_LEAST_SAMPLE)
-        history->keep_nursery = policy_keep_nursery(history->keep_nursery, (double)first->survived / (double)first->condemned);
+        history->keep_nursery = policy_keep_nursery(
+            history->keep_nursery, (double)first->survived / (double)first->condemned);
     if (history->tenure_early) {
         history->tenure_early = policy_tenure_early(1, ++history->since_probe);
     } else if (second->condemned >= LEARN_LEAST_SAMPLE) {
         history->since_probe = 0;
-        history->tenure_early = policy_tenure_early((double)second->survived / (double)second->condemned, 0);
+        history->tenure_early =
+            policy_tenure_early((double)second->survived / (double)second->condemned, 0);
     }
 }
 
@@ -69,21 +74,24 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
     if (scanned >= 4 * LEARN_LEAST_SAMPLE && pause->copied < scanned / 4)
         schedule->scan_cost = (schedule->scan_cost + written / (double)scanned) / 2;
     const double rescanning = (double)unknown * schedule->scan_cost;
-    const struct minor_sample sample = {
-        .nursery = schedule->nursery,
-        .allocated = schedule->young,
-        .survived = arena->collector.young_survived,
-        .old = schedule_old_size(arena),
-        .room = room,
-        .mutator = schedule->mutator_since_minor,
-        .pause = pause->ended - pause->began,
-        .fixed = pause->phases[MPS_PHASE_STOP] + pause->phases[MPS_PHASE_HARVEST] + (rescanning < written ? rescanning : written),
-        .pause_goal = schedule->pause_time};
+    const struct minor_sample sample = {.nursery = schedule->nursery,
+                                        .allocated = schedule->young,
+                                        .survived = arena->collector.young_survived,
+                                        .old = schedule_old_size(arena),
+                                        .room = room,
+                                        .mutator = schedule->mutator_since_minor,
+                                        .pause = pause->ended - pause->began,
+                                        .fixed = pause->phases[MPS_PHASE_STOP] +
+                                                 pause->phases[MPS_PHASE_HARVEST] +
+                                                 (rescanning < written ? rescanning : written),
+                                        .pause_goal = schedule->pause_time};
     schedule->nursery = policy_nursery(&schedule->history, &sample);
     schedule->rescanned = unknown;
     schedule->grown += arena->collector.old_growth;
-    schedule->growth = size_min(schedule->growth, policy_old_growth(&(struct full_sample){
-                                                      .live = schedule->live, .room = room + schedule->grown, .marking = 1}));
+    schedule->growth =
+        size_min(schedule->growth,
+                 policy_old_growth(&(struct full_sample){
+                     .live = schedule->live, .room = room + schedule->grown, .marking = 1}));
 }
 
 static void learn_from_full(mps_arena_t arena, const struct pause_record *pause, size_t room)
@@ -95,17 +103,19 @@ static void learn_from_full(mps_arena_t arena, const struct pause_record *pause,
         schedule->mark_cost = duration / (double)pause->survived;
     /* What is not yet swept will soon be room. */
     room = size_min(room, SIZE_CEILING) + size_excess(schedule_used_size(arena), schedule->live);
-    schedule->growth = policy_old_growth(&(struct full_sample){.live = schedule->live,
-                                                               .room = room,
-                                                               .marking = schedule->marking_time + duration,
-                                                               .mutator = schedule->mutator_since_full});
-    schedule->nursery = size_min(schedule->nursery, size_max(room / 3, policy_first_nursery(room, schedule->pause_time)));
+    schedule->growth =
+        policy_old_growth(&(struct full_sample){.live = schedule->live,
+                                                .room = room,
+                                                .marking = schedule->marking_time + duration,
+                                                .mutator = schedule->mutator_since_full});
+    schedule->nursery = size_min(
+        schedule->nursery, size_max(room / 3, policy_first_nursery(room, schedule->pause_time)));
     schedule->grown = schedule->since_full = 0;
     schedule->marking_time = schedule->mutator_since_full = 0;
     schedule->requested = false;
     schedule->compact_due = true;
     schedule->idle_done = pause->cause == MPS_CAUSE_IDLE;
-    RING_FOR(struct mps_chain_s, chain, &arena->chains, in_arena)
+    RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
         chain->promoted = 0;
 }
 
@@ -117,7 +127,8 @@ static void learn_from_slice(mps_arena_t arena, const struct pause_record *pause
     schedule->marking_time += duration;
     if (marked >= 16 * LEARN_LEAST_SAMPLE)
         schedule->mark_cost = (3 * schedule->mark_cost + duration / (double)marked) / 4;
-    schedule->slice_interval = policy_slice_interval(marked, schedule_used_size(arena), schedule->growth);
+    schedule->slice_interval =
+        policy_slice_interval(marked, schedule_used_size(arena), schedule->growth);
 }
 
 static void learn_start_nursery(mps_arena_t arena)
@@ -126,7 +137,7 @@ static void learn_start_nursery(mps_arena_t arena)
     schedule->young = schedule->uncounted = arena->default_chain.allocated = 0;
     schedule->mutator_since_minor = 0;
     schedule->chain_due = false;
-    RING_FOR(struct mps_chain_s, chain, &arena->chains, in_arena)
+    RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
         chain->allocated = 0;
 }
 
@@ -137,12 +148,14 @@ static void learn_release_memory(mps_arena_t arena)
     const struct schedule *const schedule = &arena->schedule;
     struct heap *const heap = &arena->heap;
     size_t nursery = schedule->nursery;
-    RING_FOR(struct mps_chain_s, chain, &arena->chains, in_arena)
+    RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
         if (chain->pool_count > 0)
             nursery = size_max(nursery, schedule_capacity(chain));
-    const size_t growth = size_min(size_excess(schedule->growth, schedule->grown), 64 * arena->collector.old_growth + schedule->live / 8);
+    const size_t growth = size_min(size_excess(schedule->growth, schedule->grown),
+                                   64 * arena->collector.old_growth + schedule->live / 8);
     heap->working = (2 * nursery + growth + CHUNK_SIZE) / BLOCK_SIZE;
-    const size_t step = size_max(size_from(schedule->pause_time / 8 * LEARN_RELEASE_RATE), CHUNK_SIZE) / BLOCK_SIZE;
+    const size_t step =
+        size_max(size_from(schedule->pause_time / 8 * LEARN_RELEASE_RATE), CHUNK_SIZE) / BLOCK_SIZE;
     if (heap->kept > heap->working + heap->working / 4)
         spare_trim(heap, size_max(heap->working, size_excess(heap->kept, step)));
 }
@@ -166,7 +179,7 @@ void schedule_learn(mps_arena_t arena)
     else if (!arena->collector.plan.follow)
         learn_from_minor(arena, pause, learn_room(arena));
     if (!arena->collector.plan.follow && !arena->collector.plan.move_all) {
-        RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
+        RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
             learn_promotion(pool);
     }
     learn_start_nursery(arena);

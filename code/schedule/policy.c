@@ -41,20 +41,24 @@ size_t policy_nursery(struct nursery_history *history, const struct minor_sample
     if (sample->allocated >= sample->nursery / 2) {
         const double overhead = sample->pause / (sample->pause + sample->mutator + 1e-9);
         history->overhead = (history->overhead + overhead) / 2;
-        history->cost_per_byte = policy_larger(0.8 * history->cost_per_byte,
-                                               (sample->pause - sample->fixed) / (double)(sample->allocated + 1));
+        history->cost_per_byte =
+            policy_larger(0.8 * history->cost_per_byte,
+                          (sample->pause - sample->fixed) / (double)(sample->allocated + 1));
         if (overhead > POLICY_BUSY && history->overhead > POLICY_BUSY)
             size *= 2;
         else if (history->overhead < POLICY_IDLE)
             size = size_max(size - size / 4, POLICY_NURSERY);
     }
-    size = size_min(size, POLICY_NURSERY_BASE + size_from(POLICY_NURSERY_SHARE * (double)sample->old));
+    size =
+        size_min(size, POLICY_NURSERY_BASE + size_from(POLICY_NURSERY_SHARE * (double)sample->old));
 
     /* If fixed costs use up the pause, a tiny nursery would only multiply them. */
-    const double budget = policy_larger(POLICY_PAUSE_SHARE * sample->pause_goal - sample->fixed, sample->fixed);
+    const double budget =
+        policy_larger(POLICY_PAUSE_SHARE * sample->pause_goal - sample->fixed, sample->fixed);
     if (history->cost_per_byte > 0)
         size = size_min(size, size_max(size_from(budget / history->cost_per_byte), MIB));
-    return policy_bound_nursery(size, sample->room, policy_larger(sample->pause_goal, 2 * sample->fixed));
+    return policy_bound_nursery(size, sample->room,
+                                policy_larger(sample->pause_goal, 2 * sample->fixed));
 }
 
 /* Promotion. Each choice is easier to keep than to make, so that it does not flap. */
@@ -79,10 +83,13 @@ bool policy_tenure_early(double survival, unsigned since_probe)
 size_t policy_old_growth(const struct full_sample *sample)
 {
     const double overhead = sample->marking / (sample->marking + sample->mutator + 1e-9);
-    const double share = overhead > 0.15 ? 1 : overhead < 0.03 ? 0.5 : 0.5 + (overhead - 0.03) / 0.24;
+    const double share = overhead > 0.15   ? 1
+                         : overhead < 0.03 ? 0.5
+                                           : 0.5 + (overhead - 0.03) / 0.24;
     const size_t growth = size_max(size_from(share * (double)sample->live), POLICY_LEAST_GROWTH);
     /* Near a limit, collect harder before growing; but not so hard that nothing else gets done. */
-    return size_max(size_min(growth, sample->room / 2), sample->live / 32 + POLICY_SMALLEST_NURSERY);
+    return size_max(size_min(growth, sample->room / 2),
+                    sample->live / 32 + POLICY_SMALLEST_NURSERY);
 }
 
 size_t policy_old_patience(size_t old)
@@ -125,5 +132,6 @@ bool policy_should_arm(const struct arming_sample *sample)
 {
     const double faults = (double)sample->pages * sample->write_chance + POLICY_CALL_COST +
                           (sample->splits ? POLICY_SPLIT_COST : 0);
-    return sample->waited * (double)sample->pages * sample->scan_cost >= faults * sample->fault_cost;
+    return sample->waited * (double)sample->pages * sample->scan_cost >=
+           faults * sample->fault_cost;
 }

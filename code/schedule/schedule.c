@@ -31,7 +31,8 @@ size_t schedule_capacity(mps_chain_t chain)
 {
     const struct schedule *const schedule = &chain->arena->schedule;
     size_t capacity = chain->young_capacity;
-    if (capacity == 0 || (capacity > schedule->nursery && schedule->pause_time < DEFAULT_PAUSE_TIME))
+    if (capacity == 0 ||
+        (capacity > schedule->nursery && schedule->pause_time < DEFAULT_PAUSE_TIME))
         return schedule->nursery;
     /* A small nursery was chosen for a collector that never rescans the old generation. */
     if (schedule->rescanned > SCHEDULE_SMALL_HEAP)
@@ -61,7 +62,8 @@ size_t schedule_allowance(mps_pool_t pool)
     const size_t capacity = schedule_capacity(pool->chain);
     size_t allowance = size_excess(capacity, pool->chain->allocated);
     if (arena->collector.stage != STAGE_IDLE)
-        allowance = size_min(allowance, size_max(schedule->slice_interval, SCHEDULE_SHORTEST_INTERVAL));
+        allowance =
+            size_min(allowance, size_max(schedule->slice_interval, SCHEDULE_SHORTEST_INTERVAL));
     allowance = size_max(allowance, size_min(capacity, BLOCK_SIZE));
     if (arena->settings.stress != 0)
         allowance = size_min(allowance, size_excess(arena->settings.stress, schedule->young));
@@ -94,8 +96,9 @@ static bool schedule_full_is_due(mps_arena_t arena)
     const bool sliced = !policy_fits_pause(schedule_full_cost(arena), schedule->pause_time);
     if (schedule->grown >= (sliced ? schedule->growth - schedule->growth / 4 : schedule->growth))
         return true;
-    RING_FOR(struct mps_chain_s, chain, &arena->chains, in_arena)
-        if (chain->old_capacity != 0 && chain->promoted > size_max(chain->old_capacity, schedule->live / 2))
+    RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
+        if (chain->old_capacity != 0 &&
+            chain->promoted > size_max(chain->old_capacity, schedule->live / 2))
             return true;
     const size_t old = schedule_old_size(arena);
     return old > 0 && schedule->since_full >= policy_old_patience(old);
@@ -127,7 +130,7 @@ static void schedule_minor(mps_arena_t arena, mps_cause_t cause)
 
 static bool schedule_has_mixed_spans(mps_arena_t arena)
 {
-    RING_FOR(struct span, span, &arena->collector.young, in_set)
+    RING_FOR (struct span, span, &arena->collector.young, in_set)
         if (span->mixed)
             return true;
     return false;
@@ -158,7 +161,8 @@ static void schedule_go_on_marking(mps_arena_t arena, double goal)
     struct schedule *const schedule = &arena->schedule;
     const bool nursery_is_low = schedule->young <= size_max(schedule->nursery / 2, MIB);
     const bool outrun = schedule->grown > 3 * schedule->growth;
-    if (outrun || (arena->collector.caught_up && (nursery_is_low || schedule->catch_ups >= SCHEDULE_MOST_CATCH_UPS))) {
+    if (outrun || (arena->collector.caught_up &&
+                   (nursery_is_low || schedule->catch_ups >= SCHEDULE_MOST_CATCH_UPS))) {
         collect(arena, (struct plan){.cause = schedule->cause, .full = true});
     } else if (arena->collector.caught_up || schedule_minor_is_due(arena)) {
         schedule->catch_ups += arena->collector.caught_up;
@@ -173,7 +177,8 @@ static void schedule_consider_compaction(mps_arena_t arena)
     struct schedule *const schedule = &arena->schedule;
     schedule->compact_due = false;
     /* A copy costs several times a mark, and the references to it must be found too. */
-    const size_t budget = size_from(policy_slice_duration(schedule->pause_time) / (8 * schedule->mark_cost));
+    const size_t budget =
+        size_from(policy_slice_duration(schedule->pause_time) / (8 * schedule->mark_cost));
     if (compact_choose(arena, size_max(budget, MIB), size_max(schedule->live / 4, 4 * MIB)))
         compact_begin_survey(arena);
 }
@@ -186,7 +191,8 @@ static bool schedule_pause(mps_arena_t arena, double goal)
         schedule_go_on_marking(arena, goal);
     } else if (schedule->requested) {
         schedule_begin_full(arena, schedule->cause, goal);
-    } else if (schedule_is_stressed(arena) && schedule_heap_is_small(arena) && arena->collector.epoch % 2 == 1) {
+    } else if (schedule_is_stressed(arena) && schedule_heap_is_small(arena) &&
+               arena->collector.epoch % 2 == 1) {
         collect(arena, (struct plan){.cause = MPS_CAUSE_STRESS, .full = true, .move_all = true});
     } else if (schedule_minor_is_due(arena) && schedule_full_is_due(arena)) {
         schedule_begin_full(arena, MPS_CAUSE_GROWTH, goal);
@@ -215,9 +221,12 @@ void schedule_poll(mps_arena_t arena)
     const enum stage stage = arena->collector.stage;
     if (schedule->compact_due && stage == STAGE_IDLE && !arena->collector.sweeping)
         schedule_consider_compaction(arena);
-    const size_t interval = size_max(size_min(schedule->slice_interval, schedule->nursery / 8), SCHEDULE_SHORTEST_INTERVAL);
-    const bool slice_due = (stage == STAGE_MARKING || stage == STAGE_SURVEYING) && schedule->since_slice >= interval;
-    if (slice_due || schedule_minor_is_due(arena) || (schedule->requested && stage != STAGE_MARKING))
+    const size_t interval = size_max(size_min(schedule->slice_interval, schedule->nursery / 8),
+                                     SCHEDULE_SHORTEST_INTERVAL);
+    const bool slice_due =
+        (stage == STAGE_MARKING || stage == STAGE_SURVEYING) && schedule->since_slice >= interval;
+    if (slice_due || schedule_minor_is_due(arena) ||
+        (schedule->requested && stage != STAGE_MARKING))
         world_enter(arena, schedule_run_polled, NULL);
 }
 
@@ -242,7 +251,8 @@ static void schedule_release_memory(mps_arena_t arena)
 static void schedule_collect_thoroughly(mps_arena_t arena, mps_cause_t cause)
 {
     const bool move_all = cause != MPS_CAUSE_SHORTAGE && schedule_heap_is_small(arena);
-    collect(arena, (struct plan){.cause = cause, .full = true, .move_all = move_all, .thorough = true});
+    collect(arena,
+            (struct plan){.cause = cause, .full = true, .move_all = move_all, .thorough = true});
 
     /* Only now is it known which spans are sparse. Short of room, each round makes some more. */
     for (unsigned round = 0; round < SCHEDULE_MOST_COMPACTIONS; round++) {
@@ -251,7 +261,8 @@ static void schedule_collect_thoroughly(mps_arena_t arena, mps_cause_t cause)
         if (!compact_choose(arena, SIZE_MAX, size_max(arena->schedule.live / 8, worthwhile)))
             break;
         barrier_note_all(arena, NOTE_INCOMING);
-        collect(arena, (struct plan){.cause = cause, .compact = true, .follow = true, .thorough = true});
+        collect(arena,
+                (struct plan){.cause = cause, .compact = true, .follow = true, .thorough = true});
         if (!arena->tracing.out_of_room || arena->heap.lent >= lent)
             break;
     }
@@ -326,7 +337,8 @@ bool schedule_step(mps_arena_t arena, double interval, double multiplier)
         schedule_begin_full(arena, MPS_CAUSE_IDLE, interval);
     } else {
         struct heap *const heap = &arena->heap;
-        const size_t keep = size_min(heap->working, size_max(spare_allowed(heap), 2 * schedule->nursery / BLOCK_SIZE));
+        const size_t keep = size_min(
+            heap->working, size_max(spare_allowed(heap), 2 * schedule->nursery / BLOCK_SIZE));
         const size_t step = size_max(size_from(interval * 1e9), CHUNK_SIZE) / BLOCK_SIZE;
         if (heap->kept <= keep)
             return false;

@@ -14,8 +14,8 @@ mps_res_t copiers_create(mps_pool_t pool)
     if (!pool_has(pool, MPS_POOL_MOVING))
         return MPS_RES_OK;
     void *record;
-    const mps_res_t res = record_take_zeroed(&record, pool->arena,
-                                             2 * sizeof(struct copier) * pool->arena->tracing.crew.limit);
+    const mps_res_t res = record_take_zeroed(
+        &record, pool->arena, 2 * sizeof(struct copier) * pool->arena->tracing.crew.limit);
     if (res != MPS_RES_OK)
         return res;
     pool->copiers = record;
@@ -70,7 +70,8 @@ static void copier_activate(struct tracer *tracer, struct copier *copier)
 static struct span *copier_take_span(mps_arena_t arena, struct copier *copier)
 {
     mps_pool_t source = copier->pool;
-    mps_pool_t pool = copier->to_old && source->setup.tenure_pool != NULL ? source->setup.tenure_pool : source;
+    mps_pool_t pool =
+        copier->to_old && source->setup.tenure_pool != NULL ? source->setup.tenure_pool : source;
     struct span *span = NULL;
     spin_acquire(&arena->heap.lock);
     if (arena->tracing.out_of_room ||
@@ -113,7 +114,7 @@ bool copier_refill(struct tracer *tracer, struct copier *copier)
 
 void copiers_begin(mps_arena_t arena)
 {
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         for (size_t index = 0; index < copiers_count(pool); index++) {
             struct copier *const copier = &pool->copiers[index];
             copier->copied = 0;
@@ -130,7 +131,7 @@ size_t copiers_end(mps_arena_t arena)
     size_t copied = 0;
     for (size_t index = 0; index < arena->tracing.crew.limit; index++)
         arena->tracing.tracers[index].active_copiers = NULL;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         for (size_t index = 0; index < copiers_count(pool); index++) {
             struct copier *const copier = &pool->copiers[index];
             copier->active = false;
@@ -143,7 +144,7 @@ size_t copiers_end(mps_arena_t arena)
                 copier_drop_span(copier);
         }
     }
-    RING_FOR(struct span, span, &arena->tracing.to_space, in_set) {
+    RING_FOR (struct span, span, &arena->tracing.to_space, in_set) {
         span_set_used(span, (size_t)(span->dense - span->shown.base));
         span->settled = span->filler != NULL ? span->dense : span->shown.limit;
     }

@@ -24,7 +24,8 @@ static bool crew_enter(struct crew *crew)
 {
     uint32_t door = LOAD_RELAXED(crew->door);
     while (door & 1)
-        if (__atomic_compare_exchange_n(&crew->door, &door, door + 2, true, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED))
+        if (__atomic_compare_exchange_n(&crew->door, &door, door + 2, true, __ATOMIC_ACQUIRE,
+                                        __ATOMIC_RELAXED))
             return true;
     return false;
 }
@@ -55,7 +56,8 @@ void crew_start(mps_arena_t arena)
 {
     struct crew *const crew = &arena->tracing.crew;
     while (crew->started + 1 < crew->limit &&
-           os_worker_start(&crew->threads[crew->started], crew_main, &arena->tracing.tracers[crew->started + 1]))
+           os_worker_start(&crew->threads[crew->started], crew_main,
+                           &arena->tracing.tracers[crew->started + 1]))
         crew->started++;
 }
 

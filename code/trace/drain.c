@@ -56,7 +56,8 @@ static void drain_copies(struct tracer *tracer, struct span *span, char *base, c
 ALWAYS_INLINE size_t drain_visit(struct tracer *tracer, struct work work, bool parallel)
 {
     if (UNLIKELY(work.tagged_size & 1)) {
-        drain_copies(tracer, map_find(tracer->map, work.object), work.object, work.object + work.tagged_size / 2);
+        drain_copies(tracer, map_find(tracer->map, work.object), work.object,
+                     work.object + work.tagged_size / 2);
         return DRAIN_STEP_OBJECTS;
     }
     struct span *const span = work.span;
@@ -77,9 +78,11 @@ ALWAYS_INLINE size_t drain_visit(struct tracer *tracer, struct work work, bool p
         const mps_res_t res = format->scan(&tracer->scan.shown, work.object, limit);
         if (UNLIKELY(res != MPS_RES_OK))
             tracer_scan_failed(res);
-        tracer_end_scan(tracer, span, work.object - format->header_size, limit - format->header_size);
+        tracer_end_scan(tracer, span, work.object - format->header_size,
+                        limit - format->header_size);
     } else if (span->scanned) {
-        tracer_scan_run(tracer, span, work.object - format->header_size, limit - format->header_size);
+        tracer_scan_run(tracer, span, work.object - format->header_size,
+                        limit - format->header_size);
     }
     return 1 + size / 64;
 }
@@ -91,7 +94,8 @@ ALWAYS_INLINE void drain_stack(struct tracer *tracer, bool parallel)
     struct work queue[PREFETCH_DEPTH];
     size_t first = 0, next = 0;
     for (size_t cost = 0;; first++) {
-        while (next - first < PREFETCH_DEPTH && tracer->top != tracer->floor && cost < DRAIN_STEP_OBJECTS) {
+        while (next - first < PREFETCH_DEPTH && tracer->top != tracer->floor &&
+               cost < DRAIN_STEP_OBJECTS) {
             const struct work work = *--tracer->top;
             __builtin_prefetch(work.object);
             queue[next++ % PREFETCH_DEPTH] = work;
@@ -107,9 +111,12 @@ ALWAYS_INLINE void drain_stack(struct tracer *tracer, bool parallel)
 static bool drain_copiers(struct tracer *tracer)
 {
     const size_t before = tracer->scanned_copies;
-    for (struct copier *copier = tracer->active_copiers; copier != NULL; copier = copier->next_active) {
+    for (struct copier *copier = tracer->active_copiers; copier != NULL;
+         copier = copier->next_active) {
         const struct span *const span = copier->span;
-        for (unsigned runs = 0; copier->scan < copier->free && copier->span == span && runs < DRAIN_STEP_RUNS; runs++) {
+        for (unsigned runs = 0;
+             copier->scan < copier->free && copier->span == span && runs < DRAIN_STEP_RUNS;
+             runs++) {
             char *const base = copier->scan;
             copier->scan = copier->free;
             drain_copies(tracer, copier->span, base, copier->scan);
@@ -143,7 +150,8 @@ static bool drain_await_work(struct tracer *tracer)
     FETCH_ADD(tracing->hungry, 1);
     FETCH_SUB(tracing->busy, 1);
     bool found;
-    for (unsigned turns = 0; !(found = work_is_published(tracer)) && LOAD_ACQUIRE(tracing->busy) > 0;)
+    for (unsigned turns = 0;
+         !(found = work_is_published(tracer)) && LOAD_ACQUIRE(tracing->busy) > 0;)
         spin_wait(&turns);
     FETCH_ADD(tracing->busy, 1);
     FETCH_SUB(tracing->hungry, 1);
@@ -157,7 +165,8 @@ static void drain_job(struct tracer *tracer)
     if (tracer != tracing->tracers) /* The first is counted before any helper can look. */
         FETCH_ADD(tracing->busy, 1);
     while ((drain_step(tracer) || drain_await_work(tracer)) && !tracing_has_expired(tracing))
-        if (LOAD_RELAXED(tracing->hungry) > 0 && LOAD_RELAXED(tracer->published[tracer->lane]) == NULL)
+        if (LOAD_RELAXED(tracing->hungry) > 0 &&
+            LOAD_RELAXED(tracer->published[tracer->lane]) == NULL)
             work_share(tracer);
     tracer_leave(tracer);
     FETCH_SUB(tracing->busy, 1);
@@ -169,8 +178,10 @@ static void drain_packets(struct tracer *tracer)
     const size_t before = tracer->marked + tracer->scanned_copies;
     while (drain_step(tracer) && !tracing_has_expired(tracing)) {
         /* A single list cannot be shared, however long it is. */
-        const bool wide = tracer->top - tracer->floor > 1 || tracer->huge != NULL || work_is_published(tracer);
-        const bool big = tracing->crew.on_call || tracer->marked + tracer->scanned_copies - before >= DRAIN_WORTH_SHARING;
+        const bool wide =
+            tracer->top - tracer->floor > 1 || tracer->huge != NULL || work_is_published(tracer);
+        const bool big = tracing->crew.on_call ||
+                         tracer->marked + tracer->scanned_copies - before >= DRAIN_WORTH_SHARING;
         if (tracing->shareable && wide && big && tracing_should_share(tracing)) {
             tracing->busy = 1;
             crew_run(tracer->arena, drain_job);
@@ -206,6 +217,7 @@ bool tracing_drain(mps_arena_t arena)
             return false;
         if (!arena->heap.noted[NOTE_GREY])
             return true;
-        drain_grey(tracer, round >= DRAIN_SHARED_ROUNDS || !arena->tracing.may_share || arena->tracing.out_of_room);
+        drain_grey(tracer, round >= DRAIN_SHARED_ROUNDS || !arena->tracing.may_share ||
+                               arena->tracing.out_of_room);
     }
 }

@@ -20,7 +20,8 @@ char *tracer_end_object(struct span *span, char *object)
 }
 
 /* Does not touch the object: it is prefetched later, when it comes off the stack. */
-ALWAYS_INLINE bool fix_mark(struct tracer *tracer, struct span *span, char *object, enum manner manner)
+ALWAYS_INLINE bool fix_mark(struct tracer *tracer, struct span *span, char *object,
+                            enum manner manner)
 {
     const size_t unit = span_unit_of(span, object);
     struct card_bits *const bits = &span->bits[unit / 64];
@@ -113,12 +114,14 @@ ALWAYS_INLINE mps_res_t fix_evacuate(struct tracer *tracer, struct span *span, m
 }
 
 /* These stay out of line so that marking needs no stack frame. */
-static NEVER_INLINE mps_res_t fix_evacuate_serial(struct tracer *tracer, mps_addr_t *ref_io, struct span *span)
+static NEVER_INLINE mps_res_t fix_evacuate_serial(struct tracer *tracer, mps_addr_t *ref_io,
+                                                  struct span *span)
 {
     return fix_evacuate(tracer, span, ref_io, MANNER_SERIAL);
 }
 
-static NEVER_INLINE mps_res_t fix_evacuate_parallel(struct tracer *tracer, mps_addr_t *ref_io, struct span *span)
+static NEVER_INLINE mps_res_t fix_evacuate_parallel(struct tracer *tracer, mps_addr_t *ref_io,
+                                                    struct span *span)
 {
     return fix_evacuate(tracer, span, ref_io, MANNER_PARALLEL);
 }
@@ -165,7 +168,8 @@ void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io)
 
 static void fix_in_place(struct tracer *tracer, struct span *span, char *object)
 {
-    if (fix_mark(tracer, span, object, MANNER_CAREFUL) && span->movable && tracer->lane == LANE_COLLECTION)
+    if (fix_mark(tracer, span, object, MANNER_CAREFUL) && span->movable &&
+        tracer->lane == LANE_COLLECTION)
         tracer->arena->collector.pause.pinned++;
 }
 
@@ -177,7 +181,8 @@ UNSANITIZED mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io)
     if (span == NULL)
         return MPS_RES_OK;
     tracer->findings |= span->finding;
-    char *const object = span->condemned & tracer->heeded ? span_ambiguous_target(span, word) : NULL;
+    char *const object =
+        span->condemned & tracer->heeded ? span_ambiguous_target(span, word) : NULL;
     if (object != NULL)
         fix_in_place(tracer, span, object);
     return MPS_RES_OK;

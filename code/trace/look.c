@@ -24,7 +24,8 @@ static mps_res_t look_fix(mps_ss_t ss, mps_addr_t *ref_io)
 void look_init(struct look *look, mps_res_t (*visit)(struct look *, struct slot *))
 {
     static const unsigned char everything = 1;
-    *look = (struct look){.scan = {{&everything, 0, look_fix}, look_fix_slot}, .visit = visit, .rank = RANK_EXACT};
+    *look = (struct look){
+        .scan = {{&everything, 0, look_fix}, look_fix_slot}, .visit = visit, .rank = RANK_EXACT};
 }
 
 mps_res_t look_at_object(struct look *look, struct span *span, mps_addr_t object)
@@ -51,5 +52,6 @@ mps_addr_t span_ambiguous_target(struct span *span, mps_addr_t word)
         return NULL;
     char *const object = range.base + span_header_size(span);
     /* Without interior pointers, a low tag is still allowed. */
-    return span->interior || (uintptr_t)word - (uintptr_t)object < span->format->alignment ? object : NULL;
+    return span->interior || (uintptr_t)word - (uintptr_t)object < span->format->alignment ? object
+                                                                                           : NULL;
 }

@@ -111,13 +111,15 @@ void tracer_scan_noted_span(struct tracer *tracer, struct span *span, enum note 
         char *const base = span->shown.base + index * BLOCK_SIZE;
         while (cards != 0) {
             const unsigned first = bit_lowest(cards);
-            const unsigned length = (unsigned)size_min(bit_run_length(cards, first), NOTED_PIECE_CARDS);
+            const unsigned length =
+                (unsigned)size_min(bit_run_length(cards, first), NOTED_PIECE_CARDS);
             cards &= ~bit_range(first, length);
             if (cards != 0)
                 __builtin_prefetch(base + bit_lowest(cards) * CARD_SIZE);
             noted_scan_cards(&noted, base + first * CARD_SIZE, base + (first + length) * CARD_SIZE);
         }
-        if (index + 1 < count && noted.done < span->shown.limit && tracing_has_expired(&tracer->arena->tracing)) {
+        if (index + 1 < count && noted.done < span->shown.limit &&
+            tracing_has_expired(&tracer->arena->tracing)) {
             note_span(&tracer->arena->heap, span, kind);
             return;
         }

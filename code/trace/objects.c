@@ -3,8 +3,10 @@
 
 COLD void tracer_scan_failed(mps_res_t res)
 {
-    mps_misuse(MPS_HERE, "A scan method or root scanner returned %d, though no fix failed, so some "
-                         "references may not have been fixed. Return MPS_RES_OK.", res);
+    mps_misuse(MPS_HERE,
+               "A scan method or root scanner returned %d, though no fix failed, so some "
+               "references may not have been fixed. Return MPS_RES_OK.",
+               res);
 }
 
 bool span_needs_one_thread(const struct span *span)
@@ -17,18 +19,21 @@ bool span_has_parts(const struct span *span)
     return span->format->scan_part != NULL && !span->shown.pool->setup.has_dependents;
 }
 
-void tracer_open_pages(struct tracer *tracer, struct span *span, const char *base, const char *limit)
+void tracer_open_pages(struct tracer *tracer, struct span *span, const char *base,
+                       const char *limit)
 {
     struct chunk *const first = span->chunk;
     struct chunk *const last = first + (size_t)(limit - 1 - first->base) / CHUNK_SIZE;
-    for (struct chunk *chunk = first + (size_t)(base - first->base) / CHUNK_SIZE; chunk <= last; chunk++)
+    for (struct chunk *chunk = first + (size_t)(base - first->base) / CHUNK_SIZE; chunk <= last;
+         chunk++)
         if (LOAD_RELAXED(chunk->watched) != 0 && !LOAD_ACQUIRE(chunk->opened))
             pages_open(tracer->arena, chunk);
 }
 
 void tracer_postpone(struct tracer *tracer, struct span *span, char *base, char *limit)
 {
-    note_range(&tracer->arena->heap, span, tracer->lane == LANE_SLICES ? NOTE_STALE : NOTE_GREY, base, limit);
+    note_range(&tracer->arena->heap, span, tracer->lane == LANE_SLICES ? NOTE_STALE : NOTE_GREY,
+               base, limit);
 }
 
 void tracer_note_findings(struct tracer *tracer, struct span *span, char *base, char *limit)
@@ -65,7 +70,9 @@ static void objects_note_dependent(struct tracer *tracer, char *dependent)
     char *const limit = span->recorded ? span_piece_limit(span, dependent) : span->dense;
     if (dependent < limit)
         note_range(&tracer->arena->heap, span, NOTE_DEPENDENT,
-                   dependent - size_min(span_header_size(span), (size_t)(dependent - span->shown.base)), limit);
+                   dependent -
+                       size_min(span_header_size(span), (size_t)(dependent - span->shown.base)),
+                   limit);
 }
 
 static void objects_scan_singly(struct tracer *tracer, struct span *span, char *base, char *limit)
@@ -74,7 +81,8 @@ static void objects_scan_singly(struct tracer *tracer, struct span *span, char *
     const size_t header = span_header_size(span);
     while (base < limit) {
         char *const object = base + header, *const next = span->format->skip(object);
-        char *const dependent = pool->setup.has_dependents ? pool->methods->dependent(pool, object) : NULL;
+        char *const dependent =
+            pool->setup.has_dependents ? pool->methods->dependent(pool, object) : NULL;
         tracer->holder = object;
         const mps_res_t res = span->format->scan(&tracer->scan.shown, object, next);
         if (res != MPS_RES_OK)
@@ -103,7 +111,8 @@ void tracer_scan_run(struct tracer *tracer, struct span *span, char *base, char 
         tracer_open_pages(tracer, span, base, limit);
     if (LIKELY(span->plain)) {
         const size_t header = span->format->header_size;
-        const mps_res_t res = span->format->scan(&tracer->scan.shown, base + header, limit + header);
+        const mps_res_t res =
+            span->format->scan(&tracer->scan.shown, base + header, limit + header);
         if (UNLIKELY(res != MPS_RES_OK))
             tracer_scan_failed(res);
         tracer_end_scan(tracer, span, base, limit);
@@ -118,7 +127,8 @@ void tracer_scan_run(struct tracer *tracer, struct span *span, char *base, char 
     }
 }
 
-void tracer_scan_part(struct tracer *tracer, struct span *span, mps_addr_t object, char *base, char *limit)
+void tracer_scan_part(struct tracer *tracer, struct span *span, mps_addr_t object, char *base,
+                      char *limit)
 {
     if (objects_leave_weak(tracer, span, base, limit))
         return;
@@ -127,8 +137,9 @@ void tracer_scan_part(struct tracer *tracer, struct span *span, mps_addr_t objec
     tracer->holder = object;
     tracer_set_rank(tracer, span->shown.rank);
     const size_t word = sizeof(mps_word_t);
-    const mps_res_t res = span->format->scan_part(&tracer->scan.shown, object, base - (uintptr_t)base % word,
-                                                  limit + -(uintptr_t)limit % word);
+    const mps_res_t res =
+        span->format->scan_part(&tracer->scan.shown, object, base - (uintptr_t)base % word,
+                                limit + -(uintptr_t)limit % word);
     if (res != MPS_RES_OK)
         tracer_scan_failed(res);
     tracer_set_rank(tracer, RANK_EXACT);
@@ -140,7 +151,8 @@ void tracer_scan_object(struct tracer *tracer, mps_addr_t object)
     struct span *const span = map_find(tracer->map, object);
     const size_t header = span_header_size(span);
     if (span->scanned)
-        tracer_scan_run(tracer, span, (char *)object - header, (char *)span->format->skip(object) - header);
+        tracer_scan_run(tracer, span, (char *)object - header,
+                        (char *)span->format->skip(object) - header);
 }
 
 struct objects_root_pool {
@@ -152,7 +164,8 @@ static mps_res_t objects_scan_root_run(void *base, void *limit, void *closure)
 {
     const struct objects_root_pool *const pool = closure;
     const size_t header = pool->format->header_size;
-    return pool->format->scan(&pool->tracer->scan.shown, (char *)base + header, (char *)limit + header);
+    return pool->format->scan(&pool->tracer->scan.shown, (char *)base + header,
+                              (char *)limit + header);
 }
 
 static uint8_t objects_end_root(struct tracer *tracer, mps_res_t res)
@@ -174,13 +187,15 @@ void tracer_scan_roots(struct tracer *tracer, mps_rank_t rank, unsigned findings
     tracer->findings = 0;
     tracer->in_root = true;
     tracer_set_rank(tracer, rank);
-    RING_FOR(struct mps_root_s, root, &arena->roots[rank], in_arena)
+    RING_FOR (struct mps_root_s, root, &arena->roots[rank], in_arena)
         if (findings == 0 || (root->findings & findings))
             root->findings = objects_end_root(tracer, root_scan(root, &tracer->scan.shown));
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         struct objects_root_pool closure = {tracer, pool->format};
-        if (rank == RANK_EXACT && pool_is_root(pool) && (findings == 0 || (pool->findings & findings)))
-            pool->findings = objects_end_root(tracer, pool_walk_runs(pool, objects_scan_root_run, &closure));
+        if (rank == RANK_EXACT && pool_is_root(pool) &&
+            (findings == 0 || (pool->findings & findings)))
+            pool->findings =
+                objects_end_root(tracer, pool_walk_runs(pool, objects_scan_root_run, &closure));
     }
     tracer_set_rank(tracer, RANK_EXACT);
     tracer->in_root = false;

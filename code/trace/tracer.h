@@ -71,9 +71,9 @@ struct tracer {
     bool parallel;
     bool careful; /* Tell the weakness machinery of each object reached. Serial only. */
     bool echoing; /* The scan in progress is for an ECHO note. */
- bool in_root; /* It is of a root. */
- bool opening; /* Lift the protection of a chunk before scanning in it. */
- bool verifying;
+    bool in_root; /* It is of a root. */
+    bool opening; /* Lift the protection of a chunk before scanning in it. */
+    bool verifying;
     enum mode mode;
     enum lane lane;
     size_t copier_index;                /* Of its copier, from a span's first. */
@@ -82,8 +82,8 @@ struct tracer {
     struct copier *active_copiers;
     struct span *huge; /* A sole object that is partly scanned. */
     mps_arena_t arena;
-    
-    mps_addr_t holder;        /* The object of weak rank that is being scanned. */
+
+    mps_addr_t holder; /* The object of weak rank that is being scanned. */
 
     /* Bytes, in this pause. */
     size_t marked, scanned_copies, scanned_notes;
@@ -120,10 +120,10 @@ struct tracing {
 
     _Alignas(CACHE_LINE) spin_lock packet_lock;
     struct packet *free_packets, *reserve; /* The reserve is part of the arena. */
- size_t reserve_count;
+    size_t reserve_count;
     struct ring packet_blocks;
-    struct ring to_space; /* The spans that copiers have added to in this collection. */
-    bool out_of_room;     /* Stop asking for spans to copy into. */
+    struct ring to_space;  /* The spans that copiers have added to in this collection. */
+    bool out_of_room;      /* Stop asking for spans to copy into. */
     uint8_t root_findings; /* Of all the roots together. */
 };
 
@@ -217,7 +217,8 @@ MPS_INTERNAL void tracer_note_findings(struct tracer *tracer, struct span *span,
                                        char *limit);
 MPS_INTERNAL void tracer_scan_failed(mps_res_t res);
 
-ALWAYS_INLINE void tracer_end_scan(struct tracer *tracer, struct span *span, char *base, char *limit)
+ALWAYS_INLINE void tracer_end_scan(struct tracer *tracer, struct span *span, char *base,
+                                   char *limit)
 {
     if (tracer->findings == 0)
         return;
@@ -231,9 +232,11 @@ ALWAYS_INLINE void tracer_end_scan(struct tracer *tracer, struct span *span, cha
 /* Whether the span's objects can be scanned in parts. */
 MPS_INTERNAL bool span_has_parts(const struct span *span);
 /* Lifts the protection of the pages that a scan of this range may write to. */
-MPS_INTERNAL void tracer_open_pages(struct tracer *tracer, struct span *span, const char *base, const char *limit);
+MPS_INTERNAL void tracer_open_pages(struct tracer *tracer, struct span *span, const char *base,
+                                    const char *limit);
 /* Leaves a reached object, or a run of them, to be scanned later from the notes. */
-MPS_INTERNAL void tracer_postpone(struct tracer *tracer, struct span *span, char *base, char *limit);
+MPS_INTERNAL void tracer_postpone(struct tracer *tracer, struct span *span, char *base,
+                                  char *limit);
 /* Scans a gapless run of whole objects. */
 MPS_INTERNAL void tracer_scan_run(struct tracer *tracer, struct span *span, char *base,
                                   char *limit);

@@ -27,7 +27,7 @@ void tracing_prepare(mps_arena_t arena, size_t expected_work)
 {
     struct tracing *const tracing = &arena->tracing;
     tracing->shareable = tracing->crew.limit > 1;
-    RING_FOR(struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
         if (pool_has(pool, MPS_POOL_COLLECTED) && pool->total > 0 && !pool->format->parallel)
             tracing->shareable = false;
     if (tracing->shareable && (tracing->crew.wanted || expected_work >= TRACERS_BIG_JOB))

@@ -154,7 +154,8 @@ bool work_is_published(const struct tracer *tracer)
 
 static void work_queue_copies(struct tracer *tracer, size_t least)
 {
-    for (struct copier *copier = tracer->active_copiers; copier != NULL; copier = copier->next_active) {
+    for (struct copier *copier = tracer->active_copiers; copier != NULL;
+         copier = copier->next_active) {
         if ((size_t)(copier->free - copier->scan) >= least) {
             work_push_copies(tracer, copier->scan, copier->free);
             copier->scan = copier->free;
@@ -220,7 +221,7 @@ void work_forget_pool(mps_pool_t pool)
 void work_release(mps_arena_t arena)
 {
     struct tracing *const tracing = &arena->tracing;
-    RING_FOR(struct span, span, &tracing->packet_blocks, in_set)
+    RING_FOR (struct span, span, &tracing->packet_blocks, in_set)
         blocks_give(&arena->heap, span_blocks(span));
     ring_init(&tracing->packet_blocks);
     tracing->free_packets = NULL;

@@ -1,12 +1,14 @@
 /* finalization.c: registers objects for finalization, and posts those that have no order. */
 #include "arena/arena.h"
 
-static mps_res_t finalization_register(mps_arena_t arena, struct registry *registry, mps_addr_t *ref_p, const char *call)
+static mps_res_t finalization_register(mps_arena_t arena, struct registry *registry,
+                                       mps_addr_t *ref_p, const char *call)
 {
     arena_enter(arena, call);
     mps_addr_t object = registry_argument(arena, ref_p, call);
     struct mps_message_s *record;
-    const mps_res_t res = object != NULL ? registry_add(&record, arena, registry, object) : MPS_RES_PARAM;
+    const mps_res_t res =
+        object != NULL ? registry_add(&record, arena, registry, object) : MPS_RES_PARAM;
     arena_leave(arena);
     return res;
 }
@@ -38,7 +40,8 @@ mps_res_t mps_definalize(mps_arena_t arena, mps_addr_t *ref_p)
     return found ? MPS_RES_OK : MPS_RES_FAIL;
 }
 
-void finalization_post(struct tracer *tracer, struct registry *registry, struct mps_message_s *record)
+void finalization_post(struct tracer *tracer, struct registry *registry,
+                       struct mps_message_s *record)
 {
     registry_remove(registry, record);
     tracer_fix(tracer, &record->object);
@@ -52,7 +55,7 @@ void finalization_take_unordered(struct tracer *tracer)
     struct registry *const registry = &tracer->arena->weakness.unordered;
     struct ring dying;
     ring_init(&dying);
-    RING_FOR(struct mps_message_s, record, &registry->young, in_registry) {
+    RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
         mps_addr_t object = weakness_survivor(tracer, record->object);
         if (object == NULL)
             ring_move(&dying, &record->in_registry);
@@ -61,7 +64,7 @@ void finalization_take_unordered(struct tracer *tracer)
     }
     if (ring_is_empty(&dying))
         return;
-    RING_FOR(struct mps_message_s, record, &dying, in_registry)
+    RING_FOR (struct mps_message_s, record, &dying, in_registry)
         finalization_post(tracer, registry, record);
     weakness_trace(tracer);
 }

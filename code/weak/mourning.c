@@ -12,7 +12,9 @@ mps_res_t mps_mourn(mps_arena_t arena, mps_addr_t *ref_p)
     struct mps_message_s *mourner;
     mps_res_t res = MPS_RES_PARAM;
     if (object != NULL)
-        res = registry_find(arena, mourners, object) != NULL ? MPS_RES_OK : registry_add(&mourner, arena, mourners, object);
+        res = registry_find(arena, mourners, object) != NULL
+                  ? MPS_RES_OK
+                  : registry_add(&mourner, arena, mourners, object);
     arena_leave(arena);
     return res;
 }
@@ -37,7 +39,8 @@ void mourning_count_loss(struct tracer *tracer, mps_addr_t holder)
     struct weakness *const weakness = &tracer->arena->weakness;
     if (!mourning_is_enabled(tracer->arena))
         return;
-    if (tracer->mode != MODE_JUDGE && (weakness->mourner == NULL || weakness->mourner->object != holder))
+    if (tracer->mode != MODE_JUDGE &&
+        (weakness->mourner == NULL || weakness->mourner->object != holder))
         weakness->mourner = registry_find(tracer->arena, &weakness->mourners, holder);
     if (weakness->mourner == NULL)
         return;
@@ -55,14 +58,14 @@ void mourning_rescue(struct tracer *tracer)
     if (!mourning_is_enabled(tracer->arena) || ring_is_empty(&weakness->mourners.young))
         return;
     tracer_set_mode(tracer, MODE_JUDGE);
-    RING_FOR(struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
+    RING_FOR (struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
         weakness->mourner = mourner;
         tracer->findings = 0;
         if (weakness_survivor(tracer, mourner->object) == NULL)
             tracer_scan_object(tracer, mourner->object);
     }
     tracer_set_mode(tracer, MODE_RESOLVE);
-    RING_FOR(struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
+    RING_FOR (struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
         mps_addr_t object = mourner->object;
         mourner->fetched |= mourner->count > 0;
         if (mourner->fetched)
@@ -75,7 +78,7 @@ void mourning_update(struct tracer *tracer)
 {
     mps_arena_t arena = tracer->arena;
     struct weakness *const weakness = &arena->weakness;
-    RING_FOR(struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
+    RING_FOR (struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
         mps_addr_t object = weakness_survivor(tracer, mourner->object);
         if (object == NULL) {
             registry_delete(arena, &weakness->mourners, mourner);
@@ -92,7 +95,7 @@ void mourning_update(struct tracer *tracer)
 void mourning_post(mps_arena_t arena)
 {
     struct registry *const mourners = &arena->weakness.mourners;
-    RING_FOR(struct mps_message_s, mourner, &mourners->young, in_registry) {
+    RING_FOR (struct mps_message_s, mourner, &mourners->young, in_registry) {
         if (!mourner->fetched)
             continue;
         mourner->fetched = false;

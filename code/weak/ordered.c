@@ -53,7 +53,8 @@ static bool ordered_meet(struct ordered_search *search, mps_addr_t object, bool 
         return false;
     if (ambiguous)
         object = span_ambiguous_target(span, object);
-    if (object == NULL || tracer_reached(search->tracer, span, object) != NULL || !weakness_set_late(span, object))
+    if (object == NULL || tracer_reached(search->tracer, span, object) != NULL ||
+        !weakness_set_late(span, object))
         return false;
     ordered_push(search, object);
     return true;
@@ -62,17 +63,19 @@ static bool ordered_meet(struct ordered_search *search, mps_addr_t object, bool 
 static mps_res_t ordered_visit(struct look *look, struct slot *slot)
 {
     if (slot->kind == SLOT_EXACT || slot->kind == SLOT_AMBIGUOUS || slot->kind == SLOT_EPHEMERON)
-        (void)ordered_meet(CONTAINER_OF(look, struct ordered_search, look), *slot->first_io, slot->kind == SLOT_AMBIGUOUS);
+        (void)ordered_meet(CONTAINER_OF(look, struct ordered_search, look), *slot->first_io,
+                           slot->kind == SLOT_AMBIGUOUS);
     return MPS_RES_OK;
 }
 
 /* Moves the starting points to `starts`, the last first. False if memory ran out. */
-static bool ordered_find_starts(struct ring *starts, struct tracer *tracer, struct registry *registry)
+static bool ordered_find_starts(struct ring *starts, struct tracer *tracer,
+                                struct registry *registry)
 {
     struct ordered_segment bottom = {.count = 0};
     struct ordered_search search = {.tracer = tracer, .top = &bottom};
     look_init(&search.look, ordered_visit);
-    RING_FOR(struct mps_message_s, record, &registry->young, in_registry) {
+    RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
         if (!ordered_meet(&search, record->object, false))
             continue;
         ring_remove(&record->in_registry);
@@ -92,14 +95,14 @@ void finalization_take_ordered(struct tracer *tracer)
     struct ring starts;
     ring_init(&starts);
     const bool ordered = ordered_find_starts(&starts, tracer, registry);
-    RING_FOR(struct mps_message_s, record, &starts, in_registry) {
+    RING_FOR (struct mps_message_s, record, &starts, in_registry) {
         if (ordered && weakness_survivor(tracer, record->object) == NULL) {
             finalization_post(tracer, registry, record);
             weakness_trace(tracer);
         }
     }
     ring_splice(&registry->young, &starts);
-    RING_FOR(struct mps_message_s, record, &registry->young, in_registry) {
+    RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
         mps_addr_t object = record->object;
         tracer_fix(tracer, &object);
         registry_update(tracer->arena, registry, record, object);

@@ -30,7 +30,7 @@ mps_res_t mps_unpin(mps_arena_t arena, mps_addr_t *ref_p)
 void pins_trace(struct tracer *tracer)
 {
     struct registry *const pins = &tracer->arena->weakness.pins;
-    RING_FOR(struct mps_message_s, pin, &pins->young, in_registry) {
+    RING_FOR (struct mps_message_s, pin, &pins->young, in_registry) {
         tracer_pin(tracer, pin->object);
         registry_update(tracer->arena, pins, pin, pin->object);
     }

@@ -42,7 +42,8 @@ static void registry_unlink(struct registry *registry, struct mps_message_s *rec
 static void registry_drop_index(mps_arena_t arena, struct registry *registry)
 {
     if (registry->buckets != NULL)
-        record_give(arena, registry->buckets, registry->bucket_count * sizeof(struct mps_message_s *));
+        record_give(arena, registry->buckets,
+                    registry->bucket_count * sizeof(struct mps_message_s *));
     registry->buckets = NULL;
     registry->bucket_count = 0;
 }
@@ -51,8 +52,9 @@ static void registry_drop_index(mps_arena_t arena, struct registry *registry)
 static void registry_fit_index(mps_arena_t arena, struct registry *registry)
 {
     const size_t count = registry->count;
-    if (!registry->indexed || (count <= size_max(registry->bucket_count, REGISTRY_SHORT) &&
-                               registry->bucket_count <= size_max(16 * count, REGISTRY_FIRST_BUCKETS)))
+    if (!registry->indexed ||
+        (count <= size_max(registry->bucket_count, REGISTRY_SHORT) &&
+         registry->bucket_count <= size_max(16 * count, REGISTRY_FIRST_BUCKETS)))
         return;
     const size_t wanted = size_max((size_t)2 << bit_highest(count | 1), REGISTRY_FIRST_BUCKETS);
     void *buckets;
@@ -61,14 +63,14 @@ static void registry_fit_index(mps_arena_t arena, struct registry *registry)
     registry_drop_index(arena, registry);
     registry->buckets = buckets;
     registry->bucket_count = wanted;
-    RING_FOR(struct mps_message_s, record, &registry->old, in_registry)
+    RING_FOR (struct mps_message_s, record, &registry->old, in_registry)
         registry_link(registry, record);
-    RING_FOR(struct mps_message_s, record, &registry->young, in_registry)
+    RING_FOR (struct mps_message_s, record, &registry->young, in_registry)
         registry_link(registry, record);
 }
 
-mps_res_t registry_add(struct mps_message_s **record_o, mps_arena_t arena, struct registry *registry,
-                       mps_addr_t object)
+mps_res_t registry_add(struct mps_message_s **record_o, mps_arena_t arena,
+                       struct registry *registry, mps_addr_t object)
 {
     void *memory;
     const mps_res_t res = record_take(&memory, arena, sizeof(struct mps_message_s));
@@ -96,10 +98,10 @@ struct mps_message_s *registry_find(mps_arena_t arena, struct registry *registry
             record = record->next;
         return record;
     }
-    RING_FOR(struct mps_message_s, record, &registry->young, in_registry)
+    RING_FOR (struct mps_message_s, record, &registry->young, in_registry)
         if (record->object == object)
             return record;
-    RING_FOR(struct mps_message_s, record, &registry->old, in_registry)
+    RING_FOR (struct mps_message_s, record, &registry->old, in_registry)
         if (record->object == object)
             return record;
     return NULL;
@@ -120,7 +122,8 @@ void registry_delete(mps_arena_t arena, struct registry *registry, struct mps_me
         registry_drop_index(arena, registry);
 }
 
-void registry_update(mps_arena_t arena, struct registry *registry, struct mps_message_s *record, mps_addr_t object)
+void registry_update(mps_arena_t arena, struct registry *registry, struct mps_message_s *record,
+                     mps_addr_t object)
 {
     if (object != record->object) {
         registry_unlink(registry, record);
@@ -141,7 +144,7 @@ void registry_include_old(struct registry *registry)
 void registry_forget_pool(struct registry *registry, mps_pool_t pool)
 {
     registry_include_old(registry);
-    RING_FOR(struct mps_message_s, record, &registry->young, in_registry)
+    RING_FOR (struct mps_message_s, record, &registry->young, in_registry)
         if (mps_span_of(pool, record->object) != NULL)
             registry_delete(pool->arena, registry, record);
 }
@@ -153,7 +156,9 @@ mps_addr_t registry_argument(mps_arena_t arena, mps_addr_t *ref_p, const char *c
     if (LIKELY(span != NULL && span->collected && (char *)object >= span->origin &&
                ((uintptr_t)((char *)object - span->origin) & (span->format->alignment - 1)) == 0))
         return object;
-    mps_misuse(MPS_HERE, "%s: %p is not an object in a collected pool of this arena. Pass the "
-                         "address of a variable that holds an untagged reference to one.", call, object);
+    mps_misuse(MPS_HERE,
+               "%s: %p is not an object in a collected pool of this arena. Pass the "
+               "address of a variable that holds an untagged reference to one.",
+               call, object);
     return NULL;
 }

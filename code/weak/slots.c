@@ -89,15 +89,20 @@ static void slots_fix_pair(struct tracer *tracer, struct slot *slot)
 static mps_ephemeron_t slots_decide_ephemeron(struct tracer *tracer, struct slot *slot)
 {
     mps_arena_t arena = tracer->arena;
-    if (tracer->in_root || arena->weakness.late || !messages_are_enabled(&arena->messages, mps_message_type_ephemeron()))
+    if (tracer->in_root || arena->weakness.late ||
+        !messages_are_enabled(&arena->messages, mps_message_type_ephemeron()))
         return MPS_EPHEMERON_LIVE;
     if (tracer->mode == MODE_FIRE)
-        return notice_post(arena, mps_message_type_ephemeron(), slot->holder, 0) ? MPS_EPHEMERON_FIRED : MPS_EPHEMERON_LIVE;
+        return notice_post(arena, mps_message_type_ephemeron(), slot->holder, 0)
+                   ? MPS_EPHEMERON_FIRED
+                   : MPS_EPHEMERON_LIVE;
     mps_addr_t key = *slot->first_io;
     if (slots_follow(tracer, &key, false))
         return MPS_EPHEMERON_LIVE;
     if (tracer->mode == MODE_RESOLVE)
-        return waiting_add(arena, map_find(tracer->map, key), key, slot->holder, true) ? MPS_EPHEMERON_WAITING : MPS_EPHEMERON_LIVE;
+        return waiting_add(arena, map_find(tracer->map, key), key, slot->holder, true)
+                   ? MPS_EPHEMERON_WAITING
+                   : MPS_EPHEMERON_LIVE;
     tracer->findings |= tracer->mode == MODE_SLICE ? FINDING_UNSETTLED : FINDING_PENDING;
     return MPS_EPHEMERON_WAITING;
 }
@@ -126,11 +131,13 @@ mps_res_t slots_fix_weak_rank(mps_ss_t ss, mps_addr_t *ref_io)
     if (tracer->mode == MODE_FOLLOW)
         tracer_fix(tracer, ref_io);
     else if (!slots_follow(tracer, ref_io, false))
-        slots_doubt(tracer, &(struct slot){.kind = SLOT_WEAK, .holder = tracer->holder, .first_io = ref_io});
+        slots_doubt(tracer, &(struct slot){
+                                .kind = SLOT_WEAK, .holder = tracer->holder, .first_io = ref_io});
     return MPS_RES_OK;
 }
 
-static mps_res_t slots_dispatch(mps_ss_t ss, enum slot_kind kind, mps_addr_t holder, mps_addr_t *first_io, mps_addr_t *second_io)
+static mps_res_t slots_dispatch(mps_ss_t ss, enum slot_kind kind, mps_addr_t holder,
+                                mps_addr_t *first_io, mps_addr_t *second_io)
 {
     struct slot slot = {kind, holder, first_io, second_io, MPS_EPHEMERON_LIVE};
     return scan_state_from(ss)->fix_slot(scan_state_from(ss), &slot);
@@ -151,17 +158,20 @@ mps_res_t mps_fix_weak_pair(mps_ss_t ss, mps_addr_t obj, mps_addr_t *key_io, mps
     return slots_dispatch(ss, SLOT_PAIR, obj, key_io, value_io);
 }
 
-mps_res_t mps_fix_weak_or_pair(mps_ss_t ss, mps_addr_t obj, mps_addr_t *key_io, mps_addr_t *value_io)
+mps_res_t mps_fix_weak_or_pair(mps_ss_t ss, mps_addr_t obj, mps_addr_t *key_io,
+                               mps_addr_t *value_io)
 {
     return slots_dispatch(ss, SLOT_OR_PAIR, obj, key_io, value_io);
 }
 
-mps_res_t mps_fix_weak_and_pair(mps_ss_t ss, mps_addr_t obj, mps_addr_t *key_io, mps_addr_t *value_io)
+mps_res_t mps_fix_weak_and_pair(mps_ss_t ss, mps_addr_t obj, mps_addr_t *key_io,
+                                mps_addr_t *value_io)
 {
     return slots_dispatch(ss, SLOT_AND_PAIR, obj, key_io, value_io);
 }
 
-mps_res_t mps_fix_ephemeron(mps_ephemeron_t *state_o, mps_ss_t ss, mps_addr_t obj, mps_addr_t *key_io)
+mps_res_t mps_fix_ephemeron(mps_ephemeron_t *state_o, mps_ss_t ss, mps_addr_t obj,
+                            mps_addr_t *key_io)
 {
     struct slot slot = {SLOT_EPHEMERON, obj, key_io, NULL, MPS_EPHEMERON_LIVE};
     const mps_res_t res = scan_state_from(ss)->fix_slot(scan_state_from(ss), &slot);

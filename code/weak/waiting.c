@@ -19,7 +19,8 @@ void *waiting_scratch(mps_arena_t arena, size_t size)
     struct weakness *const weakness = &arena->weakness;
     if (size > (uintptr_t)weakness->scratch_limit - (uintptr_t)weakness->scratch) {
         struct block *block;
-        if (arena->tracing.out_of_room || blocks_take(&block, arena, 1, BLOCK_SIZE, CHUNK_UNSCANNED) != MPS_RES_OK) {
+        if (arena->tracing.out_of_room ||
+            blocks_take(&block, arena, 1, BLOCK_SIZE, CHUNK_UNSCANNED) != MPS_RES_OK) {
             arena->tracing.out_of_room = true;
             return NULL;
         }
@@ -41,7 +42,8 @@ static size_t waiting_word(mps_addr_t key)
     return (uintptr_t)key / sizeof(mps_word_t) % WAITING_CARD_WORDS;
 }
 
-bool waiting_add(mps_arena_t arena, struct span *span, mps_addr_t key, mps_addr_t target, bool ephemeron)
+bool waiting_add(mps_arena_t arena, struct span *span, mps_addr_t key, mps_addr_t target,
+                 bool ephemeron)
 {
     struct weakness *const weakness = &arena->weakness;
     struct block *const block = span_block_at(span, key);
@@ -59,7 +61,8 @@ bool waiting_add(mps_arena_t arena, struct span *span, mps_addr_t key, mps_addr_
     struct waiter *const waiter = *card != NULL ? waiting_scratch(arena, sizeof *waiter) : NULL;
     if (waiter == NULL)
         return false;
-    *waiter = (struct waiter){(*card)[waiting_word(key)], key, target, ephemeron ? weakness->ephemerons : waiter};
+    *waiter = (struct waiter){(*card)[waiting_word(key)], key, target,
+                              ephemeron ? weakness->ephemerons : waiter};
     (*card)[waiting_word(key)] = waiter;
     if (ephemeron)
         weakness->ephemerons = waiter;
@@ -72,7 +75,8 @@ void waiting_release(struct weakness *weakness, struct span *span, mps_addr_t ke
     if (waiting == NULL || waiting->cards[waiting_card(key)] == NULL)
         return;
     /* Keys share a word only if the alignment is finer than that. */
-    for (struct waiter **link = &waiting->cards[waiting_card(key)][waiting_word(key)]; *link != NULL;) {
+    for (struct waiter **link = &waiting->cards[waiting_card(key)][waiting_word(key)];
+         *link != NULL;) {
         struct waiter *const waiter = *link;
         if (waiter->key != key) {
             link = &waiter->next;
@@ -88,9 +92,10 @@ void waiting_release(struct weakness *weakness, struct span *span, mps_addr_t ke
 void waiting_finish(mps_arena_t arena)
 {
     struct weakness *const weakness = &arena->weakness;
-    for (; weakness->waiting_blocks != NULL; weakness->waiting_blocks = weakness->waiting_blocks->next)
+    for (; weakness->waiting_blocks != NULL;
+         weakness->waiting_blocks = weakness->waiting_blocks->next)
         weakness->waiting_blocks->block->waiting = NULL;
-    RING_FOR(struct span, span, &weakness->scratch_blocks, in_set)
+    RING_FOR (struct span, span, &weakness->scratch_blocks, in_set)
         blocks_give(&arena->heap, span_blocks(span));
     ring_init(&weakness->scratch_blocks);
     weakness->scratch = weakness->scratch_limit = NULL;

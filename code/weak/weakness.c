@@ -1,4 +1,5 @@
-/* weakness.c: the order in which a collection decides what lives, once it has traced from the roots.
+/* weakness.c: the order in which a collection decides what lives, once it has traced from the
+ * roots.
  *
  * The step numbers are those of "The order of a collection" in the manual. */
 #include "arena/arena.h"
@@ -148,7 +149,7 @@ void weakness_decide(mps_arena_t arena)
 
 static void weakness_follow_registry(struct tracer *tracer, struct registry *registry)
 {
-    RING_FOR(struct mps_message_s, record, &registry->young, in_registry) {
+    RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
         mps_addr_t object = record->object;
         tracer_fix(tracer, &object);
         registry_update(tracer->arena, registry, record, object);

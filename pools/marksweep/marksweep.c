@@ -17,8 +17,9 @@ mps_res_t marksweep_take_rank(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[]
     if (!mps_arg_take(&arg, args, MPS_KEY_RANK))
         return MPS_RES_OK;
     if (arg.val.rank != mps_rank_exact() && arg.val.rank != other) {
-        mps_misuse(MPS_HERE, "mps_ap_create_k: class %s does not offer rank %u. Use AWL for weak "
-                             "objects, and AMS for ambiguous ones.",
+        mps_misuse(MPS_HERE,
+                   "mps_ap_create_k: class %s does not offer rank %u. Use AWL for weak "
+                   "objects, and AMS for ambiguous ones.",
                    mps_pool_class_of(mps_ap_pool(ap))->name, arg.val.rank);
         return MPS_RES_PARAM;
     }
