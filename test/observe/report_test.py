@@ -1,0 +1,216 @@
+"""tidepool-report, on timelines made up so that the right answers are known."""
+
+import gzip
+import html
+import io
+import json
+import random
+import re
+import subprocess
+import sys
+import tempfile
+import unittest
+from pathlib import Path
+
+SOURCE = Path(__file__).resolve().parents[2] / "code" / "report"
+sys.path.insert(0, str(SOURCE))
+sys.dont_write_bytecode = True
+
+from tidepool_report import advice, measures, page  # noqa: E402
+from tidepool_report.events import NotATimeline  # noqa: E402
+from tidepool_report.timeline import read_timeline  # noqa: E402
+
+MIB = 1 << 20
+
+
+def event(category, name, ms, length=None, tid=1000, **args):
+    result = {"name": name, "cat": category, "pid": 7, "tid": tid, "ts": ms * 1000, "args": args}
+    return result if length is None else {**result, "dur": length * 1000}
+
+
+def run_of(count=10, kind="minor", phase="reclaim", length=2, more=(), version=1, **args):
+    """A pause of `length` ms, all in one phase, in the middle of each 10 ms."""
+    events = [{"name": "tidepool_timeline", "args": {"version": version}},
+              event("arena", "begin", 0)]
+    figures = {"cause": "nursery", "condemned": 4 * MIB, "survived": MIB // 4, **args}
+    for start in range(4, 10 * count, 10):
+        events += [event("pause", kind, start, length, **figures),
+                   event("phase", phase, start, length),
+                   event("heap", "heap", start + length, old=MIB, young=0, other=MIB)]
+    return [*events, *more, event("arena", "end", 10 * count, allocated=40 * MIB)]
+
+
+def census(ms, **sizes):
+    rows = [{"name": name, "objects": 1, "bytes": size} for name, size in sizes.items()]
+    return event("census", "census", ms, objects=len(rows), bytes=sum(sizes.values()), types=rows)
+
+
+def text_of(events):
+    return "[\n" + ",\n".join(json.dumps(each, ensure_ascii=False) for each in events) + "\n]\n"
+
+
+def read(data):
+    data = text_of(data) if isinstance(data, list) else data
+    return read_timeline(io.BytesIO(data.encode() if isinstance(data, str) else data))
+
+
+def page_of(data):
+    return page.render(read(data), "gc.json")
+
+
+def words_of(markup):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
+
+
+class Figures(unittest.TestCase):
+    def test_the_page_states_the_totals(self):
+        words = words_of(page_of(run_of()))
+        for expected in ("Run time 100 ms", "In pauses 20%", "Allocated 40 MiB",
+                         "Peak resident 2 MiB", "minor 10 20 ms 2 ms 2 ms 2 ms 2 ms 6.2%",
+                         "reclaim 20 ms 100%"):
+            self.assertIn(expected, words)
+
+    def test_minimum_utilization_is_that_of_the_worst_window(self):
+        utilization = measures.Utilization(read(run_of()).arenas[0])
+        for width, least in ((0.002, 0), (0.004, 0.5), (0.012, 8 / 12), (0.1, 0.8)):
+            self.assertAlmostEqual(utilization.minimum(width), least)
+
+    def test_a_percentile_is_one_of_the_values(self):
+        self.assertEqual([measures.percentile(range(1, 101), f) for f in (0, 0.5, 0.99, 1)],
+                         [1, 50, 99, 100])
+
+    def test_types_that_share_a_name_are_added_up(self):
+        twice = census(2, a=5, b=4)
+        twice["args"]["types"].append({"name": "b", "objects": 2, "bytes": 3})
+        self.assertIn("b 3 7 B +6 B a 1 5 B −1 B",
+                      words_of(page_of(run_of(more=[census(1, a=6, b=1), twice]))))
+
+    def test_arenas_are_kept_apart(self):
+        timeline = read(run_of(more=[event("pause", "full", 1, 1, tid=2000)]))
+        self.assertEqual([len(arena.pauses) for arena in timeline.arenas], [10, 1])
+
+    def test_the_page_stays_small_however_long_the_run(self):
+        self.assertLess(len(page_of(run_of(10000))), 150_000)
+
+    def test_a_label_stays_text_and_the_page_needs_nothing_else(self):
+        label = '</td><script src="x">&amp;'
+        markup = page_of(run_of(cause=label, phase=label, more=[
+            census(1, a=1), census(2, **{label: 9 * MIB}),
+            event("label", "label", 1, address=label, label=label),
+            event("policy", "policy", 1, barrier=label, reason=label)]))
+        self.assertEqual(words_of(markup).count(label), 8)
+        self.assertNotRegex(markup, r"<script|<link|<img|url\(|https?:")
+
+
+class Advice(unittest.TestCase):
+    def remedies(self, events):
+        return [f"{a.finding} {a.remedy}" for a in advice.advise(read(events).arenas[0])]
+
+    def test_each_symptom_gets_its_own_remedy_and_no_other(self):
+        growing = [event("pause", "full", 60 + i, 0.1, survived=MIB << i) for i in range(4)]
+        goal = event("policy", "policy", 0, barrier="cards", reason="", pause_goal=1000)
+        cases = {
+            "rescanning": run_of(phase="written", rescan=MIB),
+            "written pages": run_of(phase="harvest", pages=MIB),
+            "MPS_KEY_FMT_PARALLEL": run_of(phase="trace"),
+            "scanning roots": run_of(phase="roots"),
+            "threads to stop": run_of(phase="stop"),
+            "mps_definalize": run_of(phase="weakness"),
+            "longer to die": run_of(survived=3 * MIB),
+            "mps_arena_step": run_of(kind="full", cause="collect", length=3),
+            "commit limit": run_of(cause="shortage"),
+            "TIDEPOOL=stress": run_of(cause="stress"),
+            "pause goal of 1 ms": run_of(more=[goal]),
+            "mps_unpin": run_of(pinned=50000),
+            "from 1 MiB to 8 MiB": run_of(more=growing),
+            "“b” grew most": run_of(more=[census(1, a=4 * MIB), census(2, a=5 * MIB, b=3 * MIB)]),
+        }
+        for words, events in cases.items():
+            with self.subTest(words):
+                (remedy,) = self.remedies(events)
+                self.assertIn(words, remedy)
+
+    def test_none_is_given_without_evidence(self):
+        workers = [event("worker", "trace", 4, 1, tid=tid) for tid in (1001, 1002)]
+        for events in (run_of(), run_of(phase="written", rescan=MIB, length=0.1),
+                       run_of(2, phase="roots"), run_of(phase="written", cards=MIB),
+                       run_of(phase="trace", more=workers)):
+            self.assertEqual(self.remedies(events), [])
+
+
+class Reading(unittest.TestCase):
+    def test_a_file_saved_by_another_tool_gives_the_same_page(self):
+        events = run_of(more=[census(1, größe=5)])
+        text = text_of(events)
+        forms = [text.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be")]
+        forms += [text.replace("\n", "\r\n"), gzip.compress(text.encode()),
+                  json.dumps(events, indent=2), json.dumps({"other": 1, "traceEvents": events})]
+        for form in forms:
+            self.assertEqual(page_of(form), page_of(events))
+
+    def test_a_file_in_a_legacy_code_page_is_read_with_a_warning(self):
+        timeline = read(text_of(run_of(more=[census(1, größe=5)])).encode("cp1252"))
+        self.assertEqual(len(timeline.arenas[0].pauses), 10)
+        self.assertRegex(" ".join(page.notices(timeline)), "not UTF-8")
+
+    def test_a_file_cut_anywhere_is_read_as_far_as_it_goes(self):
+        text = text_of(run_of(3))
+        ends = [match.end() for match in re.finditer(r"}(?=,?\n)", text)]
+        for length in range(ends[0], len(text)):
+            timeline = read(text[:length])
+            whole = sum(end <= length for end in ends)
+            self.assertEqual((timeline.events, timeline.damaged), (whole, 0))
+        self.assertIn("cut off", page_of(text[:len(text) // 2]))
+
+    def test_damage_in_the_middle_loses_only_that_event(self):
+        timeline = read(text_of(run_of(3000)).replace('"ts": 54000', '"ts": \0\0', 1))
+        self.assertEqual((len(timeline.arenas[0].pauses), timeline.damaged), (2999, 1))
+
+    def test_absurd_fields_never_stop_the_report(self):
+        seed = 8
+        chance = random.Random(seed)
+        absurd = [None, -1, 0, 1e-300, 1e19, 1e308, float("nan"), "x", "\ud800", [], {}, True]
+        for attempt in range(300):
+            events = run_of(2, more=[census(1, a=1), census(2, a=2)])
+            for each in chance.sample(events[1:], 3):
+                fields = chance.choice([each, each["args"]])
+                fields[chance.choice([*fields, "dur"])] = chance.choice(absurd)
+            self.assertIn("</html>", page_of(json.dumps(events)), f"seed {seed}, try {attempt}")
+
+    def test_a_file_of_another_kind_is_named_for_what_it_is(self):
+        cases = {"is empty": b"", "list of trace events": b"\x89PNG\r\n",
+                 "no tidepool_timeline event": b'[{"name": "x", "ph": "X"}, 3]',
+                 "output of TIDEPOOL=log=1": b"Tidepool: 0.003 s: #1 minor (nursery)",
+                 "version 2": run_of(version=2), "not a number": run_of(version="1")}
+        for words, data in cases.items():
+            with self.assertRaisesRegex(NotATimeline, words):
+                read(data)
+
+
+class Command(unittest.TestCase):
+    def setUp(self):
+        scratch = tempfile.TemporaryDirectory()
+        self.addCleanup(scratch.cleanup)
+        self.folder = Path(scratch.name)
+        (self.folder / "gc.json").write_text(text_of(run_of()))
+
+    def report(self, *arguments):
+        return subprocess.run([sys.executable, SOURCE / "tidepool-report", *arguments],
+                              cwd=self.folder, capture_output=True, text=True)
+
+    def test_writes_the_page_beside_the_timeline(self):
+        self.assertEqual(self.report("gc.json").stdout, "gc.html\n")
+        self.assertEqual((self.folder / "gc.html").read_text(encoding="utf-8"), page_of(run_of()))
+
+    def test_a_mistake_gets_one_line_and_harms_nothing(self):
+        for arguments, words in ((["absent"], "cannot read absent"),
+                                 (["gc.json", "-o", "no/page"], "cannot write no/page"),
+                                 (["gc.json", "-o", "gc.json"], "would overwrite")):
+            done = self.report(*arguments)
+            self.assertEqual((done.returncode, done.stderr.count("\n")), (1, 1))
+            self.assertIn(words, done.stderr)
+        self.assertEqual((self.folder / "gc.json").read_text(), text_of(run_of()))
+
+
+if __name__ == "__main__":
+    unittest.main()
