@@ -1,2 +1,2 @@
 tidepool_add_script_tests(headers_test Headers Libraries Rooms)
-tidepool_add_script_tests(manual_test Manual)
+tidepool_add_script_tests(pages_test Manual)
