@@ -8,6 +8,11 @@ static unsigned free_page_larger(unsigned a, unsigned b)
     return a > b ? a : b;
 }
 
+static uint8_t free_page_word_bound(unsigned length)
+{
+    return length < UINT8_MAX ? (uint8_t)length : UINT8_MAX;
+}
+
 /* Masks of one word: the unit at `first` and those above; the units below `limit`. */
 static uint64_t free_page_mask_from(unsigned first)
 {
@@ -79,7 +84,7 @@ static bool free_page_note(free_page *page, unsigned first, unsigned limit)
     const unsigned length = limit - first;
     const unsigned word = first / FREE_PAGE_WORD_BITS;
     uint16_t *group = &page->group_bound[word / FREE_PAGE_GROUP_WORDS];
-    page->word_bound[word] = (uint16_t)free_page_larger(page->word_bound[word], length);
+    page->word_bound[word] = free_page_word_bound(free_page_larger(page->word_bound[word], length));
     *group = (uint16_t)free_page_larger(*group, length);
     if (length <= page->bound)
         return false;
@@ -118,8 +123,9 @@ bool free_page_take(free_page *page, unsigned first, unsigned limit)
     return run_first == 0 || run_limit == page->units;
 }
 
-static bool free_page_find_in_word(unsigned *position_o, free_page *page, unsigned word,
-                                   unsigned length, free_side side)
+/* Returns the length of the first run that fits, or else of the longest. */
+static unsigned free_page_find_in_word(unsigned *position_o, free_page *page, unsigned word,
+                                       unsigned length, free_side side)
 {
     const uint64_t carry = word == 0 ? 0 : page->bits[word - 1] >> (FREE_PAGE_WORD_BITS - 1);
     uint64_t starts = page->bits[word] & ~(page->bits[word] << 1 | carry);
@@ -132,13 +138,13 @@ static bool free_page_find_in_word(unsigned *position_o, free_page *page, unsign
         const unsigned limit = free_page_extend_up(page, first);
         if (limit - first >= length) {
             *position_o = side == FREE_LOW ? first : limit;
-            return true;
+            return limit - first;
         }
         longest = free_page_larger(longest, limit - first);
         starts ^= (uint64_t)1 << bit;
     }
-    page->word_bound[word] = (uint16_t)longest;
-    return false;
+    page->word_bound[word] = free_page_word_bound(longest);
+    return longest;
 }
 
 static bool free_page_find_in_group(unsigned *position_o, free_page *page, unsigned group,
@@ -148,10 +154,12 @@ static bool free_page_find_in_group(unsigned *position_o, free_page *page, unsig
     unsigned longest = 0;
     for (unsigned i = 0; i < FREE_PAGE_GROUP_WORDS; i++) {
         const unsigned word = group * FREE_PAGE_GROUP_WORDS + (i ^ mirror);
-        if (page->word_bound[word] >= length &&
-            free_page_find_in_word(position_o, page, word, length, side))
+        unsigned found = page->word_bound[word];
+        if (found >= free_page_word_bound(length))
+            found = free_page_find_in_word(position_o, page, word, length, side);
+        if (found >= length)
             return true;
-        longest = free_page_larger(longest, page->word_bound[word]);
+        longest = free_page_larger(longest, found);
     }
     page->group_bound[group] = (uint16_t)longest;
     return false;

@@ -34,7 +34,7 @@ typedef struct free_page {
     unsigned bound;
     uint64_t *bits;
     uint16_t group_bound[FREE_PAGE_MAX_WORDS / FREE_PAGE_GROUP_WORDS];
-    uint16_t word_bound[FREE_PAGE_MAX_WORDS];
+    uint8_t word_bound[FREE_PAGE_MAX_WORDS]; /* UINT8_MAX stands for any length from there up. */
 } free_page;
 
 static inline free_side free_opposite(free_side side)
