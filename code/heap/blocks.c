@@ -96,6 +96,12 @@ static struct place blocks_find_suited(struct heap *heap, enum chunk_use use)
     heap->hints.suited[use] = chunk;
     if (chunk == NULL)
         return (struct place){NULL, 0};
+    if (CONTAINER_OF(heap, struct mps_arena_s, heap)->settings.verify) {
+        /* Take turns, so that a stale reference goes on pointing at poison for a while. */
+        const uint64_t ahead = chunk->free & (UINT64_MAX << heap->turn % CHUNK_BLOCKS);
+        heap->turn = bit_lowest(ahead != 0 ? ahead : chunk->free) + 1;
+        return (struct place){chunk, heap->turn - 1};
+    }
     const uint64_t committed = blocks_available(chunk, true);
     return (struct place){chunk, bit_lowest(committed != 0 ? committed : chunk->free)};
 }

@@ -84,6 +84,7 @@ struct heap {
     struct heap_hints hints;
     struct chunk *lowest_freed; /* Since the hints were last brought up to date. */
     uint64_t region_serial;
+    unsigned turn; /* Under TIDEPOOL=verify=1: the block of a chunk to try next. */
     spin_lock lock;
     bool noted[NOTE_COUNT]; /* Some span may have such notes. */
 
