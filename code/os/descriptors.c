@@ -1,5 +1,9 @@
 /* descriptors.c: file descriptors that are never used or closed unless they are still ours.
  *
+ * An inode does not say whose a descriptor is: every eventfd and epoll instance shares one, and two
+ * arenas open the same pagemap. So each also gets a brand. That is its F_SETSIG signal, which
+ * belongs to the open file and does nothing without O_ASYNC.
+ *
  * Calls go straight to the kernel, because the C library's wrappers can cancel the thread. */
 #include "os/os.h"
 
@@ -10,11 +14,25 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+/* Standard signals only, because emulators renumber the others. */
+#define DESCRIPTORS_BRANDS 31
+
+static unsigned descriptors_branded;
+
+static void descriptors_brand(int number)
+{
+    const int saved = errno;
+    (void)syscall(SYS_fcntl, number, F_SETSIG,
+                  1 + FETCH_ADD(descriptors_branded, 1) % DESCRIPTORS_BRANDS);
+    errno = saved;
+}
+
 static bool descriptors_identify(struct os_descriptor *descriptor)
 {
     const int saved = errno;
     struct stat status;
     const bool known = fstat(descriptor->number, &status) == 0;
+    descriptor->brand = syscall(SYS_fcntl, descriptor->number, F_GETSIG, 0);
     errno = saved;
     if (known) {
         descriptor->device = status.st_dev;
@@ -33,6 +51,8 @@ static void descriptors_close(int number)
 bool os_descriptor_adopt(struct os_descriptor *descriptor, int number)
 {
     descriptor->number = number;
+    if (number >= 0)
+        descriptors_brand(number);
     descriptor->open = number >= 0 && descriptors_identify(descriptor);
     if (number >= 0 && !descriptor->open)
         descriptors_close(number);
@@ -43,7 +63,7 @@ bool os_descriptor_is_ours(const struct os_descriptor *descriptor)
 {
     struct os_descriptor now = *descriptor;
     return descriptor->open && descriptors_identify(&now) && now.device == descriptor->device &&
-           now.inode == descriptor->inode;
+           now.inode == descriptor->inode && now.brand == descriptor->brand;
 }
 
 void os_descriptor_close(struct os_descriptor *descriptor)

@@ -99,6 +99,7 @@ struct os_descriptor {
     bool open;
     int number;
     uint64_t device, inode;
+    long brand;
 };
 
 /* Takes charge of what a system call returned. False if that was a failure. */
