@@ -4,6 +4,7 @@
  * every one that could matter is looked at first. That keeps nothing alive: a span that it points
  * into is just marked in place rather than evacuated. */
 #include "arena/arena.h"
+#include "os/checkers.h"
 
 struct nails {
     struct look look;
@@ -32,8 +33,11 @@ static void nails_look_at_span(struct span *span, void *closure)
 {
     struct nails *const nails = closure;
     nails->span = span;
-    if (span->scanned && span->shown.rank == RANK_AMBIGUOUS)
-        (void)span_walk_runs(span, nails_look_at_run, nails);
+    if (!span->scanned || span->shown.rank != RANK_AMBIGUOUS)
+        return;
+    os_valgrind_hush(true);
+    (void)span_walk_runs(span, nails_look_at_run, nails);
+    os_valgrind_hush(false);
 }
 
 void nails_apply(mps_arena_t arena, bool full)

@@ -8,7 +8,7 @@
  *   present      A thread takes that lock to say that it is exiting, so it is never signalled
  *                after it has gone. */
 #include "base/ring.h"
-#include "os/os.h"
+#include "os/checkers.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -31,6 +31,7 @@ struct os_thread {
 
     /* While it is stopped. */
     char *hot;
+    void *fake_stack;
     char *alternate_limit; /* The end of the alternate signal stack, if it is on that. */
 };
 
@@ -179,6 +180,7 @@ static void threads_sleep(void *hot, void *closure)
     struct os_thread *const thread = closure;
     const uint32_t round = thread->round;
     thread->hot = hot;
+    thread->fake_stack = os_fake_stack();
     thread->alternate_limit = threads_alternate_limit();
     if (FETCH_SUB(threads_awaited, 1) == 1)
         os_wake(&threads_awaited);
@@ -190,8 +192,8 @@ static void threads_on_signal(int number, siginfo_t *information, void *context)
 {
     const int saved = errno;
     struct os_thread *const thread = threads_self;
-    if (information->si_code != SI_TKILL || thread == NULL ||
-        !__atomic_exchange_n(&thread->asked, false, __ATOMIC_ACQUIRE))
+    /* Only the count of signals is trusted: at RLIMIT_SIGPENDING, ours does not say who sent it. */
+    if (thread == NULL || !__atomic_exchange_n(&thread->asked, false, __ATOMIC_ACQUIRE))
         threads_pass_on(number, information, context);
     else
         os_call_with_registers(threads_sleep, thread);
@@ -283,11 +285,9 @@ static char *threads_deepest(const struct os_thread *thread, char *cold)
     return deepest;
 }
 
-mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_area_visitor visit,
-                          void *closure)
+static mps_res_t threads_visit_stacks(struct os_thread *thread, void *hot, void *cold,
+                                      os_area_visitor visit, void *closure)
 {
-    if (thread->gone)
-        return MPS_RES_OK;
     char *alternate_limit = thread->alternate_limit;
     if (thread != threads_self)
         hot = thread->hot;
@@ -308,4 +308,19 @@ mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_ar
         (char *)cold > thread->stack_limit)
         return res;
     return visit(threads_deepest(thread, cold), cold, closure);
+}
+
+mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_area_visitor visit,
+                          void *closure)
+{
+    if (thread->gone)
+        return MPS_RES_OK;
+    struct os_fake_visit fake = {thread == threads_self ? os_fake_stack() : thread->fake_stack,
+                                 visit, closure};
+    if (fake.stack == NULL)
+        return threads_visit_stacks(thread, hot, cold, visit, closure);
+    /* The cold end is usually a variable whose address is taken, so it may have been moved too. */
+    return threads_visit_stacks(thread, hot,
+                                os_fake_stack_has(fake.stack, cold) ? thread->stack_limit : cold,
+                                os_fake_stack_visit, &fake);
 }

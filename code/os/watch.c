@@ -3,7 +3,7 @@
  *
  * The kernel resolves the faults itself, so there is no signal and system calls can write to a
  * protected page. Its interface is spelled out here because few systems have the headers. */
-#include "os/os.h"
+#include "os/checkers.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -67,6 +67,7 @@ bool os_watch_open(struct os_watch *watch)
                                         .features =
                                             WATCH_FEATURE_UNPOPULATED | WATCH_FEATURE_ASYNCHRONOUS};
     const bool opened =
+        !os_valgrind_is_watching() && /* It would warn of an unknown call. */
         os_descriptor_adopt(&watch->faults,
                             (int)syscall(SYS_userfaultfd, O_CLOEXEC | WATCH_USER_MODE_ONLY)) &&
         watch_request(&watch->faults, WATCH_HANDSHAKE, &handshake) == 0 &&

@@ -2,6 +2,7 @@
  *
  * One body is compiled three times, so that a lone tracer pays for neither atomics nor weakness. */
 #include "arena/arena.h"
+#include "os/checkers.h"
 #include "verify/verify.h"
 
 #include <string.h>
@@ -181,8 +182,9 @@ UNSANITIZED mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io)
     if (span == NULL)
         return MPS_RES_OK;
     tracer->findings |= span->finding;
-    char *const object =
-        span->condemned & tracer->heeded ? span_ambiguous_target(span, word) : NULL;
+    char *const object = span->condemned & tracer->heeded
+                             ? span_ambiguous_target(span, os_valgrind_vouch(word))
+                             : NULL;
     if (object != NULL)
         fix_in_place(tracer, span, object);
     return MPS_RES_OK;

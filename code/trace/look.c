@@ -1,5 +1,6 @@
 /* look.c: scans objects and roots only to see their references. */
 #include "arena/arena.h"
+#include "os/checkers.h"
 
 static struct look *look_from(struct scan_state *scan)
 {
@@ -11,14 +12,23 @@ static mps_res_t look_fix_slot(struct scan_state *scan, struct slot *slot)
     return look_from(scan)->visit(look_from(scan), slot);
 }
 
-static mps_res_t look_fix(mps_ss_t ss, mps_addr_t *ref_io)
+static UNSANITIZED mps_res_t look_fix(mps_ss_t ss, mps_addr_t *ref_io)
 {
     struct look *const look = look_from(scan_state_from(ss));
-    struct slot slot = {.kind = look->rank == RANK_WEAK        ? SLOT_WEAK
-                                : look->rank == RANK_AMBIGUOUS ? SLOT_AMBIGUOUS
-                                                               : SLOT_EXACT,
+    struct slot slot = {.kind = look->rank == RANK_WEAK ? SLOT_WEAK : SLOT_EXACT,
                         .first_io = ref_io};
+    mps_addr_t word;
+    if (look->rank == RANK_AMBIGUOUS) {
+        word = os_valgrind_vouch(*(_mps_any_pointer_t *)ref_io);
+        slot = (struct slot){.kind = SLOT_AMBIGUOUS, .first_io = &word};
+    }
     return look->visit(look, &slot);
+}
+
+static void look_hush(const struct look *look, bool hush)
+{
+    if (look->rank == RANK_AMBIGUOUS)
+        os_valgrind_hush(hush);
 }
 
 void look_init(struct look *look, mps_res_t (*visit)(struct look *, struct slot *))
@@ -36,13 +46,19 @@ mps_res_t look_at_object(struct look *look, struct span *span, mps_addr_t object
     look->rank = span->collected ? span->shown.rank : RANK_EXACT;
     if (pool->setup.has_dependents)
         (void)pool->methods->dependent(pool, object);
-    return span->format->scan(&look->scan.shown, object, span->format->skip(object));
+    look_hush(look, true);
+    const mps_res_t res = span->format->scan(&look->scan.shown, object, span->format->skip(object));
+    look_hush(look, false);
+    return res;
 }
 
 mps_res_t look_at_root(struct look *look, mps_root_t root)
 {
     look->rank = root->rank;
-    return root_scan(root, &look->scan.shown);
+    look_hush(look, true);
+    const mps_res_t res = root_scan(root, &look->scan.shown);
+    look_hush(look, false);
+    return res;
 }
 
 mps_addr_t span_ambiguous_target(struct span *span, mps_addr_t word)

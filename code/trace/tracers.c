@@ -1,5 +1,6 @@
 /* tracers.c: sets up the tracers for each part of a pause. */
 #include "arena/arena.h"
+#include "os/checkers.h"
 
 /* Helpers are worth starting for this many bytes. */
 #define TRACERS_BIG_JOB (8 * MIB)
@@ -91,12 +92,15 @@ static mps_res_t tracers_fix_nothing(mps_ss_t ss, mps_addr_t *ref_io)
 
 void tracer_set_rank(struct tracer *tracer, mps_rank_t rank)
 {
+    const bool was_ambiguous = tracer->scan.shown._mps_fix == fix_ambiguous;
     tracer->scan.shown._mps_fix = rank == RANK_WEAK            ? slots_fix_weak_rank
                                   : tracer->mode == MODE_JUDGE ? tracers_fix_nothing
                                   : rank == RANK_AMBIGUOUS     ? fix_ambiguous
                                   : tracer->parallel           ? fix_parallel
                                   : tracer->careful            ? fix_careful
                                                                : fix_serial;
+    if (was_ambiguous != (tracer->scan.shown._mps_fix == fix_ambiguous))
+        os_valgrind_hush(!was_ambiguous);
 }
 
 void tracer_set_careful(struct tracer *tracer, bool careful)

@@ -6,6 +6,7 @@
 #define VERIFY_CHECKS_H
 
 #include "arena/arena.h"
+#include "os/checkers.h"
 #include "verify/verify.h"
 
 /* Neither is an address, so following one faults. Both are aligned, so that most scan methods take

@@ -32,8 +32,9 @@ void verify_reserve(struct point *point, void *base, size_t size)
 
 bool verify_is_untouched(const char *base, const char *limit)
 {
-    for (; base < limit; base++)
-        if (*base != poison_byte(VERIFY_UNINITIALIZED, base))
-            return false;
-    return true;
+    os_valgrind_hush(true);
+    while (base < limit && *base == poison_byte(VERIFY_UNINITIALIZED, base))
+        base++;
+    os_valgrind_hush(false);
+    return base >= limit;
 }

@@ -247,6 +247,7 @@ static void verify_words(struct verify_trace *trace)
     char *next = object.base + -(uintptr_t)object.base % sizeof(mps_word_t);
     for (mps_word_t word; next + sizeof word <= object.limit; next += sizeof word) {
         memcpy(&word, next, sizeof word);
+        word = (mps_word_t)os_valgrind_vouch((mps_addr_t)word); /* It may be a structure's gap. */
         char *target = (char *)(word & ~VERIFY_HIGH_TAGS);
         const struct span *const span = arena_span_of(trace->atlas->arena, target);
         if (span == NULL || !span->collected)

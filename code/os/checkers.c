@@ -1,0 +1,81 @@
+/* checkers.c: the interfaces of AddressSanitizer and Valgrind, spelled out so that neither need be
+ * installed. */
+#include "os/checkers.h"
+
+/* AddressSanitizer. These are null unless the program has it. */
+
+/* NOLINTBEGIN(bugprone-reserved-identifier) */
+__attribute__((weak)) void *__asan_get_current_fake_stack(void);
+__attribute__((weak)) void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address,
+                                                         void **base_o, void **limit_o);
+/* NOLINTEND(bugprone-reserved-identifier) */
+
+void *os_fake_stack(void)
+{
+    return __asan_get_current_fake_stack != NULL ? __asan_get_current_fake_stack() : NULL;
+}
+
+bool os_fake_stack_has(void *fake_stack, void *address)
+{
+    return __asan_addr_is_in_fake_stack(fake_stack, address, NULL, NULL) != NULL;
+}
+
+/* A function keeps the address of its fake frame until it returns, in order to retire it. */
+UNSANITIZED mps_res_t os_fake_stack_visit(void *base, void *limit, void *fake_visit)
+{
+    const struct os_fake_visit *const fake = fake_visit;
+    mps_res_t res = fake->visit(base, limit, fake->closure);
+    for (_mps_any_pointer_t *word = base; (void *)word < limit && res == MPS_RES_OK; word++) {
+        void *frame_base, *frame_limit;
+        if (__asan_addr_is_in_fake_stack(fake->stack, *word, &frame_base, &frame_limit))
+            res = fake->visit(frame_base, frame_limit, fake->closure);
+    }
+    return res;
+}
+
+/* Valgrind */
+
+enum {
+    CHECKERS_IS_RUNNING = 0x1001,
+    CHECKERS_CHANGE_HUSH = 0x1801,
+    CHECKERS_MAKE_DEFINED = ('M' << 24 | 'C' << 16) + 2
+};
+
+/* Valgrind takes these rotations, which do nothing on a real processor, as a request. */
+static uintptr_t checkers_request(uintptr_t request, uintptr_t first, uintptr_t second)
+{
+    const uintptr_t words[6] = {request, first, second, 0, 0, 0};
+#ifdef __x86_64__
+    uintptr_t answer = 0;
+    __asm__ __volatile__("rolq $3, %%rdi; rolq $13, %%rdi; rolq $61, %%rdi; rolq $51, %%rdi;"
+                         "xchgq %%rbx, %%rbx"
+                         : "+d"(answer)
+                         : "a"(words)
+                         : "cc", "memory");
+#else
+    register uintptr_t answer __asm__("x3") = 0;
+    register const uintptr_t *address __asm__("x4") = words;
+    __asm__ __volatile__("ror x12, x12, #3; ror x12, x12, #13; ror x12, x12, #51;"
+                         "ror x12, x12, #61; orr x10, x10, x10"
+                         : "+r"(answer)
+                         : "r"(address)
+                         : "cc", "memory");
+#endif
+    return answer;
+}
+
+bool os_valgrind_is_watching(void)
+{
+    return checkers_request(CHECKERS_IS_RUNNING, 0, 0) != 0;
+}
+
+void os_valgrind_hush(bool hush)
+{
+    (void)checkers_request(CHECKERS_CHANGE_HUSH, hush ? 1 : UINTPTR_MAX, 0);
+}
+
+mps_addr_t os_valgrind_vouch(mps_addr_t word)
+{
+    (void)checkers_request(CHECKERS_MAKE_DEFINED, (uintptr_t)&word, sizeof word);
+    return word;
+}
