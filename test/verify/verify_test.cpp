@@ -31,21 +31,6 @@ class Verify : public testing::Test, public Heap
 protected:
     Verify() : Heap(verified()) {}
 
-    void TearDown() override { reopen(); }
-
-    // Faults are provoked in a child, so the parent's heap may meet them again.
-    static void ignoring_reports(const std::function<void()> &action)
-    {
-        mps_lib_assert_fail_install([](const char *, unsigned, const char *) {});
-        action();
-        mps_lib_assert_fail_install(nullptr);
-    }
-
-    void reopen(const Options &options = {})
-    {
-        ignoring_reports([&] { Heap::reopen(options); });
-    }
-
     // A point on an AMC pool whose format has the given methods in place of the usual ones.
     mps_ap_t ap_with(Keywords methods)
     {
@@ -60,25 +45,37 @@ protected:
         return new_ap(new_pool(mps_class_amc(), {KEYWORD(MPS_KEY_FORMAT, faulty)}));
     }
 
-    // Commits a block of `size` bytes, of which `fill` has written what it likes.
-    static mps_addr_t commit(mps_ap_t ap, size_t size, const std::function<void(mps_addr_t)> &fill)
+    // Whether `action` gets a report that gives that cause, and names the object and its pool.
+    testing::AssertionResult blames(mps_addr_t object, const char *cause,
+                                    const std::function<void()> &action)
     {
-        mps_addr_t block = nullptr;
-        require(mps_reserve(&block, ap, size), "mps_reserve");
-        fill(block);
-        EXPECT_TRUE(mps_commit(ap, block, size));
-        return block;
-    }
-
-    // Whether the next collection gives that cause, and names the object and its pool.
-    testing::AssertionResult blames(mps_addr_t object, const char *cause, bool minor = false)
-    {
-        const std::string report = misuse_report([&] { minor ? collect_minor() : collect(); });
         mps_pool_t pool = nullptr;
-        ignoring_reports([&] { EXPECT_TRUE(mps_addr_pool(&pool, arena, object)); });
+        EXPECT_TRUE(mps_addr_pool(&pool, arena, object));
         const std::string name = "object " + spelled(object) + " in the " +
                                  mps_pool_class_of(pool)->name + " pool " + spelled(pool);
+        const std::string report = misuse_report(action);
         return mentions(report, cause) ? mentions(report, name.c_str()) : mentions(report, cause);
+    }
+
+    testing::AssertionResult blames(mps_addr_t object, const char *cause)
+    {
+        return blames(object, cause, [&] { collect(); });
+    }
+
+    // The same, for a block of 32 bytes that is committed and kept after `fill` has written to it.
+    testing::AssertionResult blames_new(mps_ap_t ap, const char *cause,
+                                        const std::function<void(mps_addr_t)> &fill)
+    {
+        mps_addr_t block = nullptr;
+        require(mps_reserve(&block, ap, 32), "mps_reserve");
+        const testing::AssertionResult result = blames(block, cause, [&] {
+            fill(block);
+            root_to(mps_commit(ap, block, 32) ? block : nullptr);
+            collect();
+        });
+        test_init(block, 32, TEST_PLAIN, 0, 0);
+        EXPECT_TRUE(mps_commit(ap, block, 32));
+        return result;
     }
 
     // Any report would abort.
@@ -94,15 +91,11 @@ protected:
 
 TEST_F(Verify, NamesAnObjectThatSkipMakesLongerOrShorterThanWasReserved)
 {
-    for (const size_t claimed : {24, 40}) {
-        reopen(verified());
-        mps_addr_t object = commit(amc_ap, 32, [&](mps_addr_t block) {
+    for (const size_t claimed : {24, 40})
+        EXPECT_TRUE(blames_new(amc_ap, "but 32 were reserved", [&](mps_addr_t block) {
             std::memset(block, 0, 32);
             test_init(block, claimed, TEST_PLAIN, 1, 0);
-        });
-
-        EXPECT_TRUE(blames(object, "but 32 were reserved"));
-    }
+        }));
 }
 
 TEST_F(Verify, NamesAnObjectWhoseSizeWasOverwritten)
@@ -235,28 +228,22 @@ TEST_F(Verify, NamesAnObjectWhoseStoreBypassedTheBarrier)
             set(holder, 0, make(2));
         test_slots(holder)[slots - 1] = test_tagged(make(3));
 
-        EXPECT_TRUE(blames(holder, "bypassed MPS_STORE", true));
+        EXPECT_TRUE(blames(holder, "bypassed MPS_STORE", [&] { collect_minor(); }));
     }
 }
 
 TEST_F(Verify, NamesAnObjectThatWasCommittedUninitialized)
 {
-    for (mps_pool_class_t pool_class : {mps_class_amc(), mps_class_lo()}) {
-        reopen(verified());
-
-        EXPECT_TRUE(blames(commit(new_ap(pool_class), 32, [](mps_addr_t) {}),
-                           "was committed uninitialized"));
-    }
+    for (mps_ap_t ap : {amc_ap, new_ap(mps_class_lo())})
+        EXPECT_TRUE(blames_new(ap, "was committed uninitialized", [](mps_addr_t) {}));
 }
 
 TEST_F(Verify, NamesAnObjectWithAnUninitializedSlot)
 {
-    const auto &object = root_to(commit(amc_ap, 32, [](mps_addr_t block) {
+    EXPECT_TRUE(blames_new(amc_ap, "slot uninitialized", [](mps_addr_t block) {
         test_init(block, 32, TEST_PLAIN, 1, 1);
         test_block(block)->descriptor = test_descriptor(TEST_PLAIN, 2, 32);
     }));
-
-    EXPECT_TRUE(blames(object, "slot uninitialized"));
 }
 
 TEST_F(Verify, PoisonsWhatHasDiedOrMovedAndKnowsThePatternAgain)
