@@ -62,7 +62,6 @@ WRAP(calloc, void *, NULL, ENOMEM, (size_t count, size_t size), (count, size))
 WRAP(realloc, void *, NULL, ENOMEM, (void *old, size_t size), (old, size))
 WRAP(mmap, void *, MAP_FAILED, ENOMEM, (void *at, size_t size, int access, int flags, int file, off_t offset),
      (at, size, access, flags, file, offset))
-WRAP(mprotect, int, -1, ENOMEM, (void *at, size_t size, int access), (at, size, access))
 WRAP(madvise, int, -1, EAGAIN, (void *at, size_t size, int advice), (at, size, advice))
 WRAP(eventfd, int, -1, EMFILE, (unsigned count, int flags), (count, flags))
 WRAP(pthread_create, int, EAGAIN, EAGAIN,
@@ -70,17 +69,17 @@ WRAP(pthread_create, int, EAGAIN, EAGAIN,
      (thread, attributes, run, closure))
 WRAP(pthread_getattr_np, int, ENOMEM, ENOMEM, (pthread_t thread, pthread_attr_t *attributes),
      (thread, attributes))
-/* These are variadic, but on Linux's ABIs integers and pointers are passed alike either way. */
-WRAP(open, int, -1, EMFILE, (const char *path, int flags, int mode), (path, flags, mode))
-WRAP(ioctl, int, -1, ENOMEM, (int file, unsigned long request, void *data), (file, request, data))
 /* clang-format on */
 
-/* WRAP(syscall, by hand, because only one use of it is a request. */
+/* WRAP(syscall, by hand, because only some uses of it are requests. It is variadic, but on Linux's
+ * ABIs integers are passed alike either way. */
 long __real_syscall(long number, long a, long b, long c, long d, long e, long f);
 long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f);
 long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
 {
-    if (number == SYS_userfaultfd && fails("userfaultfd", EPERM))
+    if ((number == SYS_userfaultfd && fails("userfaultfd", EPERM)) ||
+        (number == SYS_openat && fails("openat", EMFILE)) ||
+        (number == SYS_ioctl && fails("ioctl", ENOMEM)))
         return -1;
     return __real_syscall(number, a, b, c, d, e, f);
 }
