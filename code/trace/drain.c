@@ -125,21 +125,26 @@ static bool drain_copiers(struct tracer *tracer)
     return tracer->scanned_copies != before;
 }
 
-/* False if there was nothing to do, and nothing to take. */
+/* False if there was nothing to do, and nothing to take. Work that is taken is also started, or a
+ * slice with no time to spare would only put it back. */
 static bool drain_step(struct tracer *tracer)
 {
-    if (tracer->top != tracer->floor) {
-        if (tracer->parallel)
-            drain_stack(tracer, true);
-        else
-            drain_stack(tracer, false);
-        return true;
+    if (tracer->top == tracer->floor) {
+        if (drain_copiers(tracer))
+            return true;
+        if (!work_take_own(tracer)) {
+            if (tracer->huge != NULL) {
+                drain_next_part(tracer, tracer->huge);
+                return true;
+            }
+            if (!work_steal(tracer))
+                return false;
+        }
     }
-    if (drain_copiers(tracer) || work_take_own(tracer))
-        return true;
-    if (tracer->huge == NULL)
-        return work_steal(tracer);
-    drain_next_part(tracer, tracer->huge);
+    if (tracer->parallel)
+        drain_stack(tracer, true);
+    else
+        drain_stack(tracer, false);
     return true;
 }
 
