@@ -71,7 +71,7 @@ typedef mps_res_t (*os_area_visitor)(void *base, void *limit, void *closure);
 MPS_INTERNAL struct os_thread *os_thread_retain(void);
 MPS_INTERNAL void os_thread_release(struct os_thread *thread);
 /* The true end of its stack, or null if that is unknown. */
-MPS_INTERNAL void *os_thread_cold_end(const struct os_thread *thread);
+MPS_INTERNAL void *os_thread_cold_end(struct os_thread *thread);
 MPS_INTERNAL bool os_thread_is_caller(const struct os_thread *thread);
 
 /* To stop threads: begin, ask each, await them all, and later end. One caller at a time gets past

@@ -60,30 +60,28 @@ static void threads_on_exit(void *record)
         free(thread);
 }
 
-static struct os_thread *threads_describe_self(void)
+/* This can fail for want of memory or of a descriptor, and then leaves the bounds null. */
+static void threads_find_stack(struct os_thread *thread)
 {
-    struct os_thread *const thread = calloc(1, sizeof *thread);
-    if (thread == NULL)
-        return NULL;
-    thread->identity = pthread_self();
     pthread_attr_t attributes;
-    if (pthread_getattr_np(thread->identity, &attributes) == 0) {
-        void *base;
-        size_t size;
-        if (pthread_attr_getstack(&attributes, &base, &size) == 0) {
-            thread->stack_base = base;
-            thread->stack_limit = (char *)base + size;
-        }
-        (void)pthread_attr_destroy(&attributes);
+    if (pthread_getattr_np(thread->identity, &attributes) != 0)
+        return;
+    void *base;
+    size_t size;
+    if (pthread_attr_getstack(&attributes, &base, &size) == 0) {
+        thread->stack_base = base;
+        thread->stack_limit = (char *)base + size;
     }
-    return thread;
+    (void)pthread_attr_destroy(&attributes);
 }
 
 static bool threads_add_self(void)
 {
-    struct os_thread *const thread = threads_describe_self();
+    struct os_thread *const thread = calloc(1, sizeof *thread);
     if (thread == NULL)
         return false;
+    thread->identity = pthread_self();
+    threads_find_stack(thread);
     (void)pthread_mutex_lock(&threads_lock);
     if (!threads_have_key)
         threads_have_key = pthread_key_create(&threads_exit_key, threads_on_exit) == 0;
@@ -133,9 +131,16 @@ void os_thread_release(struct os_thread *thread)
     errno = saved;
 }
 
-void *os_thread_cold_end(const struct os_thread *thread)
+void *os_thread_cold_end(struct os_thread *thread)
 {
-    return thread->stack_limit;
+    const int saved = errno;
+    (void)pthread_mutex_lock(&threads_lock);
+    if (thread->stack_limit == NULL && !thread->gone)
+        threads_find_stack(thread);
+    void *const cold = thread->stack_limit;
+    (void)pthread_mutex_unlock(&threads_lock);
+    errno = saved;
+    return cold;
 }
 
 bool os_thread_is_caller(const struct os_thread *thread)
