@@ -215,12 +215,12 @@ TEST_F(Misuse, ExtendingAVirtualMemoryArenaIsReported)
     EXPECT_MISUSE("mps_arena_extend", mps_arena_extend(arena, block.data(), block.size()));
 }
 
-TEST_F(Misuse, AnEmptyRootAreaIsReported)
+TEST_F(Misuse, ARootAreaWhoseBoundsAreReversedIsReported)
 {
     mps_root_t root = nullptr;
     mps_addr_t slot = nullptr;
     EXPECT_MISUSE("mps_root_create_area",
-                  mps_root_create_area(&root, arena, mps_rank_exact(), 0, &slot, &slot,
+                  mps_root_create_area(&root, arena, mps_rank_exact(), 0, &slot + 1, &slot,
                                        mps_scan_area, nullptr));
 }
 

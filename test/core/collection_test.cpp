@@ -293,7 +293,7 @@ TEST_F(Memory, GoesBackInIdleTimeToo)
     for (int steps = 0; mps_arena_step(arena, 1.0, 100.0) != 0; steps++)
         ASSERT_LT(steps, 1000);
 
-    EXPECT_LT(mps_arena_committed(arena), 8 * MiB);
+    EXPECT_LT(mps_arena_committed(arena), 2 * stats().nursery + MiB);
 }
 
 TEST_F(Memory, ATinyHeapStaysTiny)
@@ -370,10 +370,11 @@ TEST_F(Slices, AllocationAloneEndsTheCycleBeforeTheHeapHasGrownMuch)
         begin_cycle();
         auto &more = root_to(nullptr);
 
-        while (in_cycle()) {
-            grow_list(more, amc_ap, 1000);
-            ASSERT_LT(test_id(more), 10 * length) << options.settings;
-        }
+        do {
+            grow_list(more, amc_ap, 100);
+            make_garbage(amc_ap, 100 * KiB);
+            ASSERT_LT(test_id(more), length) << options.settings;
+        } while (in_cycle());
 
         EXPECT_EQ(list_length(*list), length);
         EXPECT_EQ(list_length(more), test_id(more));

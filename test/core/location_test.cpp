@@ -80,6 +80,7 @@ TEST_F(Dependency, IsStaleWheneverItsObjectHasMovedWhateverItsAge)
             dependencies[round] = on(kept[round]);
             for (size_t i = 0; i < 100; i++)
                 filler[(round * 100 + i) % (20 * count)] = make(0, 0, 1000);
+            make_garbage(amc_ap, 200 * KiB);
             if (round % 16 == 0)
                 require(mps_arena_start_collect(arena), "mps_arena_start_collect");
             for (size_t i = 0; i <= round; i++)

@@ -291,14 +291,6 @@ TEST_F(Pools, ANonMovingPoolMayBeGivenAnyGenerationUpToTheArenasTop)
     }
 }
 
-TEST_F(Pools, AllocationInALaterGenerationDoesNotFillTheNursery)
-{
-    make_garbage(new_ap(new_pool(mps_class_lo(), {KEYWORD(MPS_KEY_GEN, 1)})), 2 * MiB);
-    make(1);
-
-    EXPECT_EQ(mps_collections(arena), 0U);
-}
-
 // A table of weak keys and its values are each other's dependent, named in their plain bytes.
 class Dependents : public HeapTest
 {

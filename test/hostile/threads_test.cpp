@@ -275,25 +275,21 @@ TEST_F(Signals, ATimerThatInterruptsEverySystemCallMayFireThroughout)
     }));
 }
 
-TEST_F(Signals, AStrayStoppingSignalIsHarmless)
+TEST_F(Signals, AStoppingSignalThatIsNotTheLibrarysReachesTheEarlierHandler)
 {
-    std::atomic<bool> done{false};
-    std::atomic<bool> attached{false};
-    std::thread target([&] {
-        const Attachment attachment(*this);
-        for (attached = true; !done;)
-            attachment.work(100);
-    });
-    wait_until([&] { return attached.load(); });
-    collect();
+    GTEST_FLAG_SET(death_test_style, "threadsafe"); // A process that has never stopped a thread.
+    const auto count_strays = [&] {
+        static std::atomic<int> strays;
+        handle(
+            SIGXCPU, [](int) { strays++; }, 0);
+        const Attachment self(*this);
+        self.work(100, [&] { const Crowd one(1, [&] { collect(); }); });
+        (void)std::raise(SIGXCPU);
+        kill(getpid(), SIGXCPU);
+        _exit(strays);
+    };
 
-    for (int i = 0; i < 20; i++) {
-        pthread_kill(target.native_handle(), i % 2 == 0 ? SIGXCPU : SIGXFSZ);
-        collect();
-    }
-
-    done = true;
-    target.join();
+    EXPECT_EXIT(count_strays(), testing::ExitedWithCode(2), "");
 }
 
 using Fork = HeapTest;
