@@ -967,7 +967,8 @@ mps_res_t mps_finalize_ordered(mps_arena_t arena, mps_addr_t *ref_p);
 /* Removes one registration of either kind, or gives MPS_RES_FAIL. Posted messages stay. */
 mps_res_t mps_definalize(mps_arena_t arena, mps_addr_t *ref_p);
 
-/* For shutdown: turns every registration into a message, ordered ones parents first. */
+/* For shutdown: turns every registration into a message, ordered ones parents first. Finding
+ * that order takes memory; without it, nothing is posted and a failure is returned. */
 mps_res_t mps_arena_finalize_all(mps_arena_t arena);
 
 /* Makes the object a mourner, without keeping it alive. It gets one message from each collection

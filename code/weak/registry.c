@@ -48,10 +48,11 @@ static void registry_drop_index(mps_arena_t arena, struct registry *registry)
     registry->bucket_count = 0;
 }
 
-/* Rebuilds an index that is far too small or too big, if there is memory. */
-static void registry_fit_index(mps_arena_t arena, struct registry *registry)
+void registry_fit_index(mps_arena_t arena, struct registry *registry)
 {
     const size_t count = registry->count;
+    if (count == 0)
+        registry_drop_index(arena, registry);
     if (!registry->indexed ||
         (count <= size_max(registry->bucket_count, REGISTRY_SHORT) &&
          registry->bucket_count <= size_max(16 * count, REGISTRY_FIRST_BUCKETS)))

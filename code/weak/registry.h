@@ -34,6 +34,8 @@ MPS_INTERNAL mps_res_t registry_add(struct mps_message_s **record_o, mps_arena_t
 /* Some record of the object, or null. The first search of a long registry builds its index. */
 MPS_INTERNAL struct mps_message_s *registry_find(mps_arena_t arena, struct registry *registry,
                                                  mps_addr_t object);
+/* Rebuilds an index that is far too small or too big, if there is memory. */
+MPS_INTERNAL void registry_fit_index(mps_arena_t arena, struct registry *registry);
 /* Takes a record out; and also frees it. */
 MPS_INTERNAL void registry_remove(struct registry *registry, struct mps_message_s *record);
 MPS_INTERNAL void registry_delete(mps_arena_t arena, struct registry *registry,

@@ -19,8 +19,10 @@ void *waiting_scratch(mps_arena_t arena, size_t size)
     struct weakness *const weakness = &arena->weakness;
     if (size > (uintptr_t)weakness->scratch_limit - (uintptr_t)weakness->scratch) {
         struct block *block;
-        if (arena->tracing.out_of_room ||
-            blocks_take(&block, arena, 1, BLOCK_SIZE, CHUNK_UNSCANNED) != MPS_RES_OK) {
+        if (arena->tracing.out_of_room)
+            return NULL;
+        weakness->shortage = blocks_take(&block, arena, 1, BLOCK_SIZE, CHUNK_UNSCANNED);
+        if (weakness->shortage != MPS_RES_OK) {
             arena->tracing.out_of_room = true;
             return NULL;
         }
@@ -69,14 +71,28 @@ bool waiting_add(mps_arena_t arena, struct span *span, mps_addr_t key, mps_addr_
     return true;
 }
 
-void waiting_release(struct weakness *weakness, struct span *span, mps_addr_t key)
+/* The chain of a key's waiters, or null. Keys share one only if the alignment is below a word. */
+static struct waiter **waiting_chain(struct span *span, mps_addr_t key)
 {
     const struct waiting_block *const waiting = span_block_at(span, key)->waiting;
     if (waiting == NULL || waiting->cards[waiting_card(key)] == NULL)
-        return;
-    /* Keys share a word only if the alignment is finer than that. */
-    for (struct waiter **link = &waiting->cards[waiting_card(key)][waiting_word(key)];
-         *link != NULL;) {
+        return NULL;
+    return &waiting->cards[waiting_card(key)][waiting_word(key)];
+}
+
+mps_addr_t waiting_find(struct span *span, mps_addr_t key)
+{
+    struct waiter *const *const chain = waiting_chain(span, key);
+    for (struct waiter *waiter = chain != NULL ? *chain : NULL; waiter != NULL;
+         waiter = waiter->next)
+        if (waiter->key == key)
+            return waiter->target;
+    return NULL;
+}
+
+void waiting_release(struct weakness *weakness, struct span *span, mps_addr_t key)
+{
+    for (struct waiter **link = waiting_chain(span, key); link != NULL && *link != NULL;) {
         struct waiter *const waiter = *link;
         if (waiter->key != key) {
             link = &waiter->next;

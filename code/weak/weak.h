@@ -30,6 +30,7 @@ struct weakness {
     struct waiting_block *waiting_blocks;
     struct ring scratch_blocks;
     char *scratch, *scratch_limit;
+    mps_res_t shortage; /* Why there was no more scratch. */
 };
 
 /* weakness.c */
@@ -61,6 +62,8 @@ MPS_INTERNAL mps_res_t slots_fix_weak_rank(mps_ss_t ss, mps_addr_t *ref_io);
 /* Files a target under a key in a condemned span. False if there is no memory. */
 MPS_INTERNAL bool waiting_add(mps_arena_t arena, struct span *span, mps_addr_t key,
                               mps_addr_t target, bool ephemeron);
+/* Some target that is filed under the key, or null. */
+MPS_INTERNAL mps_addr_t waiting_find(struct span *span, mps_addr_t key);
 /* Moves the key's waiters to the list of those released. */
 MPS_INTERNAL void waiting_release(struct weakness *weakness, struct span *span, mps_addr_t key);
 /* Memory that lasts until waiting_finish, or null. At most a block. */

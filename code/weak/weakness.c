@@ -145,6 +145,9 @@ void weakness_decide(mps_arena_t arena)
     weakness->late = false;
     notes_clear(&arena->heap, NOTE_PENDING);
     waiting_finish(arena);
+    registry_fit_index(arena, &weakness->unordered);
+    registry_fit_index(arena, &weakness->ordered);
+    registry_fit_index(arena, &weakness->mourners);
 }
 
 static void weakness_follow_registry(struct tracer *tracer, struct registry *registry)

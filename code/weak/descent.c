@@ -1,0 +1,62 @@
+/* descent.c: the stack of a search, and the scan that feeds it. */
+#include "weak/descent.h"
+
+#include "arena/arena.h"
+
+static void descent_push(struct descent *descent, mps_addr_t object)
+{
+    struct descent_segment *top = descent->top;
+    if (top->count == DESCENT_SEGMENT_LENGTH) {
+        if (top->above == NULL)
+            top->above = waiting_scratch(descent->arena, sizeof *top);
+        if (top->above == NULL) {
+            descent->overflowed = true;
+            return;
+        }
+        top->above->below = top;
+        top = descent->top = top->above;
+    }
+    top->objects[top->count++] = object;
+    descent->depth++;
+}
+
+mps_addr_t descent_pop(struct descent *descent)
+{
+    if (descent->top->count == 0)
+        descent->top = descent->top->below;
+    descent->depth--;
+    return descent->top->objects[--descent->top->count];
+}
+
+static mps_res_t descent_visit(struct look *look, struct slot *slot)
+{
+    struct descent *const descent = CONTAINER_OF(look, struct descent, look);
+    if (slot->kind != SLOT_EXACT && slot->kind != SLOT_AMBIGUOUS && slot->kind != SLOT_EPHEMERON)
+        return MPS_RES_OK;
+    mps_addr_t object = *(_mps_any_pointer_t *)slot->first_io;
+    struct span *const span = arena_span_of(descent->arena, object);
+    if (span == NULL || !span->collected ||
+        (descent->heeded != 0 && !(span->condemned & descent->heeded)))
+        return MPS_RES_OK;
+    if (slot->kind == SLOT_AMBIGUOUS)
+        object = span_ambiguous_target(span, object);
+    if (object != NULL && descent->wants(descent, span, object))
+        descent_push(descent, object);
+    return MPS_RES_OK;
+}
+
+void descent_init(struct descent *descent, mps_arena_t arena, unsigned heeded,
+                  bool (*wants)(struct descent *, struct span *, mps_addr_t))
+{
+    *descent =
+        (struct descent){.arena = arena, .wants = wants, .heeded = heeded, .top = &descent->bottom};
+    look_init(&descent->look, descent_visit);
+}
+
+void descent_expand(struct descent *descent, mps_addr_t object)
+{
+    const mps_res_t res =
+        look_at_object(&descent->look, arena_span_of(descent->arena, object), object);
+    if (res != MPS_RES_OK)
+        tracer_scan_failed(res);
+}
