@@ -51,6 +51,24 @@ static void arming_end_trials(struct barrier *barrier, struct chunk *chunk)
     }
 }
 
+static bool arming_is_urgent(mps_arena_t arena)
+{
+    const size_t unarmed = arena->barrier.paged - arena->barrier.armed;
+    return !policy_fits_pause(2 * (double)unarmed * arena->schedule.scan_cost,
+                              arena->schedule.pause_time);
+}
+
+/* A chunk that is busy all over may as well be a huge page again. */
+static void arming_give_up(mps_arena_t arena, struct chunk *chunk)
+{
+    if (chunk->watched != 0)
+        pages_disarm(arena, chunk, UINT64_MAX);
+    for (uint64_t blocks = chunk->paged; blocks != 0; blocks &= blocks - 1)
+        chunk->blocks[bit_lowest(blocks)].hot = UINT64_MAX;
+    os_gather_huge(chunk->base, CHUNK_SIZE);
+    chunk->split = false;
+}
+
 /* Returns the bytes that were protected for the first time. */
 static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow_fresh)
 {
@@ -67,7 +85,15 @@ static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow
                                    .write_chance = 1,
                                    .pages = hot.size / page,
                                    .waited = chunk->hot_wait >> chunk->backoff,
+                                   .urgent = arming_is_urgent(arena),
                                    .splits = !chunk->split};
+    if (!forced && chunk->split && hot.size > CHUNK_SIZE - CHUNK_SIZE / 4 &&
+        chunk->committed == UINT64_MAX &&
+        policy_fits_pause(os_now() - arena->collector.pause.began, arena->schedule.pause_time)) {
+        arming_give_up(arena, chunk);
+        return 0;
+    }
+
     if (hot.size > 0 && (forced || policy_should_arm(&sample))) {
         pages_arm(arena, chunk, hot.cards);
         chunk->hot_wait = 0;

@@ -236,10 +236,14 @@ void pages_close(mps_arena_t arena)
             cards[bit_lowest(blocks)] =
                 block->armed & ~pages_around(barrier, block->notes[NOTE_REMEMBERED]);
         }
+        uint64_t everywhere = UINT64_MAX;
+        for (unsigned index = 0; index < CHUNK_BLOCKS; index++)
+            everywhere &= cards[index];
         pages_forget(barrier, chunk, chunk->watched);
         chunk->watched = 0;
         chunk->opened = false;
-        pages_arm(arena, chunk, cards);
+        if (chunk->split || everywhere == UINT64_MAX) /* Splitting is for arming_run to decide. */
+            pages_arm(arena, chunk, cards);
     }
 }
 
@@ -247,13 +251,14 @@ void pages_disarm(mps_arena_t arena, struct chunk *chunk, uint64_t blocks)
 {
     if (!pages_are_intact(arena))
         return;
+    if (!chunk->split)
+        blocks = UINT64_MAX;
     pages_forget(&arena->barrier, chunk, blocks);
     STORE_RELAXED(chunk->watched, chunk->watched & ~blocks);
     if (chunk->watched == 0) {
         (void)pages_protect(arena, chunk->base, chunk->base + CHUNK_SIZE, false);
         return;
     }
-    chunk->split = true;
     while (blocks != 0) {
         const unsigned first = bit_lowest(blocks), length = bit_run_length(blocks, first);
         if (!pages_protect(arena, chunk->base + first * BLOCK_SIZE,

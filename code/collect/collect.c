@@ -76,6 +76,19 @@ static void collect_scan_written(mps_arena_t arena, const struct plan *plan)
     tracing_scan_notes(arena, NOTE_ECHO);
 }
 
+static void collect_weakness(mps_arena_t arena, const struct plan *plan)
+{
+    struct tracer *const tracer = arena_tracer(arena);
+    const size_t traced = tracer->marked + tracer->scanned_copies, noted = tracer->scanned_notes;
+    if (plan->follow)
+        weakness_follow(arena);
+    else
+        weakness_decide(arena);
+    work_publish(tracer);
+    arena->collector.kept_late = tracer->marked + tracer->scanned_copies - traced;
+    arena->collector.settled = tracer->scanned_notes - noted;
+}
+
 /* Leaves the old generation ready for what comes between this collection and the next. */
 static void collect_leave(mps_arena_t arena, const struct plan *plan)
 {
@@ -83,7 +96,7 @@ static void collect_leave(mps_arena_t arena, const struct plan *plan)
     if (plan->compact)
         compact_abandon(arena);
     if (plan->full)
-        collector->stage = STAGE_IDLE;
+        blocks_clear_taints(&arena->heap);
     if (plan->thorough)
         sweep_finish(arena);
     if (collector->stage != STAGE_MARKING)
@@ -100,8 +113,10 @@ void collect(mps_arena_t arena, struct plan plan)
 {
     struct collector *const collector = &arena->collector;
     const bool finishing = plan.full && collector->stage == STAGE_MARKING;
-    if (plan.full && !finishing)
+    if (plan.full && !finishing) {
         compact_abandon(arena);
+        blocks_age_taints(&arena->heap);
+    }
     if (plan.full || plan.mark_after)
         sweep_finish(arena);
     collector->plan = plan;
@@ -130,11 +145,7 @@ void collect(mps_arena_t arena, struct plan plan)
     crew_stand_down(arena);
     pause_end_phase(arena, plan.compact ? MPS_PHASE_COMPACT : MPS_PHASE_TRACE);
 
-    if (plan.follow)
-        weakness_follow(arena);
-    else
-        weakness_decide(arena);
-    work_publish(arena_tracer(arena));
+    collect_weakness(arena, &plan);
     pause_end_phase(arena, MPS_PHASE_WEAKNESS);
 
     reclaim(arena, &plan);

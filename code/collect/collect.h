@@ -44,8 +44,9 @@ struct collector {
     struct plan plan;
     struct pause_record pause;
     double phase_began;
-    size_t young_condemned, young_survived;
-    size_t old_growth; /* Bytes of spans, and of holes, that survivors took. */
+
+    size_t kept_late, settled; /* Bytes traced, and scanned from notes, in deciding weakness. */
+    size_t old_growth;         /* Bytes of spans, and of holes, that survivors took. */
 };
 
 /* collect.c */

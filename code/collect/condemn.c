@@ -57,8 +57,7 @@ static void condemn_span(mps_arena_t arena, struct span *span, mps_treatment_t t
 
     const size_t size = span->shown.used - (span->mixed ? span->old_used : 0);
     collector->pause.condemned += size;
-    if (!span_is_old(span) || span->mixed)
-        collector->young_condemned += size;
+
     if (!span_is_old(span) && !span->large)
         pool->survival[span->shown.age].condemned += size;
 }
@@ -93,7 +92,7 @@ void condemn(mps_arena_t arena, const struct plan *plan)
 {
     struct collector *const collector = &arena->collector;
     STORE_RELEASE(collector->epoch, collector->epoch + 1);
-    collector->young_condemned = 0;
+
     bool any_moving = false;
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED))

@@ -27,7 +27,6 @@ static void reclaim_count_copies(mps_arena_t arena, mps_pool_t pool, size_t old_
     const size_t second = early ? size_min(tenured, pool->survival[1].condemned) : tenured;
     pool->survival[0].survived += copied[0] + tenured - second;
     pool->survival[1].survived += second;
-    arena->collector.young_survived += copied[0] + tenured;
     reclaim_count_promotion(arena, pool, tenured);
 }
 
@@ -72,11 +71,9 @@ static void reclaim_span(mps_arena_t arena, struct span *span)
         const size_t added = span->mixed ? size_excess(used, span->old_used) : 0;
         reclaim_count_promotion(arena, pool, added);
         collector->old_growth += added;
-        collector->young_survived += added;
         span->condemned = CONDEMNED_OLD;
         span->mixed = false;
     } else {
-        collector->young_survived += used;
         if (!span->large)
             pool->survival[span->shown.age].survived += used;
         span->condemned = 0;
@@ -106,7 +103,7 @@ static size_t reclaim_old_evacuated(mps_arena_t arena, mps_pool_t pool)
 void reclaim(mps_arena_t arena, const struct plan *plan)
 {
     struct collector *const collector = &arena->collector;
-    collector->young_survived = collector->old_growth = 0;
+    collector->old_growth = 0;
     collector->pause.copied = copiers_end(arena);
     collector->pause.survived = collector->pause.copied + tracing_marked(arena);
     if (collector->pause.kind == MPS_PAUSE_LAST_SLICE)

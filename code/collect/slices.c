@@ -36,6 +36,7 @@ void slices_begin_marking(mps_arena_t arena)
 {
     arena->collector.stage = STAGE_MARKING;
     arena->collector.slice_marked = 0;
+    blocks_age_taints(&arena->heap);
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
         shelf_clear(pool);
     registry_include_old(&arena->weakness.pins);

@@ -14,7 +14,7 @@ struct place {
 
 void blocks_reset_hints(struct heap *heap)
 {
-    heap->hints = (struct heap_hints){.suited = {NULL}};
+    heap->hints[0] = heap->hints[1] = (struct heap_hints){.suited = {NULL}};
     heap->lowest_freed = heap->chunks;
 }
 
@@ -29,15 +29,23 @@ static void blocks_update_hints(struct heap *heap)
 {
     if (heap->lowest_freed == NULL)
         return;
-    blocks_lower_hints(heap->hints.suited, CHUNK_USE_COUNT, heap->lowest_freed);
-    blocks_lower_hints(heap->hints.committed, HEAP_RUN_CLASSES, heap->lowest_freed);
-    blocks_lower_hints(heap->hints.any, HEAP_RUN_CLASSES, heap->lowest_freed);
+    for (struct heap_hints *hints = heap->hints; hints < heap->hints + 2; hints++) {
+        blocks_lower_hints(hints->suited, CHUNK_USE_COUNT, heap->lowest_freed);
+        blocks_lower_hints(hints->committed, HEAP_RUN_CLASSES, heap->lowest_freed);
+        blocks_lower_hints(hints->any, HEAP_RUN_CLASSES, heap->lowest_freed);
+    }
     heap->lowest_freed = NULL;
 }
 
-static uint64_t blocks_available(const struct chunk *chunk, bool committed)
+static bool blocks_shun_taint(enum chunk_use use)
 {
-    return committed ? chunk->free & chunk->committed : chunk->free;
+    return use != CHUNK_UNSCANNED;
+}
+
+static uint64_t blocks_available(const struct chunk *chunk, enum chunk_use use, bool committed)
+{
+    return chunk->free & (committed ? chunk->committed : UINT64_MAX) &
+           ~(blocks_shun_taint(use) ? chunk->tainted : 0);
 }
 
 static bool blocks_adjoin(const struct chunk *chunk)
@@ -47,16 +55,17 @@ static bool blocks_adjoin(const struct chunk *chunk)
 
 /* The lowest run of `count` blocks. Runs may cross from one chunk into the next. */
 static struct place blocks_find_run(struct heap *heap, size_t count, size_t alignment,
-                                    bool committed)
+                                    enum chunk_use use, bool committed)
 {
     /* A class's hint has passed no run of 2^class blocks. */
     const unsigned run_class = (unsigned)size_min(bit_highest(count), HEAP_RUN_CLASSES - 1);
-    struct chunk **const hint = &(committed ? heap->hints.committed : heap->hints.any)[run_class];
+    struct heap_hints *const hints = &heap->hints[blocks_shun_taint(use)];
+    struct chunk **const hint = &(committed ? hints->committed : hints->any)[run_class];
     bool hint_follows = alignment <= BLOCK_SIZE;
     struct place start = {NULL, 0};
     size_t length = 0;
     for (struct chunk *chunk = *hint; chunk != NULL; chunk = chunk->next) {
-        const uint64_t available = blocks_available(chunk, committed);
+        const uint64_t available = blocks_available(chunk, use, committed);
         if (hint_follows && length == 0)
             *hint = chunk;
         for (unsigned index = 0; index < CHUNK_BLOCKS;) {
@@ -88,32 +97,33 @@ static struct place blocks_find_run(struct heap *heap, size_t count, size_t alig
 /* One block in a chunk that is resident already and has this use, or none. */
 static struct place blocks_find_suited(struct heap *heap, enum chunk_use use)
 {
-    struct chunk *chunk = heap->hints.suited[use];
+    struct chunk **const hint = &heap->hints[blocks_shun_taint(use)].suited[use];
+    struct chunk *chunk = *hint;
     for (; chunk != NULL; chunk = chunk->next)
-        if (chunk->free != 0 && chunk->committed != 0 &&
+        if (blocks_available(chunk, use, false) != 0 && chunk->committed != 0 &&
             (chunk->use == use || chunk->free == chunk->usable || chunk == heap->chunks))
             break;
-    heap->hints.suited[use] = chunk;
+    *hint = chunk;
     if (chunk == NULL)
         return (struct place){NULL, 0};
-    if (CONTAINER_OF(heap, struct mps_arena_s, heap)->settings.verify) {
-        /* Take turns, so that a stale reference goes on pointing at poison for a while. */
-        const uint64_t ahead = chunk->free & (UINT64_MAX << heap->turn % CHUNK_BLOCKS);
-        heap->turn = bit_lowest(ahead != 0 ? ahead : chunk->free) + 1;
-        return (struct place){chunk, heap->turn - 1};
-    }
-    const uint64_t committed = blocks_available(chunk, true);
-    return (struct place){chunk, bit_lowest(committed != 0 ? committed : chunk->free)};
+    const uint64_t available = blocks_available(chunk, use, false);
+    uint64_t preferred = available & chunk->committed;
+    /* When verifying, take turns, so that a stale reference points at poison for a while. */
+    if (CONTAINER_OF(heap, struct mps_arena_s, heap)->settings.verify)
+        preferred = available & (UINT64_MAX << heap->turn % CHUNK_BLOCKS);
+    const unsigned index = bit_lowest(preferred != 0 ? preferred : available);
+    heap->turn = index + 1;
+    return (struct place){chunk, index};
 }
 
 /* A run that may be uncommitted, in address space that is added if need be. */
 static mps_res_t blocks_find_fresh(struct place *place_o, mps_arena_t arena, size_t count,
-                                   size_t alignment)
+                                   size_t alignment, enum chunk_use use)
 {
     struct heap *const heap = &arena->heap;
     for (bool released = arena->stopped;;) {
         blocks_update_hints(heap);
-        *place_o = blocks_find_run(heap, count, alignment, false);
+        *place_o = blocks_find_run(heap, count, alignment, use, false);
         if (place_o->chunk != NULL)
             return MPS_RES_OK;
         const mps_res_t res = regions_grow(heap, count * BLOCK_SIZE + alignment - BLOCK_SIZE);
@@ -142,16 +152,23 @@ static mps_res_t blocks_find(struct place *place_o, mps_arena_t arena, size_t co
             return MPS_RES_OK;
         /* Keep the uses apart, unless that wastes much. */
         if (heap->kept <= CHUNK_BLOCKS * (size_t)CHUNK_USE_COUNT + heap->lent / 8 &&
-            blocks_find_fresh(place_o, arena, CHUNK_BLOCKS, CHUNK_SIZE) == MPS_RES_OK)
+            blocks_find_fresh(place_o, arena, CHUNK_BLOCKS, CHUNK_SIZE, use) == MPS_RES_OK)
             return MPS_RES_OK;
         blocks_update_hints(heap);
     }
     if (heap->kept >= count) {
-        *place_o = blocks_find_run(heap, count, alignment, true);
+        *place_o = blocks_find_run(heap, count, alignment, use, true);
         if (place_o->chunk != NULL)
             return MPS_RES_OK;
     }
-    return blocks_find_fresh(place_o, arena, count, alignment);
+    const mps_res_t res = blocks_find_fresh(place_o, arena, count, alignment, use);
+    if (res == MPS_RES_OK || !heap->any_tainted || arena->state == ARENA_UNCLAMPED ||
+        arena->stopped)
+        return res;
+    /* No collection may run to clear the taints, and the client is owed this memory. */
+    blocks_age_taints(heap);
+    blocks_clear_taints(heap);
+    return blocks_find_fresh(place_o, arena, count, alignment, use);
 }
 
 static void blocks_note_freed(struct heap *heap, struct chunk *chunk)
@@ -222,6 +239,35 @@ mps_res_t blocks_take(struct block **block_o, mps_arena_t arena, size_t count, s
     first->span.shown.limit = first->span.shown.base + count * BLOCK_SIZE;
     *block_o = first;
     return MPS_RES_OK;
+}
+
+void blocks_taint(struct heap *heap, struct span *span)
+{
+    const size_t first = (size_t)(span_blocks(span) - span->chunk->blocks);
+    for (size_t index = first; index < first + span_block_count(span); index++) {
+        span->chunk[index / CHUNK_BLOCKS].tainted |= bit_at(index);
+        span->chunk[index / CHUNK_BLOCKS].tainted_lately |= bit_at(index);
+    }
+    heap->any_tainted = true;
+}
+
+void blocks_age_taints(struct heap *heap)
+{
+    for (struct chunk *chunk = heap->chunks; heap->any_tainted && chunk != NULL;
+         chunk = chunk->next)
+        chunk->tainted_lately = 0;
+}
+
+void blocks_clear_taints(struct heap *heap)
+{
+    if (!heap->any_tainted)
+        return;
+    heap->any_tainted = false;
+    for (struct chunk *chunk = heap->chunks; chunk != NULL; chunk = chunk->next) {
+        chunk->tainted = chunk->tainted_lately;
+        heap->any_tainted |= chunk->tainted != 0;
+    }
+    blocks_reset_hints(heap);
 }
 
 void blocks_give(struct heap *heap, struct block *first)

@@ -24,7 +24,7 @@
 #define MAP_LEAF_BLOCKS ((size_t)1 << (MAP_LEAF_SHIFT - BLOCK_SHIFT))
 
 /* Protecting a page splits its huge page, so what may be protected is kept apart. */
-enum chunk_use { CHUNK_NURSERY, CHUNK_OLD, CHUNK_UNSCANNED, CHUNK_USE_COUNT };
+enum chunk_use { CHUNK_NURSERY, CHUNK_OLD, CHUNK_LEAVES, CHUNK_UNSCANNED, CHUNK_USE_COUNT };
 
 /* The masks have a bit for each block. */
 struct chunk {
@@ -35,6 +35,8 @@ struct chunk {
     uint64_t order;             /* Rises along `next`. */
     uint64_t usable;            /* Within the region. */
     uint64_t free;              /* Usable and not lent. */
+    uint64_t tainted;           /* See blocks_taint. */
+    uint64_t tainted_lately;    /* Since the last full collection began. */
     uint64_t committed;         /* Lent, or kept for reuse. */
     uint64_t noted[NOTE_COUNT]; /* First blocks of the spans that have notes. */
     enum chunk_use use;
@@ -81,7 +83,8 @@ struct heap {
     size_t first_leaf, leaf_limit; /* The part of the map that has any. */
     struct region *regions;
     struct chunk *chunks;
-    struct heap_hints hints;
+    struct heap_hints hints[2]; /* For takers that accept tainted blocks, and for the rest. */
+    bool any_tainted;
     struct chunk *lowest_freed; /* Since the hints were last brought up to date. */
     uint64_t region_serial;
     unsigned turn; /* Under TIDEPOOL=verify=1: the block of a chunk to try next. */
@@ -148,6 +151,13 @@ MPS_INTERNAL struct chunk *regions_find_chunk(const struct heap *heap, const voi
 MPS_INTERNAL mps_res_t blocks_take(struct block **block_o, mps_arena_t arena, size_t count,
                                    size_t alignment, enum chunk_use use);
 MPS_INTERNAL void blocks_give(struct heap *heap, struct block *first);
+/* Keeps a span's blocks from collected pools until a whole full collection has run. Dead old
+ * objects may still refer to what a client has freed, and a minor collection takes them for live.
+ */
+MPS_INTERNAL void blocks_taint(struct heap *heap, struct span *span);
+/* As a full collection begins, and as it ends. */
+MPS_INTERNAL void blocks_age_taints(struct heap *heap);
+MPS_INTERNAL void blocks_clear_taints(struct heap *heap);
 /* Forgets what searches have learned, after the list of chunks has changed. */
 MPS_INTERNAL void blocks_reset_hints(struct heap *heap);
 

@@ -181,7 +181,7 @@ static void region_release(mps_arena_t arena, struct region *region)
 static bool region_is_empty(const struct region *region)
 {
     for (size_t index = 0; index < region->opened; index++)
-        if (region->chunks[index].committed != 0)
+        if ((region->chunks[index].committed | region->chunks[index].tainted) != 0)
             return false;
     return true;
 }

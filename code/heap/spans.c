@@ -63,9 +63,10 @@ mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank, si
     const size_t count = (size_max(size, 1) + BLOCK_SIZE - 1) / BLOCK_SIZE;
     struct block *block;
     mps_res_t res = blocks_take(&block, arena, count, pool->setup.alignment,
-                                !scanned ? CHUNK_UNSCANNED
-                                : stays  ? CHUNK_OLD
-                                         : CHUNK_NURSERY);
+                                !collected ? CHUNK_UNSCANNED
+                                : !scanned ? CHUNK_LEAVES
+                                : stays    ? CHUNK_OLD
+                                           : CHUNK_NURSERY);
     if (res != MPS_RES_OK)
         return res;
 
@@ -188,6 +189,8 @@ void mps_span_destroy(mps_span_t shown)
                    (void *)shown->base);
         return;
     }
+    if (!collected && shown->pool->arena->barrier.carded + shown->pool->arena->barrier.paged > 0)
+        blocks_taint(heap, span);
     span_destroy(span);
     /* The schedule trims after collections. Here, go well below the bound, to do it seldom. */
     const size_t bound = size_max(spare_allowed(heap), heap->working);

@@ -78,6 +78,8 @@ static void pool_free_spans(mps_pool_t pool)
         /* Slices may have marked it. */
         span->has_bits |= span->reached && !span->large;
         span_destroy(span);
+        if (pool->arena->barrier.carded + pool->arena->barrier.paged > 0)
+            blocks_taint(&pool->arena->heap, span);
     }
 }
 

@@ -65,6 +65,11 @@ static void learn_promotion(mps_pool_t pool)
     }
 }
 
+static double learn_smaller(double a, double b)
+{
+    return a < b ? a : b;
+}
+
 static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause, size_t room)
 {
     struct schedule *const schedule = &arena->schedule;
@@ -73,21 +78,27 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
     const double written = pause->phases[MPS_PHASE_WRITTEN];
     if (scanned >= 4 * LEARN_LEAST_SAMPLE && pause->copied < scanned / 4)
         schedule->scan_cost = (schedule->scan_cost + written / (double)scanned) / 2;
-    const double rescanning = (double)unknown * schedule->scan_cost;
-    const struct minor_sample sample = {.nursery = schedule->nursery,
-                                        .allocated = schedule->young,
-                                        .survived = arena->collector.young_survived,
-                                        .old = schedule_old_size(arena),
-                                        .room = room,
-                                        .mutator = schedule->mutator_since_minor,
-                                        .pause = pause->ended - pause->began,
-                                        .fixed = pause->phases[MPS_PHASE_STOP] +
-                                                 pause->phases[MPS_PHASE_HARVEST] +
-                                                 (rescanning < written ? rescanning : written),
-                                        .pause_goal = schedule->pause_time};
+    const double rescanning = learn_smaller((double)unknown * schedule->scan_cost, written);
+    const double stopping = pause->phases[MPS_PHASE_STOP] + pause->phases[MPS_PHASE_HARVEST];
+    const struct collector *const collector = &arena->collector;
+    const double weakness = pause->phases[MPS_PHASE_WEAKNESS];
+    const double inevitable = weakness * (double)collector->kept_late /
+                              (double)(collector->kept_late + collector->settled + 1);
+    const struct minor_sample sample = {
+        .nursery = schedule->nursery,
+        .allocated = schedule->young,
+        .old = schedule_old_size(arena),
+        .room = room,
+        .mutator = schedule->mutator_since_minor,
+        .pause = pause->ended - pause->began - pause->phases[MPS_PHASE_ARM],
+        .fixed = stopping + rescanning,
+        .inevitable = inevitable,
+        .scanning = stopping + pause->phases[MPS_PHASE_ROOTS] + weakness - inevitable +
+                    learn_smaller((double)scanned * schedule->scan_cost, written),
+        .pause_goal = schedule->pause_time};
     schedule->nursery = policy_nursery(&schedule->history, &sample);
     schedule->rescanned = unknown;
-    schedule->grown += arena->collector.old_growth;
+    schedule->grown += collector->old_growth;
     schedule->growth =
         size_min(schedule->growth,
                  policy_old_growth(&(struct full_sample){
@@ -105,6 +116,7 @@ static void learn_from_full(mps_arena_t arena, const struct pause_record *pause,
     room = size_min(room, SIZE_CEILING) + size_excess(schedule_used_size(arena), schedule->live);
     schedule->growth =
         policy_old_growth(&(struct full_sample){.live = schedule->live,
+                                                .nursery = schedule->nursery,
                                                 .room = room,
                                                 .marking = schedule->marking_time + duration,
                                                 .mutator = schedule->mutator_since_full});

@@ -39,14 +39,21 @@ size_t policy_nursery(struct nursery_history *history, const struct minor_sample
     size_t size = size_max(sample->nursery, POLICY_NURSERY);
     /* A collection that came early says little. */
     if (sample->allocated >= sample->nursery / 2) {
-        const double overhead = sample->pause / (sample->pause + sample->mutator + 1e-9);
+        const double elapsed = sample->pause + sample->mutator + 1e-9;
+        const double overhead = (sample->pause - sample->inevitable) / elapsed;
         history->overhead = (history->overhead + overhead) / 2;
         history->cost_per_byte =
             policy_larger(0.8 * history->cost_per_byte,
                           (sample->pause - sample->fixed) / (double)(sample->allocated + 1));
-        if (overhead > POLICY_BUSY && history->overhead > POLICY_BUSY)
-            size *= 2;
-        else if (history->overhead < POLICY_IDLE)
+        /* What outlives a big nursery tends to outlive a bigger, so only scanning justifies that.
+         */
+        const double reducible =
+            size >= POLICY_NURSERY_BASE ? sample->scanning / elapsed : overhead;
+        if (reducible > POLICY_BUSY && history->overhead > POLICY_BUSY)
+            size = size < POLICY_NURSERY_BASE ? size_min(2 * size, POLICY_NURSERY_BASE)
+                                              : size + size / 2;
+        else if (history->overhead < POLICY_IDLE ||
+                 (size > POLICY_NURSERY_BASE && reducible < POLICY_IDLE))
             size = size_max(size - size / 4, POLICY_NURSERY);
     }
     size =
@@ -76,17 +83,22 @@ bool policy_tenure_early(double survival, unsigned since_probe)
     return survival > 0.8 && since_probe < POLICY_PROBE_INTERVAL;
 }
 
-/* The old generation. It may grow by half its live size, or by all of it if marking is dear. */
+/* The old generation. With the nursery, it may grow by half its live size, or by more if marking is
+ * dear. */
 
-#define POLICY_LEAST_GROWTH (24 * MIB)
+#define POLICY_LEAST_GROWTH (32 * MIB)
+#define POLICY_LEAST_SHARE 0.5
+#define POLICY_MOST_SHARE 0.9
+#define POLICY_DEAR_MARKING 0.1
 
 size_t policy_old_growth(const struct full_sample *sample)
 {
     const double overhead = sample->marking / (sample->marking + sample->mutator + 1e-9);
-    const double share = overhead > 0.15   ? 1
-                         : overhead < 0.03 ? 0.5
-                                           : 0.5 + (overhead - 0.03) / 0.24;
-    const size_t growth = size_max(size_from(share * (double)sample->live), POLICY_LEAST_GROWTH);
+    const double dearness = overhead < POLICY_DEAR_MARKING ? overhead / POLICY_DEAR_MARKING : 1;
+    const double share = POLICY_LEAST_SHARE + dearness * (POLICY_MOST_SHARE - POLICY_LEAST_SHARE);
+    const size_t headroom = size_from(share * (double)sample->live);
+    const size_t growth =
+        size_max(headroom - size_min(sample->nursery, headroom / 3), POLICY_LEAST_GROWTH);
     /* Near a limit, collect harder before growing; but not so hard that nothing else gets done. */
     return size_max(size_min(growth, sample->room / 2),
                     sample->live / 32 + POLICY_SMALLEST_NURSERY);
@@ -124,14 +136,15 @@ double policy_sparse(bool thorough)
 
 /* The barrier. Like renting skis: rescan until that has cost what protection would. */
 
-/* In faults: one call to the kernel; and splitting a huge page, then living without it. */
+/* In faults: one call to the kernel; and splitting a huge page, then living without it. Where
+ * faults are slow, it is because a hypervisor must map each small page afresh. */
 #define POLICY_CALL_COST 1.0
-#define POLICY_SPLIT_COST 30.0
+#define POLICY_SPLIT_COST 300.0
 
 bool policy_should_arm(const struct arming_sample *sample)
 {
     const double faults = (double)sample->pages * sample->write_chance + POLICY_CALL_COST +
-                          (sample->splits ? POLICY_SPLIT_COST : 0);
+                          (sample->splits && !sample->urgent ? POLICY_SPLIT_COST : 0);
     return sample->waited * (double)sample->pages * sample->scan_cost >=
            faults * sample->fault_cost;
 }

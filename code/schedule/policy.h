@@ -8,12 +8,13 @@
 struct minor_sample {
     size_t nursery;    /* The size in force. */
     size_t allocated;  /* Since the collection before. */
-    size_t survived;   /* Of all that was young. */
     size_t old;        /* The old generation. */
     size_t room;       /* What limits on memory leave for the heap to grow by. */
     double mutator;    /* Since the pause before. */
-    double pause;      /* All of it, */
-    double fixed;      /* and the part that a smaller nursery would not shorten. */
+    double pause;      /* All of it. The next three are parts, and the last includes the first. */
+    double fixed;      /* What a smaller nursery would not shorten. */
+    double inevitable; /* Keeping objects for finalization, which a bigger one would not avoid. */
+    double scanning;   /* All but the tracing of survivors. */
     double pause_goal; /* The client's. */
 };
 
@@ -33,8 +34,7 @@ MPS_INTERNAL bool policy_keep_nursery(bool keeping, double survival);
 MPS_INTERNAL bool policy_tenure_early(double survival, unsigned since_probe);
 
 struct full_sample {
-    size_t live;
-    size_t room;
+    size_t live, nursery, room;
     double marking; /* What the collection took. */
     double mutator; /* Since the full collection before. */
 };
@@ -59,6 +59,7 @@ struct arming_sample {
     double write_chance; /* That such a page is soon written. */
     size_t pages;
     unsigned waited; /* Collections that have rescanned them. */
+    bool urgent;     /* Rescanning is taking too much of the client's pause time. */
     bool splits;     /* A huge page would be lost. */
 };
 

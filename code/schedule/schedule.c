@@ -94,7 +94,10 @@ static bool schedule_full_is_due(mps_arena_t arena)
     const struct schedule *const schedule = &arena->schedule;
     /* Slices start early, because the heap grows while they run. */
     const bool sliced = !policy_fits_pause(schedule_full_cost(arena), schedule->pause_time);
-    if (schedule->grown >= (sliced ? schedule->growth - schedule->growth / 4 : schedule->growth))
+    /* A minor collection now would promote about as much as the last. */
+    const size_t grown =
+        schedule->grown + size_min(arena->collector.old_growth, schedule->young) / 2;
+    if (grown >= (sliced ? schedule->growth - schedule->growth / 4 : schedule->growth))
         return true;
     RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
         if (chain->old_capacity != 0 &&
