@@ -1,5 +1,5 @@
 # The tests of the Lisp, one for each class in the script.
-foreach(group IN ITEMS Language LanguageUnderStress Limits Programs)
+foreach(group IN ITEMS Language LanguageUnderStress Limits Programs Leak)
     add_test(NAME lisp.${group}
              COMMAND ${Python3_EXECUTABLE} ${CMAKE_CURRENT_SOURCE_DIR}/lisp_test.py
                      $<TARGET_FILE:lisp> ${group})

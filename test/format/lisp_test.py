@@ -168,5 +168,31 @@ class Programs(LispTest):
                 self.assertEqual(self.output(source, "--heap", "16"), expected)
 
 
+class Leak(LispTest):
+    """The hunt in manual/finding-leaks.md."""
+
+    source = (PROGRAMS / "leak.lisp").read_text()
+
+    @staticmethod
+    def sessions(output):
+        return [int(count) for count in re.findall(r"^ *(\d+) +\d+ +session$", output, re.M)]
+
+    def test_the_census_shows_the_growth_and_the_chain_names_the_table(self):
+        output = self.output(self.source)
+        self.assertEqual(self.sessions(output), [1000, 5000])
+        self.assertIn("root globals", output)
+        self.assertEqual(re.findall(r"-> exact reference to (.*) 0x", output),
+                         ["table", "table entries", "symbol", "table", "table entries", "session"])
+        self.assertIn("the variable start-times.", output)
+
+    def test_a_weak_key_table_mends_the_leak(self):
+        output = self.output(self.source.replace("'strong", "'weak-key"))
+        totals = [int(size) for size in re.findall(r"(\d+) +in all", output)]
+        self.assertEqual(len(totals), 2)
+        self.assertLess(max(totals), 500 * 808)
+        self.assertLess(sum(self.sessions(output)), 10)
+        self.assertNotIn("start-times", output)
+
+
 if __name__ == "__main__":
     unittest.main()

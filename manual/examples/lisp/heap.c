@@ -40,6 +40,19 @@ static value census(value arguments)
     return NOTHING;
 }
 
+/* The library's chain names types. Only the Lisp knows that a symbol there is a variable. */
+static void explain(value object)
+{
+    mps_link_s links[8];
+    const size_t room = sizeof links / sizeof *links;
+    size_t length = 0;
+    require(mps_why_alive_print(kit->arena, object, stdout));
+    require(mps_why_alive(&length, links, room, kit->arena, object));
+    for (size_t i = 0; i < length && i < room; i++)
+        if (links[i].type == mps_tag_type(TAG_SYMBOL))
+            printf("The symbol is the variable %s.\n", ((struct symbol *)links[i].object)->name);
+}
+
 /* Prints what keeps alive one of the records of the type named. */
 static value why_alive(value arguments)
 {
@@ -55,7 +68,7 @@ static value why_alive(value arguments)
     require(mps_arena_census(&count, entries, room, kit->arena));
     for (size_t i = 0; i < count && i < room; i++) {
         if (entries[i].type == type) {
-            require(mps_why_alive_print(kit->arena, entries[i].example, stdout));
+            explain(entries[i].example);
             return TRUE;
         }
     }
