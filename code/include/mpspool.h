@@ -30,20 +30,20 @@ extern "C" {
 typedef struct mps_span_s {
     char *base, *limit;
     mps_pool_t pool;
-    size_t used;         /* Collected classes: bytes of objects not yet found dead. */
-    void *data;          /* For the class's own use. */
-    unsigned char rank;  /* The mps_rank_t of the references in its objects. */
-    unsigned char age;   /* Collections survived, up to MPS_AGE_OLD. */
-    unsigned char busy;  /* An allocation point may still write to its free space. */
+    size_t used;        /* Collected classes: bytes of objects not yet found dead. */
+    void *data;         /* For the class's own use. */
+    unsigned char rank; /* The mps_rank_t of the references in its objects. */
+    unsigned char age;  /* Collections survived, up to MPS_AGE_OLD. */
+    unsigned char busy; /* An allocation point may still write to its free space. */
 } mps_span_s, *mps_span_t;
 
 /* What a collection does with the survivors in a span. Whatever is pinned, or finds no room to
  * be copied into, is marked in place instead of evacuated. */
 typedef enum mps_treatment_e {
-    MPS_TREAT_MARK,            /* They stay, and the span grows one collection older. */
-    MPS_TREAT_MARK_TENURE,     /* They stay, and the span becomes old. */
-    MPS_TREAT_EVACUATE,        /* They are copied to a span one collection older. */
-    MPS_TREAT_EVACUATE_TENURE  /* They are copied to an old span. */
+    MPS_TREAT_MARK,           /* They stay, and the span grows one collection older. */
+    MPS_TREAT_MARK_TENURE,    /* They stay, and the span becomes old. */
+    MPS_TREAT_EVACUATE,       /* They are copied to a span one collection older. */
+    MPS_TREAT_EVACUATE_TENURE /* They are copied to an old span. */
 } mps_treatment_t;
 
 /* What the library has measured, to help a moving class choose a treatment. */
@@ -54,6 +54,15 @@ typedef struct mps_advice_s {
     double sparse;           /* An old span used less than this fraction is worth emptying. */
 } mps_advice_s;
 
+/* The stages of a collection, in order. The first four find the world stopped. */
+typedef enum mps_stage_e {
+    MPS_STAGE_BEGIN_MINOR, /* Nothing is traced yet. */
+    MPS_STAGE_BEGIN_FULL,  /* The same, for a full collection or its last pause. */
+    MPS_STAGE_TRACED,  /* Tracing has run dry. It goes on, and this recurs, if more is reached. */
+    MPS_STAGE_DECIDED, /* What is not reached by now is dead. */
+    MPS_STAGE_ENDED    /* The world runs again. */
+} mps_stage_t;
+
 /* Attributes of a class. */
 #define MPS_POOL_FORMATTED 1u /* Needs MPS_KEY_FORMAT. */
 #define MPS_POOL_SCANNED 2u   /* Holds references. Unless collected, its objects are roots. */
@@ -63,6 +72,9 @@ typedef struct mps_advice_s {
 
 /* Receives a range of memory, by base pointers. Any result but MPS_RES_OK ends the walk. */
 typedef mps_res_t (*mps_range_visitor_t)(void *base, void *limit, void *closure);
+
+/* Receives a reference. */
+typedef void (*mps_reference_visitor_t)(mps_addr_t reference, void *closure);
 
 /* The table of methods. A null method is one that the class does without. */
 typedef struct mps_pool_class_s {
@@ -100,7 +112,7 @@ typedef struct mps_pool_class_s {
     mps_res_t (*alloc)(mps_addr_t *p_o, mps_pool_t pool, size_t size);
     void (*free)(mps_pool_t pool, mps_addr_t p, size_t size);
     /* Gives an allocation point that has no buffer one of at least `size` bytes, by calling
-     * mps_ap_set_buffer. */
+     * mps_ap_set_buffer. A commit that fails ends the buffer. */
     mps_res_t (*fill)(mps_ap_t ap, size_t size);
     /* Takes back the unused end of a buffer, which may be empty. */
     void (*empty)(mps_ap_t ap, void *base, void *limit);
@@ -115,6 +127,10 @@ typedef struct mps_pool_class_s {
     /* Any class: mps_pool_check_fenceposts and mps_pool_check_free_space. */
     void (*check_fenceposts)(mps_pool_t pool);
     void (*check_free_space)(mps_pool_t pool);
+    /* Any class: told of each stage of a collection. A pause that only moves objects, and the
+     * destruction of a collected pool, have just the last two. A class whose objects are roots may
+     * leave some out of `walk` at the beginning, and bring them back with mps_pool_reach. */
+    void (*collect)(mps_pool_t pool, mps_stage_t stage);
 } mps_pool_class_s;
 
 /* How the library treats a pool. Only `init` may change it. */
@@ -126,11 +142,12 @@ typedef struct mps_pool_setup_s {
     mps_pool_t tenure_pool;    /* A non-moving pool that takes over spans as they become old. */
 } mps_pool_setup_s;
 
-/* Pools and allocation points. These six need no lock. */
+/* Pools and allocation points. These seven need no lock. */
 void *mps_pool_state(mps_pool_t pool);
 mps_pool_setup_s *mps_pool_setup(mps_pool_t pool);
 mps_pool_class_t mps_pool_class_of(mps_pool_t pool);
-mps_fmt_t mps_pool_format(mps_pool_t pool); /* Null unless formatted. */
+mps_fmt_t mps_pool_format(mps_pool_t pool);   /* Null unless formatted. */
+size_t mps_pool_header_size(mps_pool_t pool); /* Of its format, which it must have. */
 void *mps_ap_state(mps_ap_t ap);
 mps_pool_t mps_ap_pool(mps_ap_t ap);
 
@@ -166,13 +183,32 @@ void mps_span_shelve(mps_span_t span);
  * or at all of them if `thorough`. */
 mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough);
 
-/* Collected classes: visits each hole of a span that is not busy. */
+/* Collected classes: visits each hole of a span, sweeping it first if that is due. The holes of a
+ * busy span include buffers, and hold still only in a check method or a stage of a collection. */
 mps_res_t mps_span_walk_holes(mps_span_t span, mps_range_visitor_t visit, void *closure);
 
 /* Memory for a class's own records, counted against the commit limit and aligned to 16 bytes. It
  * is not cleared. Records up to 2 KiB are cheap; a larger one takes whole blocks. */
 mps_res_t mps_record_alloc(void **record_o, mps_pool_t pool, size_t size);
 void mps_record_free(mps_pool_t pool, void *record, size_t size);
+
+/* Scanned classes: shows each strong reference in one of the pool's objects, and changes nothing.
+ */
+void mps_pool_visit_references(mps_pool_t pool, mps_addr_t object, mps_reference_visitor_t visit,
+                               void *closure);
+
+/* At MPS_STAGE_TRACED: treats one of the pool's objects as a root, and traces on from it. `walk`
+ * must visit it from now on. */
+void mps_pool_reach(mps_pool_t pool, mps_addr_t object);
+
+/* Where an object of a collected pool now lies; null for any other address. At MPS_STAGE_TRACED
+ * and MPS_STAGE_DECIDED, pass its address from before the collection: null then also means that it
+ * has not been reached. Not for the two beginning stages. */
+mps_addr_t mps_pool_survivor(mps_pool_t pool, mps_addr_t object);
+
+/* From `alloc` or `fill`: runs a collection if the arena is unclamped. An `urgent` one frees all
+ * that it can; otherwise the library picks one whose cost suits the size of this pool. */
+void mps_pool_collect(mps_pool_t pool, mps_bool_t urgent);
 
 /* Removes the first entry with that key from a list, stores it and returns true; or returns
  * false. Needs no lock. */

@@ -2,39 +2,88 @@
  * they have no fenceposts.
  *
  * Invariants:
- *   splatted  Every hole of a span that is not busy holds the pattern, unless the client has erred.
+ *   splatted  Between collections each hole holds the pattern, unless the client has erred, as far
+ *             as the buffer of any allocation point that lies in it.
  */
 #include "mpscams.h"
 #include "pattern.h"
 
-static mps_res_t ams_debug_splat_hole(void *base, void *limit, void *pool)
+#include <stdbool.h>
+
+typedef struct ams_debug_point {
+    mps_ap_t ap;
+    struct ams_debug_point *next;
+} ams_debug_point;
+
+typedef struct ams_debug_state {
+    debug_pattern splat;
+    ams_debug_point *points;
+    bool minor, full; /* The kind of collection in progress, if any. */
+} ams_debug_state;
+
+/* The end of the part of a hole that no allocation point may write to. A point that a collection
+ * has not halted may be filling the whole hole. */
+static char *ams_debug_quiet_limit(const ams_debug_state *state, char *base, char *limit)
 {
-    pattern_write(mps_pool_state(pool), base, limit);
+    for (const ams_debug_point *point = state->points; point != NULL; point = point->next) {
+        char *committed = mps_ap_committed(point->ap);
+        if (base <= committed && committed <= limit)
+            limit = point->ap->limit == NULL ? committed : base;
+    }
+    return limit;
+}
+
+static mps_res_t ams_debug_splat_hole(void *base, void *limit, void *closure)
+{
+    mps_span_t span = closure;
+    const ams_debug_state *state = mps_pool_state(span->pool);
+    pattern_write(&state->splat, base,
+                  span->busy ? ams_debug_quiet_limit(state, base, limit) : limit);
     return MPS_RES_OK;
 }
 
-static mps_res_t ams_debug_check_hole(void *base, void *limit, void *pool)
+static mps_res_t ams_debug_check_hole(void *base, void *limit, void *closure)
 {
-    pattern_check_free_space(mps_pool_state(pool), pool, base, limit);
+    mps_span_t span = closure;
+    const ams_debug_state *state = mps_pool_state(span->pool);
+    pattern_check_free_space(&state->splat, span->pool, base,
+                             span->busy ? ams_debug_quiet_limit(state, base, limit) : limit);
     return MPS_RES_OK;
 }
 
-static void ams_debug_check_span(mps_span_t span)
+static void ams_debug_check_free_space(mps_pool_t pool)
 {
-    if (!span->busy)
-        (void)mps_span_walk_holes(span, ams_debug_check_hole, span->pool);
+    for (mps_span_t span = NULL; (span = mps_span_next(pool, span)) != NULL;)
+        (void)mps_span_walk_holes(span, ams_debug_check_hole, span);
 }
 
 static mps_res_t ams_debug_init(mps_pool_t pool, mps_arg_s args[])
 {
+    ams_debug_state *state = mps_pool_state(pool);
     debug_pattern unused_fence;
-    const mps_res_t res = pattern_take_options(&unused_fence, mps_pool_state(pool), args);
+    const mps_res_t res = pattern_take_options(&unused_fence, &state->splat, args);
     return res == MPS_RES_OK ? mps_class_ams()->init(pool, args) : res;
 }
 
 static mps_res_t ams_debug_ap_init(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[])
 {
-    return mps_class_ams()->ap_init(ap, rank_io, args);
+    ams_debug_state *state = mps_pool_state(mps_ap_pool(ap));
+    const mps_res_t res = mps_class_ams()->ap_init(ap, rank_io, args);
+    if (res != MPS_RES_OK)
+        return res;
+    ams_debug_point *point = mps_ap_state(ap);
+    *point = (ams_debug_point){ap, state->points};
+    state->points = point;
+    return MPS_RES_OK;
+}
+
+static void ams_debug_ap_finish(mps_ap_t ap)
+{
+    ams_debug_state *state = mps_pool_state(mps_ap_pool(ap));
+    ams_debug_point **link = &state->points;
+    while ((*link)->ap != ap)
+        link = &(*link)->next;
+    *link = (*link)->next;
 }
 
 static mps_res_t ams_debug_supply(mps_span_t *span_o, mps_pool_t pool, mps_rank_t rank, size_t size,
@@ -43,31 +92,39 @@ static mps_res_t ams_debug_supply(mps_span_t *span_o, mps_pool_t pool, mps_rank_
     const mps_res_t res = mps_class_ams()->supply(span_o, pool, rank, size, scarce);
     if (res != MPS_RES_OK)
         return res;
-    if ((*span_o)->used == 0)
-        pattern_write(mps_pool_state(pool), (*span_o)->base, (*span_o)->limit);
-    else
-        ams_debug_check_span(*span_o);
-    return MPS_RES_OK;
+    mps_span_t span = *span_o;
+    return mps_span_walk_holes(span, span->used == 0 ? ams_debug_splat_hole : ams_debug_check_hole,
+                               span);
 }
 
-/* The last chance to see damage, before sweeping writes over all the holes. */
+/* The last chance to see damage, before all the span's holes are written over. */
 static mps_treatment_t ams_debug_condemn(mps_span_t span, const mps_advice_s *advice)
 {
-    (void)advice;
-    ams_debug_check_span(span);
-    return MPS_TREAT_MARK_TENURE;
+    (void)mps_span_walk_holes(span, ams_debug_check_hole, span);
+    return mps_class_ams()->condemn(span, advice);
 }
 
 static void ams_debug_swept(mps_span_t span)
 {
-    (void)mps_span_walk_holes(span, ams_debug_splat_hole, span->pool);
+    (void)mps_span_walk_holes(span, ams_debug_splat_hole, span);
     mps_class_ams()->swept(span);
 }
 
-static void ams_debug_check_free_space(mps_pool_t pool)
+/* `condemn` does not see old spans. `swept` sees them late, and busy ones later still. */
+static void ams_debug_collect(mps_pool_t pool, mps_stage_t stage)
 {
-    for (mps_span_t span = NULL; (span = mps_span_next(pool, span)) != NULL;)
-        ams_debug_check_span(span);
+    ams_debug_state *state = mps_pool_state(pool);
+    if (stage == MPS_STAGE_BEGIN_FULL) {
+        state->full = true;
+        ams_debug_check_free_space(pool);
+    } else if (stage == MPS_STAGE_ENDED) {
+        for (mps_span_t span = NULL; (span = mps_span_next(pool, span)) != NULL;)
+            if (state->full || (span->busy && state->minor))
+                (void)mps_span_walk_holes(span, ams_debug_splat_hole, span);
+        state->full = state->minor = false;
+    } else if (stage == MPS_STAGE_BEGIN_MINOR) {
+        state->minor = true;
+    }
 }
 
 mps_pool_class_t mps_class_ams_debug(void)
@@ -75,14 +132,17 @@ mps_pool_class_t mps_class_ams_debug(void)
     static mps_pool_class_s methods = {
         .name = "AMS debug",
         .attributes = MPS_POOL_FORMATTED | MPS_POOL_SCANNED | MPS_POOL_COLLECTED,
-        .state_size = sizeof(debug_pattern),
+        .state_size = sizeof(ams_debug_state),
+        .ap_state_size = sizeof(ams_debug_point),
         .init = ams_debug_init,
         .finish = ams_debug_check_free_space,
         .ap_init = ams_debug_ap_init,
+        .ap_finish = ams_debug_ap_finish,
         .supply = ams_debug_supply,
         .condemn = ams_debug_condemn,
         .swept = ams_debug_swept,
         .check_free_space = ams_debug_check_free_space,
+        .collect = ams_debug_collect,
     };
     return &methods;
 }
