@@ -13,12 +13,13 @@
 typedef struct ams_debug_point {
     mps_ap_t ap;
     struct ams_debug_point *next;
+    char *halted; /* Where its buffer began when a collection last halted it. */
 } ams_debug_point;
 
 typedef struct ams_debug_state {
     debug_pattern splat;
     ams_debug_point *points;
-    bool minor, full; /* The kind of collection in progress, if any. */
+    bool collecting, full; /* Of the collection in progress. */
 } ams_debug_state;
 
 /* The end of the part of a hole that no allocation point may write to. A point that a collection
@@ -72,7 +73,7 @@ static mps_res_t ams_debug_ap_init(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s a
     if (res != MPS_RES_OK)
         return res;
     ams_debug_point *point = mps_ap_state(ap);
-    *point = (ams_debug_point){ap, state->points};
+    *point = (ams_debug_point){.ap = ap, .next = state->points};
     state->points = point;
     return MPS_RES_OK;
 }
@@ -100,13 +101,34 @@ static mps_res_t ams_debug_supply(mps_span_t *span_o, mps_pool_t pool, mps_rank_
 /* The last chance to see damage, before all the span's holes are written over. */
 static mps_treatment_t ams_debug_condemn(mps_span_t span, const mps_advice_s *advice)
 {
+    ams_debug_state *state = mps_pool_state(span->pool);
+    state->collecting = true;
     (void)mps_span_walk_holes(span, ams_debug_check_hole, span);
     return mps_class_ams()->condemn(span, advice);
 }
 
+/* Between collections, only a buffer that a point has just given up can lack the pattern. */
+static mps_res_t ams_debug_mend_hole(void *base, void *limit, void *pool)
+{
+    const ams_debug_state *state = mps_pool_state(pool);
+    char *buffer = limit;
+    for (const ams_debug_point *point = state->points; point != NULL; point = point->next)
+        if ((char *)base <= point->halted && point->halted < buffer)
+            buffer = point->halted;
+    pattern_write(&state->splat, buffer, limit);
+    return MPS_RES_OK;
+}
+
 static void ams_debug_swept(mps_span_t span)
 {
-    (void)mps_span_walk_holes(span, ams_debug_splat_hole, span);
+    const ams_debug_state *state = mps_pool_state(span->pool);
+    if (state->collecting) {
+        (void)mps_span_walk_holes(span, ams_debug_splat_hole, span);
+    } else {
+        (void)mps_span_walk_holes(span, ams_debug_mend_hole, span->pool);
+        if (span->used == 0)
+            (void)mps_span_walk_holes(span, ams_debug_check_hole, span);
+    }
     mps_class_ams()->swept(span);
 }
 
@@ -115,15 +137,15 @@ static void ams_debug_collect(mps_pool_t pool, mps_stage_t stage)
 {
     ams_debug_state *state = mps_pool_state(pool);
     if (stage == MPS_STAGE_BEGIN_FULL) {
-        state->full = true;
+        state->collecting = state->full = true;
         ams_debug_check_free_space(pool);
-    } else if (stage == MPS_STAGE_ENDED) {
+    } else if (stage == MPS_STAGE_ENDED && state->collecting) {
         for (mps_span_t span = NULL; (span = mps_span_next(pool, span)) != NULL;)
-            if (state->full || (span->busy && state->minor))
+            if (state->full || span->busy)
                 (void)mps_span_walk_holes(span, ams_debug_splat_hole, span);
-        state->full = state->minor = false;
-    } else if (stage == MPS_STAGE_BEGIN_MINOR) {
-        state->minor = true;
+        for (ams_debug_point *point = state->points; point != NULL; point = point->next)
+            point->halted = mps_ap_committed(point->ap);
+        state->collecting = state->full = false;
     }
 }
 

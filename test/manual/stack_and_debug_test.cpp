@@ -273,6 +273,7 @@ TEST_F(Debug, AmsSplatsAnObjectWhenItIsReclaimedAndCatchesALaterWrite)
     EXPECT_TRUE(shows(dead, 1016, "DEAD"));
     EXPECT_MISUSE("free space", dead[500] = 0; mps_pool_check_free_space(pool));
     EXPECT_MISUSE("free space", dead[500] = 0; kept = nullptr; collect());
+    make_everything_old();
     EXPECT_MISUSE("free space", dead[500] = 0; mps_arena_park(arena); make_garbage(ap, MiB));
 }
 
