@@ -3,7 +3,8 @@
 
 static uintptr_t lock_caller(void)
 {
-    return (uintptr_t)pthread_self();
+    static _Thread_local char identity;
+    return (uintptr_t)&identity;
 }
 
 static void lock_acquire(mps_arena_t arena, uintptr_t caller)

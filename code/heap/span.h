@@ -181,6 +181,19 @@ ALWAYS_INLINE void span_record(struct span *span, const char *base, const char *
     STORE_RELAXED(closing->ends, closing->ends | bit_at(last));
 }
 
+/* Sets the end bit of a marked object, given the client pointer that `skip` returned. */
+ALWAYS_INLINE void span_set_end(struct span *span, const char *limit, bool parallel)
+{
+    const size_t last = span_unit_of(span, limit) - 1;
+    struct card_bits *const bits = &span->bits[last / 64];
+    if (LOAD_RELAXED(bits->ends) & bit_at(last))
+        return;
+    if (parallel)
+        FETCH_OR(bits->ends, bit_at(last));
+    else
+        bits->ends |= bit_at(last);
+}
+
 struct range {
     char *base, *limit;
 };

@@ -5,6 +5,8 @@
 #include "arena/arena.h"
 #include "verify/verify.h"
 
+#include <string.h>
+
 /* Returns the units that the marked objects cover.
  *
  * Of the end bits, only the first at or after each mark stays. Adding the marks to the complement
@@ -47,8 +49,11 @@ void span_sweep(struct span *span)
         span_set_used(span, (size_t)(span->dense - span->shown.base));
     } else {
         size_t units = 0;
-        if (span->reached || span->has_bits)
-            units = sweep_bits(span->bits, (span_size(span) >> span->shift) / 64);
+        const size_t words = (span_size(span) >> span->shift) / 64;
+        if (span->reached)
+            units = sweep_bits(span->bits, words);
+        else if (span->has_bits)
+            memset(span->bits, 0, words * sizeof *span->bits);
         span->recorded = true;
         span->has_bits = units > 0;
         span_set_used(span, units << span->shift);

@@ -40,13 +40,19 @@ static size_t learn_room(mps_arena_t arena)
     return room;
 }
 
+static void learn_set_growth(struct schedule *schedule, size_t room)
+{
+    schedule->growth = policy_old_growth(
+        &(struct growth_sample){schedule->live, schedule->headroom, schedule->nursery,
+                                size_min(room, SIZE_CEILING) + schedule->grown});
+}
+
 void schedule_refit(mps_arena_t arena)
 {
     struct schedule *const schedule = &arena->schedule;
     const size_t room = learn_room(arena);
     schedule->nursery = policy_first_nursery(room, schedule->pause_time);
-    schedule->growth = policy_old_growth(
-        &(struct full_sample){.live = schedule->live, .room = room + schedule->grown});
+    learn_set_growth(schedule, room);
 }
 
 static void learn_promotion(mps_pool_t pool)
@@ -63,6 +69,17 @@ static void learn_promotion(mps_pool_t pool)
         history->tenure_early =
             policy_tenure_early((double)second->survived / (double)second->condemned, 0);
     }
+}
+
+/* More threads than this are taken to share their data, or to be mostly idle. */
+#define LEARN_MOST_THREADS 8
+
+static size_t learn_threads(mps_arena_t arena)
+{
+    size_t count = 0;
+    RING_FOR (struct mps_thr_s, registration, &arena->threads, in_arena)
+        count++;
+    return size_min(count, size_min(arena->tracing.crew.limit, LEARN_MOST_THREADS));
 }
 
 static double learn_smaller(double a, double b)
@@ -86,8 +103,9 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
                               (double)(collector->kept_late + collector->settled + 1);
     const struct minor_sample sample = {
         .nursery = schedule->nursery,
+        .threads = learn_threads(arena),
         .allocated = schedule->young,
-        .old = schedule_old_size(arena),
+        .live = schedule->live,
         .room = room,
         .mutator = schedule->mutator_since_minor,
         .pause = pause->ended - pause->began - pause->phases[MPS_PHASE_ARM],
@@ -99,10 +117,7 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
     schedule->nursery = policy_nursery(&schedule->history, &sample);
     schedule->rescanned = unknown;
     schedule->grown += collector->old_growth;
-    schedule->growth =
-        size_min(schedule->growth,
-                 policy_old_growth(&(struct full_sample){
-                     .live = schedule->live, .room = room + schedule->grown, .marking = 1}));
+    learn_set_growth(schedule, room);
 }
 
 static void learn_from_full(mps_arena_t arena, const struct pause_record *pause, size_t room)
@@ -114,15 +129,12 @@ static void learn_from_full(mps_arena_t arena, const struct pause_record *pause,
         schedule->mark_cost = duration / (double)pause->survived;
     /* What is not yet swept will soon be room. */
     room = size_min(room, SIZE_CEILING) + size_excess(schedule_used_size(arena), schedule->live);
-    schedule->growth =
-        policy_old_growth(&(struct full_sample){.live = schedule->live,
-                                                .nursery = schedule->nursery,
-                                                .room = room,
-                                                .marking = schedule->marking_time + duration,
-                                                .mutator = schedule->mutator_since_full});
+    schedule->headroom = policy_headroom(schedule->live, schedule->marking_time + duration,
+                                         schedule->mutator_since_full);
     schedule->nursery = size_min(
         schedule->nursery, size_max(room / 3, policy_first_nursery(room, schedule->pause_time)));
     schedule->grown = schedule->since_full = 0;
+    learn_set_growth(schedule, room);
     schedule->marking_time = schedule->mutator_since_full = 0;
     schedule->requested = false;
     schedule->compact_due = true;

@@ -9,9 +9,9 @@
 #define POLICY_SMALLEST_NURSERY (128 * KIB)
 #define POLICY_BUSY 0.06
 #define POLICY_IDLE 0.015
-/* The most that it takes, beside a share of the old generation's size. */
+/* The most that it takes for each thread, beside a share of the live size. */
 #define POLICY_NURSERY_BASE (32 * MIB)
-#define POLICY_NURSERY_SHARE 0.4
+#define POLICY_NURSERY_SHARE 0.25
 /* A pause must stay in bounds even if everything suddenly survives. */
 #define POLICY_WORST_BYTES_A_SECOND 700e6
 /* The part of the client's pause time that work is planned to take. */
@@ -36,6 +36,7 @@ size_t policy_first_nursery(size_t room, double pause_goal)
 
 size_t policy_nursery(struct nursery_history *history, const struct minor_sample *sample)
 {
+    const size_t base = POLICY_NURSERY_BASE * size_max(sample->threads, 1);
     size_t size = size_max(sample->nursery, POLICY_NURSERY);
     /* A collection that came early says little. */
     if (sample->allocated >= sample->nursery / 2) {
@@ -47,17 +48,13 @@ size_t policy_nursery(struct nursery_history *history, const struct minor_sample
                           (sample->pause - sample->fixed) / (double)(sample->allocated + 1));
         /* What outlives a big nursery tends to outlive a bigger, so only scanning justifies that.
          */
-        const double reducible =
-            size >= POLICY_NURSERY_BASE ? sample->scanning / elapsed : overhead;
+        const double reducible = size >= base ? sample->scanning / elapsed : overhead;
         if (reducible > POLICY_BUSY && history->overhead > POLICY_BUSY)
-            size = size < POLICY_NURSERY_BASE ? size_min(2 * size, POLICY_NURSERY_BASE)
-                                              : size + size / 2;
-        else if (history->overhead < POLICY_IDLE ||
-                 (size > POLICY_NURSERY_BASE && reducible < POLICY_IDLE))
+            size = size < base ? size_min(2 * size, base) : size + size / 2;
+        else if (history->overhead < POLICY_IDLE || (size > base && reducible < POLICY_IDLE))
             size = size_max(size - size / 4, POLICY_NURSERY);
     }
-    size =
-        size_min(size, POLICY_NURSERY_BASE + size_from(POLICY_NURSERY_SHARE * (double)sample->old));
+    size = size_min(size, base + size_from(POLICY_NURSERY_SHARE * (double)sample->live));
 
     /* If fixed costs use up the pause, a tiny nursery would only multiply them. */
     const double budget =
@@ -83,22 +80,26 @@ bool policy_tenure_early(double survival, unsigned since_probe)
     return survival > 0.8 && since_probe < POLICY_PROBE_INTERVAL;
 }
 
-/* The old generation. With the nursery, it may grow by half its live size, or by more if marking is
- * dear. */
+/* The old generation. Between full collections the heap, nursery included, may grow by half its
+ * live size, or by more if marking is dear. */
 
 #define POLICY_LEAST_GROWTH (32 * MIB)
 #define POLICY_LEAST_SHARE 0.5
-#define POLICY_MOST_SHARE 0.9
+#define POLICY_MOST_SHARE 0.85
 #define POLICY_DEAR_MARKING 0.1
 
-size_t policy_old_growth(const struct full_sample *sample)
+size_t policy_headroom(size_t live, double marking, double mutator)
 {
-    const double overhead = sample->marking / (sample->marking + sample->mutator + 1e-9);
+    const double overhead = marking / (marking + mutator + 1e-9);
     const double dearness = overhead < POLICY_DEAR_MARKING ? overhead / POLICY_DEAR_MARKING : 1;
-    const double share = POLICY_LEAST_SHARE + dearness * (POLICY_MOST_SHARE - POLICY_LEAST_SHARE);
-    const size_t headroom = size_from(share * (double)sample->live);
-    const size_t growth =
-        size_max(headroom - size_min(sample->nursery, headroom / 3), POLICY_LEAST_GROWTH);
+    return size_from((double)live *
+                     (POLICY_LEAST_SHARE + dearness * (POLICY_MOST_SHARE - POLICY_LEAST_SHARE)));
+}
+
+size_t policy_old_growth(const struct growth_sample *sample)
+{
+    const size_t growth = size_max(
+        sample->headroom - size_min(sample->nursery, sample->headroom / 2), POLICY_LEAST_GROWTH);
     /* Near a limit, collect harder before growing; but not so hard that nothing else gets done. */
     return size_max(size_min(growth, sample->room / 2),
                     sample->live / 32 + POLICY_SMALLEST_NURSERY);

@@ -7,8 +7,9 @@
 /* What a minor collection cost, and its circumstances. Sizes are bytes and times seconds. */
 struct minor_sample {
     size_t nursery;    /* The size in force. */
+    size_t threads;    /* Those that may be allocating at once. */
     size_t allocated;  /* Since the collection before. */
-    size_t old;        /* The old generation. */
+    size_t live;       /* After the last full collection. */
     size_t room;       /* What limits on memory leave for the heap to grow by. */
     double mutator;    /* Since the pause before. */
     double pause;      /* All of it. The next three are parts, and the last includes the first. */
@@ -33,14 +34,17 @@ MPS_INTERNAL size_t policy_nursery(struct nursery_history *history,
 MPS_INTERNAL bool policy_keep_nursery(bool keeping, double survival);
 MPS_INTERNAL bool policy_tenure_early(double survival, unsigned since_probe);
 
-struct full_sample {
-    size_t live, nursery, room;
-    double marking; /* What the collection took. */
-    double mutator; /* Since the full collection before. */
+/* How far the heap may outgrow its live size, given what a full collection took and the time that
+ * the client had since the one before. */
+MPS_INTERNAL size_t policy_headroom(size_t live, double marking, double mutator);
+
+struct growth_sample {
+    size_t live, headroom, nursery;
+    size_t room; /* What limits on memory leave, beyond the live size. */
 };
 
 /* How far the old generation may grow before the next full collection. */
-MPS_INTERNAL size_t policy_old_growth(const struct full_sample *sample);
+MPS_INTERNAL size_t policy_old_growth(const struct growth_sample *sample);
 /* How much allocation makes one due even without growth, so that old garbage goes in the end. */
 MPS_INTERNAL size_t policy_old_patience(size_t old);
 

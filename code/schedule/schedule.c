@@ -95,8 +95,7 @@ static bool schedule_full_is_due(mps_arena_t arena)
     /* Slices start early, because the heap grows while they run. */
     const bool sliced = !policy_fits_pause(schedule_full_cost(arena), schedule->pause_time);
     /* A minor collection now would promote about as much as the last. */
-    const size_t grown =
-        schedule->grown + size_min(arena->collector.old_growth, schedule->young) / 2;
+    const size_t grown = schedule->grown + size_min(arena->collector.old_growth, schedule->young);
     if (grown >= (sliced ? schedule->growth - schedule->growth / 4 : schedule->growth))
         return true;
     RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
@@ -175,14 +174,20 @@ static void schedule_go_on_marking(mps_arena_t arena, double goal)
     }
 }
 
-static void schedule_consider_compaction(mps_arena_t arena)
+/* A full collection in one pause empties sparse spans as it goes. So unless time is free, a survey
+ * is worth its cost only if there will be no such pause, or very much is to be gained. */
+static void schedule_consider_compaction(mps_arena_t arena, bool idle)
 {
     struct schedule *const schedule = &arena->schedule;
     schedule->compact_due = false;
     /* A copy costs several times a mark, and the references to it must be found too. */
     const size_t budget =
         size_from(policy_slice_duration(schedule->pause_time) / (8 * schedule->mark_cost));
-    if (compact_choose(arena, size_max(budget, MIB), size_max(schedule->live / 4, 4 * MIB)))
+    const bool can_wait =
+        !idle && policy_fits_pause(schedule_full_cost(arena), schedule->pause_time);
+    const size_t worthwhile = can_wait ? size_max(2 * schedule->live, 32 * MIB)
+                                       : size_max(schedule->live / (idle ? 4 : 2), 4 * MIB);
+    if (compact_choose(arena, size_max(budget, MIB), worthwhile))
         compact_begin_survey(arena);
 }
 
@@ -223,7 +228,7 @@ void schedule_poll(mps_arena_t arena)
         return;
     const enum stage stage = arena->collector.stage;
     if (schedule->compact_due && stage == STAGE_IDLE && !arena->collector.sweeping)
-        schedule_consider_compaction(arena);
+        schedule_consider_compaction(arena, false);
     const size_t interval = size_max(size_min(schedule->slice_interval, schedule->nursery / 8),
                                      SCHEDULE_SHORTEST_INTERVAL);
     const bool slice_due =
@@ -333,7 +338,7 @@ bool schedule_step(mps_arena_t arena, double interval, double multiplier)
     } else if (arena->collector.stage == STAGE_SURVEYED) {
         schedule_minor(arena, MPS_CAUSE_IDLE);
     } else if (schedule->compact_due) {
-        schedule_consider_compaction(arena);
+        schedule_consider_compaction(arena, true);
     } else if (schedule_full_is_due(arena)) {
         schedule_begin_full(arena, MPS_CAUSE_GROWTH, interval);
     } else if (schedule_idle_collection_pays(arena, interval, multiplier)) {

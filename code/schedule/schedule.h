@@ -20,6 +20,7 @@ struct schedule {
     struct nursery_history history;
 
     size_t live;       /* After the last full collection. */
+    size_t headroom;   /* See policy_headroom. */
     size_t grown;      /* The old generation's growth since then, */
     size_t growth;     /* and how much makes the next one due. */
     size_t since_full; /* Allocation since then. */

@@ -67,12 +67,8 @@ ALWAYS_INLINE size_t drain_visit(struct tracer *tracer, struct work work, bool p
     }
     const struct mps_fmt_s *const format = span->format;
     char *const limit = format->skip(work.object);
-    const size_t size = (size_t)(limit - work.object), last = span_unit_of(span, limit) - 1;
-    struct card_bits *const bits = &span->bits[last / 64];
-    if (!parallel)
-        bits->ends |= bit_at(last);
-    else if (!(LOAD_RELAXED(bits->ends) & bit_at(last)))
-        FETCH_OR(bits->ends, bit_at(last));
+    const size_t size = (size_t)(limit - work.object);
+    span_set_end(span, limit, parallel);
     tracer->marked += size;
     if (LIKELY(span->plain && !tracer->opening)) {
         const mps_res_t res = format->scan(&tracer->scan.shown, work.object, limit);

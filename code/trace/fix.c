@@ -9,15 +9,25 @@
 
 enum manner { MANNER_SERIAL, MANNER_PARALLEL, MANNER_CAREFUL };
 
-char *tracer_end_object(struct span *span, char *object)
+char *tracer_end_object(struct tracer *tracer, struct span *span, char *object)
 {
     if (span->sole)
         return span->dense + span_header_size(span);
     char *const limit = span->format->skip(object);
-    const size_t last = span_unit_of(span, limit) - 1;
-    if (!(LOAD_RELAXED(span->bits[last / 64].ends) & bit_at(last)))
-        FETCH_OR(span->bits[last / 64].ends, bit_at(last));
+    span_set_end(span, limit, tracer->parallel);
     return limit;
+}
+
+ALWAYS_INLINE size_t fix_recorded_units(struct card_bits *bits, size_t unit)
+{
+    uint64_t ends = LOAD_RELAXED(bits->ends) >> unit % 64;
+    size_t units = 1;
+    for (size_t passed = 64 - unit % 64; ends == 0; passed = 64) {
+        units += passed;
+        bits++;
+        ends = LOAD_RELAXED(bits->ends);
+    }
+    return units + bit_lowest(ends);
 }
 
 /* Does not touch the object: it is prefetched later, when it comes off the stack. */
@@ -36,10 +46,14 @@ ALWAYS_INLINE bool fix_mark(struct tracer *tracer, struct span *span, char *obje
     if (!LOAD_RELAXED(span->reached))
         STORE_RELAXED(span->reached, true);
     if (manner == MANNER_CAREFUL) {
-        (void)tracer_end_object(span, object);
+        (void)tracer_end_object(tracer, span, object);
         weakness_on_reach(tracer, span, object);
     }
-    work_push(tracer, (struct work){object, {span}});
+    /* A leaf that has survived before is not touched at all: the bitmaps know its size. */
+    if (!span->scanned && (LOAD_RELAXED(bits->starts) & bit))
+        tracer->marked += fix_recorded_units(bits, unit) << span->shift;
+    else
+        work_push(tracer, (struct work){object, {span}});
     return true;
 }
 

@@ -163,7 +163,7 @@ MPS_INTERNAL mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io);
 /* Fixes an exact reference, whatever rank is being scanned. */
 MPS_INTERNAL void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io);
 /* Sets the end bit of a marked object, and returns its limit as a client pointer. */
-MPS_INTERNAL char *tracer_end_object(struct span *span, char *object);
+MPS_INTERNAL char *tracer_end_object(struct tracer *tracer, struct span *span, char *object);
 /* Keeps an object alive and in place. */
 MPS_INTERNAL void tracer_pin(struct tracer *tracer, mps_addr_t object);
 /* The address of an object of a condemned span if it has been reached; otherwise null. */

@@ -81,7 +81,7 @@ static void work_postpone(struct tracer *tracer, struct work work)
         return;
     }
     const size_t header = span_header_size(work.span);
-    char *const limit = tracer_end_object(work.span, work.object);
+    char *const limit = tracer_end_object(tracer, work.span, work.object);
     if (!work.span->sole || work.span->progress == 0)
         tracer->marked += (size_t)(limit - work.object);
     if (work.span->scanned)
