@@ -37,8 +37,14 @@ void slices_begin_marking(mps_arena_t arena)
     arena->collector.stage = STAGE_MARKING;
     arena->collector.slice_marked = 0;
     blocks_age_taints(&arena->heap);
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+        if (!pool_has(pool, MPS_POOL_COLLECTED))
+            continue;
         shelf_clear(pool);
+        RING_FOR (struct span, span, &pool->spans, in_pool)
+            if (span->sole && span_is_old(span))
+                span_examine_large(span);
+    }
     registry_include_old(&arena->weakness.pins);
     registry_include_old(&arena->messages.undiscarded);
     slices_mark_roots(arena);

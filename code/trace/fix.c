@@ -196,8 +196,11 @@ UNSANITIZED mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io)
     if (span == NULL)
         return MPS_RES_OK;
     tracer->findings |= span->finding;
-    char *const object = span->condemned & tracer->heeded
-                             ? span_ambiguous_target(span, os_valgrind_vouch(word))
+    /* An object's real references have been nailed. This word is a leftover, and its target may
+     * already have moved. */
+    if ((span->condemned & CONDEMNED_EVACUATE) && !tracer->in_root)
+        return MPS_RES_OK;
+    char *const object = span->condemned & tracer->heeded ? span_ambiguous_target(span, os_valgrind_vouch(word))
                              : NULL;
     if (object != NULL)
         fix_in_place(tracer, span, object);
