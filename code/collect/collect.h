@@ -28,6 +28,7 @@ enum stage {
 struct collector {
     enum stage stage;
     bool caught_up;      /* The slices have no work left, until the next minor collection. */
+    bool chasing;        /* Since the last, they have had only written objects left to scan. */
     size_t slice_marked; /* Bytes that the slices have marked so far. */
     struct ring young;   /* Young spans, and mixed ones. */
     struct ring condemned, candidates;

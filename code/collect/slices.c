@@ -29,7 +29,7 @@ void slices_mark_roots(mps_arena_t arena)
     work_publish(tracer);
     arena->collector.slice_marked += tracer->marked - marked;
     tracer->marked = marked;
-    arena->collector.caught_up = false;
+    arena->collector.caught_up = arena->collector.chasing = false;
 }
 
 void slices_begin_marking(mps_arena_t arena)
@@ -53,8 +53,10 @@ void slices_begin_marking(mps_arena_t arena)
 static void slices_mark(mps_arena_t arena)
 {
     slices_configure_marking(arena);
-    while (tracing_drain(arena) && arena->heap.noted[NOTE_STALE])
+    while (tracing_drain(arena) && arena->heap.noted[NOTE_STALE]) {
+        arena->collector.chasing = true;
         tracing_scan_notes(arena, NOTE_STALE);
+    }
     work_publish(arena_tracer(arena));
     arena->collector.caught_up =
         !arena->heap.noted[NOTE_STALE] && !work_is_published(arena_tracer(arena));

@@ -12,6 +12,8 @@
 /* A heap this small is cheap to move whole, and to mark without emptying the nursery first. */
 #define SCHEDULE_SMALL_HEAP (8 * MIB)
 #define SCHEDULE_MOST_CATCH_UPS 6
+/* If each minor collection hands on more than the slices can scan, they would never catch up. */
+#define SCHEDULE_MOST_CHASES 16
 /* Slices that allocation drives do at least this much, or marking would never keep up. */
 #define SCHEDULE_SHORTEST_SLICE 100e-6
 #define SCHEDULE_SHORTEST_INTERVAL (64 * KIB)
@@ -53,6 +55,13 @@ void schedule_charge(mps_pool_t pool, size_t size, bool counted)
         schedule->chain_due = true;
 }
 
+/* The allocation between two slices. */
+static size_t schedule_slice_gap(const struct schedule *schedule)
+{
+    return size_max(size_min(schedule->slice_interval, schedule->nursery / 8),
+                    SCHEDULE_SHORTEST_INTERVAL);
+}
+
 size_t schedule_allowance(mps_pool_t pool)
 {
     mps_arena_t arena = pool->arena;
@@ -62,8 +71,7 @@ size_t schedule_allowance(mps_pool_t pool)
     const size_t capacity = schedule_capacity(pool->chain);
     size_t allowance = size_excess(capacity, pool->chain->allocated);
     if (arena->collector.stage != STAGE_IDLE)
-        allowance =
-            size_min(allowance, size_max(schedule->slice_interval, SCHEDULE_SHORTEST_INTERVAL));
+        allowance = size_min(allowance, schedule_slice_gap(schedule));
     allowance = size_max(allowance, size_min(capacity, BLOCK_SIZE));
     if (arena->settings.stress != 0)
         allowance = size_min(allowance, size_excess(arena->settings.stress, schedule->young));
@@ -81,6 +89,12 @@ static bool schedule_minor_is_due(mps_arena_t arena)
     const struct schedule *const schedule = &arena->schedule;
     return schedule->chain_due || schedule_is_stressed(arena) ||
            schedule->uncounted > size_max(schedule->live, 256 * MIB);
+}
+
+/* Minor collections come first, but however often they come, the slices get their turn. */
+static bool schedule_slice_is_overdue(const struct schedule *schedule)
+{
+    return schedule->since_slice >= size_max(2 * schedule_slice_gap(schedule), schedule->young + 1);
 }
 
 static double schedule_full_cost(mps_arena_t arena)
@@ -121,13 +135,18 @@ static bool schedule_heap_is_small(mps_arena_t arena)
 
 static void schedule_minor(mps_arena_t arena, mps_cause_t cause)
 {
+    struct schedule *const schedule = &arena->schedule;
     const enum stage stage = arena->collector.stage;
+    /* A pause puts off the next slice, unless the nursery is too small to leave room for one. */
+    const size_t unsliced =
+        schedule->young < 2 * schedule_slice_gap(schedule) ? schedule->since_slice : 0;
     collect(arena, (struct plan){.cause = cause,
                                  .move_all = cause == MPS_CAUSE_STRESS,
                                  .tenure_all = stage == STAGE_MARKING,
                                  .compact = stage == STAGE_SURVEYED});
+    schedule->since_slice = unsliced;
     /* Each round of compaction takes what fits a pause, so there may be more. */
-    arena->schedule.compact_due |= stage == STAGE_SURVEYED && arena->collector.pause.pinned == 0;
+    schedule->compact_due |= stage == STAGE_SURVEYED && arena->collector.pause.pinned == 0;
 }
 
 static bool schedule_has_mixed_spans(mps_arena_t arena)
@@ -162,12 +181,14 @@ static void schedule_go_on_marking(mps_arena_t arena, double goal)
 {
     struct schedule *const schedule = &arena->schedule;
     const bool nursery_is_low = schedule->young <= size_max(schedule->nursery / 2, MIB);
-    const bool outrun = schedule->grown > 3 * schedule->growth;
+    const bool outrun = schedule->grown > 3 * schedule->growth ||
+                        (arena->collector.chasing && schedule->catch_ups >= SCHEDULE_MOST_CHASES);
     if (outrun || (arena->collector.caught_up &&
                    (nursery_is_low || schedule->catch_ups >= SCHEDULE_MOST_CATCH_UPS))) {
         collect(arena, (struct plan){.cause = schedule->cause, .full = true});
-    } else if (arena->collector.caught_up || schedule_minor_is_due(arena)) {
-        schedule->catch_ups += arena->collector.caught_up;
+    } else if (arena->collector.caught_up ||
+               (schedule_minor_is_due(arena) && !schedule_slice_is_overdue(schedule))) {
+        schedule->catch_ups += arena->collector.caught_up || arena->collector.chasing;
         schedule_minor(arena, schedule_is_stressed(arena) ? MPS_CAUSE_STRESS : MPS_CAUSE_NURSERY);
     } else {
         slice_run(arena, schedule->cause, policy_slice_duration(goal));
@@ -199,6 +220,9 @@ static bool schedule_pause(mps_arena_t arena, double goal)
         schedule_go_on_marking(arena, goal);
     } else if (schedule->requested) {
         schedule_begin_full(arena, schedule->cause, goal);
+    } else if (arena->collector.stage == STAGE_SURVEYING &&
+               (!schedule_minor_is_due(arena) || schedule_slice_is_overdue(schedule))) {
+        slice_run(arena, schedule->cause, policy_slice_duration(goal));
     } else if (schedule_is_stressed(arena) && schedule_heap_is_small(arena) &&
                arena->collector.epoch % 2 == 1) {
         collect(arena, (struct plan){.cause = MPS_CAUSE_STRESS, .full = true, .move_all = true});
@@ -206,8 +230,6 @@ static bool schedule_pause(mps_arena_t arena, double goal)
         schedule_begin_full(arena, MPS_CAUSE_GROWTH, goal);
     } else if (schedule_minor_is_due(arena)) {
         schedule_minor(arena, schedule_is_stressed(arena) ? MPS_CAUSE_STRESS : MPS_CAUSE_NURSERY);
-    } else if (arena->collector.stage == STAGE_SURVEYING) {
-        slice_run(arena, schedule->cause, policy_slice_duration(goal));
     } else {
         return false;
     }
@@ -229,10 +251,8 @@ void schedule_poll(mps_arena_t arena)
     const enum stage stage = arena->collector.stage;
     if (schedule->compact_due && stage == STAGE_IDLE && !arena->collector.sweeping)
         schedule_consider_compaction(arena, false);
-    const size_t interval = size_max(size_min(schedule->slice_interval, schedule->nursery / 8),
-                                     SCHEDULE_SHORTEST_INTERVAL);
-    const bool slice_due =
-        (stage == STAGE_MARKING || stage == STAGE_SURVEYING) && schedule->since_slice >= interval;
+    const bool slice_due = (stage == STAGE_MARKING || stage == STAGE_SURVEYING) &&
+                           schedule->since_slice >= schedule_slice_gap(schedule);
     if (slice_due || schedule_minor_is_due(arena) ||
         (schedule->requested && stage != STAGE_MARKING))
         world_enter(arena, schedule_run_polled, NULL);

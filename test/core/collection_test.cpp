@@ -293,7 +293,7 @@ TEST_F(Memory, GoesBackInIdleTimeToo)
     for (int steps = 0; mps_arena_step(arena, 1.0, 100.0) != 0; steps++)
         ASSERT_LT(steps, 1000);
 
-    EXPECT_LT(mps_arena_committed(arena), 2 * stats().nursery + MiB);
+    EXPECT_LT(mps_arena_committed(arena), 12 * MiB);
 }
 
 TEST_F(Memory, ATinyHeapStaysTiny)
