@@ -41,6 +41,17 @@ MPS_INTERNAL size_t os_memory_total(void);
 MPS_INTERNAL size_t os_memory_allowed(void);
 MPS_INTERNAL size_t os_memory_resident(void);
 
+/* Fetches a cache line that no other processor keeps a copy of. Compilers leave this instruction
+ * out for x86-64 unless asked, though every such processor accepts it. */
+static inline void os_prefetch_to_write(const void *address)
+{
+#ifdef __x86_64__
+    __asm__("prefetchw %a0" : : "p"(address));
+#else
+    __builtin_prefetch(address, 1);
+#endif
+}
+
 /* waiting.c */
 
 static inline void os_relax(void)

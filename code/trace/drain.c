@@ -89,18 +89,20 @@ ALWAYS_INLINE void drain_stack(struct tracer *tracer, bool parallel)
 {
     struct work queue[PREFETCH_DEPTH];
     size_t first = 0, next = 0;
-    for (size_t cost = 0;; first++) {
+    for (size_t cost = 0;;) {
         while (next - first < PREFETCH_DEPTH && tracer->top != tracer->floor &&
                cost < DRAIN_STEP_OBJECTS) {
             const struct work work = *--tracer->top;
             __builtin_prefetch(work.object);
+            __builtin_prefetch(work.object + CACHE_LINE / 2);
             queue[next++ % PREFETCH_DEPTH] = work;
             if (UNLIKELY(work.tagged_size & 1))
                 cost = DRAIN_STEP_OBJECTS;
         }
-        if (first == next)
+        if (first != next)
+            cost += drain_visit(tracer, queue[first++ % PREFETCH_DEPTH], parallel);
+        else if (cost >= DRAIN_STEP_OBJECTS || !tracer_mark_delayed(tracer))
             return;
-        cost += drain_visit(tracer, queue[first % PREFETCH_DEPTH], parallel);
     }
 }
 
@@ -126,7 +128,7 @@ static bool drain_copiers(struct tracer *tracer)
 static bool drain_step(struct tracer *tracer)
 {
     if (tracer->top == tracer->floor) {
-        if (drain_copiers(tracer))
+        if (tracer_mark_delayed(tracer) || drain_copiers(tracer))
             return true;
         if (!work_take_own(tracer)) {
             if (tracer->huge != NULL) {

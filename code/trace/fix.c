@@ -109,7 +109,7 @@ ALWAYS_INLINE mps_res_t fix_evacuate(struct tracer *tracer, struct span *span, m
 {
     char *const object = *ref_io;
     if (manner == MANNER_PARALLEL) {
-        __builtin_prefetch(object, 1);
+        os_prefetch_to_write(object);
         spin_acquire(fix_claim(span, object));
     }
     char *moved = fix_where(span, object);
@@ -141,6 +141,20 @@ static NEVER_INLINE mps_res_t fix_evacuate_parallel(struct tracer *tracer, mps_a
     return fix_evacuate(tracer, span, ref_io, MANNER_PARALLEL);
 }
 
+/* Swaps a reference for one met a little earlier, if there is one. */
+ALWAYS_INLINE bool fix_delay(struct tracer *tracer, struct work *work_io)
+{
+    os_prefetch_to_write(&work_io->span->bits[span_unit_of(work_io->span, work_io->object) / 64]);
+    const size_t next = tracer->next_delayed++;
+    const struct work earlier = tracer->delayed[next % PREFETCH_DEPTH];
+    tracer->delayed[next % PREFETCH_DEPTH] = *work_io;
+    if (next - tracer->first_delayed < PREFETCH_DEPTH)
+        return false;
+    tracer->first_delayed++;
+    *work_io = earlier;
+    return true;
+}
+
 ALWAYS_INLINE mps_res_t fix_exact(struct tracer *tracer, mps_addr_t *ref_io, enum manner manner)
 {
     char *const object = *(_mps_any_pointer_t *)ref_io;
@@ -153,9 +167,25 @@ ALWAYS_INLINE mps_res_t fix_exact(struct tracer *tracer, mps_addr_t *ref_io, enu
         return manner == MANNER_SERIAL     ? fix_evacuate_serial(tracer, ref_io, span)
                : manner == MANNER_PARALLEL ? fix_evacuate_parallel(tracer, ref_io, span)
                                            : fix_evacuate(tracer, span, ref_io, MANNER_CAREFUL);
-    if (condemned != 0)
-        (void)fix_mark(tracer, span, object, manner);
+    if (condemned == 0)
+        return MPS_RES_OK;
+    struct work work = {object, {span}};
+    if (manner != MANNER_CAREFUL && tracer->delaying && !fix_delay(tracer, &work))
+        return MPS_RES_OK;
+    (void)fix_mark(tracer, work.span, work.object, manner);
     return MPS_RES_OK;
+}
+
+bool tracer_mark_delayed(struct tracer *tracer)
+{
+    if (tracer->first_delayed == tracer->next_delayed)
+        return false;
+    while (tracer->first_delayed != tracer->next_delayed) {
+        const struct work work = tracer->delayed[tracer->first_delayed++ % PREFETCH_DEPTH];
+        (void)fix_mark(tracer, work.span, work.object,
+                       tracer->parallel ? MANNER_PARALLEL : MANNER_SERIAL);
+    }
+    return true;
 }
 
 mps_res_t fix_serial(mps_ss_t ss, mps_addr_t *ref_io)
@@ -200,7 +230,8 @@ UNSANITIZED mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io)
      * already have moved. */
     if ((span->condemned & CONDEMNED_EVACUATE) && !tracer->in_root)
         return MPS_RES_OK;
-    char *const object = span->condemned & tracer->heeded ? span_ambiguous_target(span, os_valgrind_vouch(word))
+    char *const object = span->condemned & tracer->heeded
+                             ? span_ambiguous_target(span, os_valgrind_vouch(word))
                              : NULL;
     if (object != NULL)
         fix_in_place(tracer, span, object);

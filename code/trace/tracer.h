@@ -16,7 +16,7 @@
 
 #define TRACER_LIMIT 256
 #define PACKET_SIZE ((size_t)4096)
-#define PREFETCH_DEPTH 8
+#define PREFETCH_DEPTH 32
 
 /* A marked object and its span; or copied objects, with their size doubled, plus one. */
 struct work {
@@ -74,6 +74,7 @@ struct tracer {
     bool in_root; /* It is of a root. */
     bool opening; /* Lift the protection of a chunk before scanning in it. */
     bool verifying;
+    bool delaying; /* The bitmaps are too big for the cache. */
     enum mode mode;
     enum lane lane;
     size_t copier_index;                /* Of its copier, from a span's first. */
@@ -84,6 +85,10 @@ struct tracer {
     mps_arena_t arena;
 
     mps_addr_t holder; /* The object of weak rank that is being scanned. */
+
+    /* References whose mark bits are on their way to the cache. */
+    size_t first_delayed, next_delayed;
+    struct work delayed[PREFETCH_DEPTH];
 
     /* Bytes, in this pause. */
     size_t marked, scanned_copies, scanned_notes;
@@ -160,6 +165,8 @@ MPS_INTERNAL mps_res_t fix_serial(mps_ss_t ss, mps_addr_t *ref_io);
 MPS_INTERNAL mps_res_t fix_parallel(mps_ss_t ss, mps_addr_t *ref_io);
 MPS_INTERNAL mps_res_t fix_careful(mps_ss_t ss, mps_addr_t *ref_io);
 MPS_INTERNAL mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io);
+/* Marks the objects whose marking was delayed. False if there were none. */
+MPS_INTERNAL bool tracer_mark_delayed(struct tracer *tracer);
 /* Fixes an exact reference, whatever rank is being scanned. */
 MPS_INTERNAL void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io);
 /* Sets the end bit of a marked object, and returns its limit as a client pointer. */

@@ -5,6 +5,9 @@
 /* Helpers are worth starting for this many bytes. */
 #define TRACERS_BIG_JOB (8 * MIB)
 
+/* The bitmaps of a heap this big do not stay in the nearer caches. */
+#define TRACERS_UNCACHED_HEAP (32 * MIB)
+
 void tracing_init(mps_arena_t arena, void *tracers, struct packet *reserve, size_t reserve_count)
 {
     struct tracing *const tracing = &arena->tracing;
@@ -57,6 +60,8 @@ bool tracing_should_share(struct tracing *tracing)
 void tracing_configure(mps_arena_t arena, unsigned heeded, const unsigned char *zones,
                        enum mode mode, enum lane lane)
 {
+    const bool delaying =
+        (heeded & CONDEMNED_OLD) && arena->heap.lent * BLOCK_SIZE > TRACERS_UNCACHED_HEAP;
     arena->tracing.root_findings = 0;
     for (size_t index = 0; index < arena->tracing.crew.limit; index++) {
         struct tracer *const tracer = &arena->tracing.tracers[index];
@@ -65,6 +70,7 @@ void tracing_configure(mps_arena_t arena, unsigned heeded, const unsigned char *
         tracer->findings = 0;
         tracer->lane = lane;
         tracer->careful = false;
+        tracer->delaying = delaying;
         tracer_set_mode(tracer, mode);
     }
 }

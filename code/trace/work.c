@@ -180,6 +180,7 @@ void work_share(struct tracer *tracer)
 
 void work_publish(struct tracer *tracer)
 {
+    (void)tracer_mark_delayed(tracer);
     work_queue_copies(tracer, 1);
     if (tracer->huge != NULL)
         work_push(tracer, (struct work){tracer->huge->origin, {tracer->huge}});
