@@ -11,8 +11,10 @@ static inline void spin_wait(unsigned *turns)
 {
     if (++*turns < 200)
         os_relax();
-    else
+    else if (*turns < 1200)
         os_yield();
+    else
+        os_doze();
 }
 
 static inline void spin_acquire(spin_lock *lock)

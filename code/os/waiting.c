@@ -5,6 +5,7 @@
 #include <sched.h>
 #include <signal.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
 /* Not every C library brings the kernel's headers. */
@@ -17,6 +18,14 @@
 void os_yield(void)
 {
     (void)sched_yield();
+}
+
+void os_doze(void)
+{
+    const int saved = errno;
+    const struct timespec moment = {0, 20000};
+    (void)syscall(SYS_nanosleep, &moment, NULL);
+    errno = saved;
 }
 
 void os_wait(uint32_t *word, uint32_t value)

@@ -104,6 +104,7 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
     const struct minor_sample sample = {
         .nursery = schedule->nursery,
         .threads = learn_threads(arena),
+        .survived = pause->survived,
         .allocated = schedule->young,
         .live = schedule->live,
         .room = room,

@@ -12,26 +12,35 @@
 /* The most that it takes for each thread, beside a share of the live size. */
 #define POLICY_NURSERY_BASE (32 * MIB)
 #define POLICY_NURSERY_SHARE 0.25
-/* A pause must stay in bounds even if everything suddenly survives. */
-#define POLICY_WORST_BYTES_A_SECOND 700e6
+/* A pause must stay in bounds even if everything suddenly survives. Until survivors have been timed
+ * they are taken to be slow; and they are never trusted to stay very fast. In bytes a second. */
+#define POLICY_SLOW_TRACING 700e6
+#define POLICY_FAST_TRACING 2500e6
 /* The part of the client's pause time that work is planned to take. */
-#define POLICY_PAUSE_SHARE 0.65
+#define POLICY_PAUSE_SHARE 0.7
 
 static double policy_larger(double a, double b)
 {
     return a > b ? a : b;
 }
 
-/* Survivors need room to be copied into. */
-static size_t policy_bound_nursery(size_t size, size_t room, double pause_goal)
+/* Follows a cost up quickly and down slowly. One freak, such as being descheduled, counts little.
+ */
+static double policy_recent_worst(double worst, double latest)
 {
-    size = size_min(size, size_max(size_from(pause_goal * POLICY_WORST_BYTES_A_SECOND), MIB));
+    return worst > 0 && latest > 3 * worst ? 3 * worst : policy_larger(0.8 * worst, latest);
+}
+
+/* Survivors need room to be copied into. */
+static size_t policy_bound_nursery(size_t size, size_t room, double traceable)
+{
+    size = size_min(size, size_max(size_from(traceable), MIB));
     return size_max(size_min(size, room / 3), POLICY_SMALLEST_NURSERY);
 }
 
 size_t policy_first_nursery(size_t room, double pause_goal)
 {
-    return policy_bound_nursery(POLICY_NURSERY, room, pause_goal);
+    return policy_bound_nursery(POLICY_NURSERY, room, pause_goal * POLICY_SLOW_TRACING);
 }
 
 size_t policy_nursery(struct nursery_history *history, const struct minor_sample *sample)
@@ -44,8 +53,8 @@ size_t policy_nursery(struct nursery_history *history, const struct minor_sample
         const double overhead = (sample->pause - sample->inevitable) / elapsed;
         history->overhead = (history->overhead + overhead) / 2;
         history->cost_per_byte =
-            policy_larger(0.8 * history->cost_per_byte,
-                          (sample->pause - sample->fixed) / (double)(sample->allocated + 1));
+            policy_recent_worst(history->cost_per_byte,
+                                (sample->pause - sample->fixed) / (double)(sample->allocated + 1));
         /* What outlives a big nursery tends to outlive a bigger, so only scanning justifies that.
          */
         const double reducible = size >= base ? sample->scanning / elapsed : overhead;
@@ -61,8 +70,15 @@ size_t policy_nursery(struct nursery_history *history, const struct minor_sample
         policy_larger(POLICY_PAUSE_SHARE * sample->pause_goal - sample->fixed, sample->fixed);
     if (history->cost_per_byte > 0)
         size = size_min(size, size_max(size_from(budget / history->cost_per_byte), MIB));
+    if (sample->survived >= MIB)
+        history->survivor_cost = policy_larger(
+            policy_recent_worst(history->survivor_cost,
+                                (sample->pause - sample->scanning) / (double)sample->survived),
+            1 / POLICY_FAST_TRACING);
+    const double speed = policy_larger(history->survivor_cost > 0 ? 1 / history->survivor_cost : 0,
+                                       POLICY_SLOW_TRACING);
     return policy_bound_nursery(size, sample->room,
-                                policy_larger(sample->pause_goal, 2 * sample->fixed));
+                                speed * policy_larger(sample->pause_goal, 2 * sample->fixed));
 }
 
 /* Promotion. Each choice is easier to keep than to make, so that it does not flap. */
@@ -83,7 +99,7 @@ bool policy_tenure_early(double survival, unsigned since_probe)
 /* The old generation. Between full collections the heap, nursery included, may grow by half its
  * live size, or by more if marking is dear. */
 
-#define POLICY_LEAST_GROWTH (32 * MIB)
+#define POLICY_LEAST_HEADROOM (64 * MIB)
 #define POLICY_LEAST_SHARE 0.5
 #define POLICY_MOST_SHARE 0.85
 #define POLICY_DEAR_MARKING 0.1
@@ -98,8 +114,8 @@ size_t policy_headroom(size_t live, double marking, double mutator)
 
 size_t policy_old_growth(const struct growth_sample *sample)
 {
-    const size_t growth = size_max(
-        sample->headroom - size_min(sample->nursery, sample->headroom / 2), POLICY_LEAST_GROWTH);
+    const size_t headroom = size_max(sample->headroom, POLICY_LEAST_HEADROOM);
+    const size_t growth = headroom - size_min(sample->nursery, headroom / 2);
     /* Near a limit, collect harder before growing; but not so hard that nothing else gets done. */
     return size_max(size_min(growth, sample->room / 2),
                     sample->live / 32 + POLICY_SMALLEST_NURSERY);
@@ -120,6 +136,12 @@ bool policy_fits_pause(double expected, double pause_goal)
 double policy_slice_duration(double pause_goal)
 {
     return POLICY_PAUSE_SHARE * pause_goal;
+}
+
+/* Marking in place is quicker than copying, and needs no fresh pages. */
+double policy_copying_time(double pause_goal)
+{
+    return policy_larger(0.4 * pause_goal, 2e-3);
 }
 
 /* Marking should end even if all that is allocated meanwhile survives. */

@@ -6,8 +6,9 @@
 
 /* What a minor collection cost, and its circumstances. Sizes are bytes and times seconds. */
 struct minor_sample {
-    size_t nursery;    /* The size in force. */
-    size_t threads;    /* Those that may be allocating at once. */
+    size_t nursery; /* The size in force. */
+    size_t threads; /* Those that may be allocating at once. */
+    size_t survived;
     size_t allocated;  /* Since the collection before. */
     size_t live;       /* After the last full collection. */
     size_t room;       /* What limits on memory leave for the heap to grow by. */
@@ -23,6 +24,7 @@ struct minor_sample {
 struct nursery_history {
     double overhead;      /* The smoothed share of time in minor collections. */
     double cost_per_byte; /* Of allocation, at its recent worst. */
+    double survivor_cost; /* The same, for each byte that survives. */
 };
 
 MPS_INTERNAL size_t policy_first_nursery(size_t room, double pause_goal);
@@ -51,6 +53,8 @@ MPS_INTERNAL size_t policy_old_patience(size_t old);
 /* Whether a full collection that is expected to take so long may run in one pause. */
 MPS_INTERNAL bool policy_fits_pause(double expected, double pause_goal);
 MPS_INTERNAL double policy_slice_duration(double pause_goal);
+/* How long into a pause survivors are still copied. */
+MPS_INTERNAL double policy_copying_time(double pause_goal);
 /* The allocation to allow between slices that each get through `progress` bytes of `work`. */
 MPS_INTERNAL size_t policy_slice_interval(size_t progress, size_t work, size_t growth);
 

@@ -4,6 +4,9 @@
  * card leads straight to its objects. In both, `dense` is how far the accounts have got. */
 #include "arena/arena.h"
 
+/* So much is copied however late it is, so that a few survivors never hold a whole nursery. */
+#define COPIERS_ALWAYS_COPIED (2 * MIB)
+
 static size_t copiers_count(mps_pool_t pool)
 {
     return pool->copiers == NULL ? 0 : 2 * (size_t)pool->arena->tracing.crew.limit;
@@ -91,8 +94,14 @@ static struct span *copier_take_span(mps_arena_t arena, struct copier *copier)
 
 bool copier_refill(struct tracer *tracer, struct copier *copier)
 {
-    if (LOAD_RELAXED(tracer->arena->tracing.out_of_room))
+    struct tracing *const tracing = &tracer->arena->tracing;
+    if (LOAD_RELAXED(tracing->out_of_room) || LOAD_RELAXED(tracing->out_of_time))
         return false;
+    if (tracing->copy_until != 0 && copier->copied >= COPIERS_ALWAYS_COPIED &&
+        os_now() > tracing->copy_until) {
+        STORE_RELAXED(tracing->out_of_time, true);
+        return false;
+    }
     struct span *const span = copier_take_span(tracer->arena, copier);
     if (span == NULL)
         return false;

@@ -10,7 +10,7 @@ static uint32_t crew_await_job(struct crew *crew, uint32_t seen)
         const uint32_t generation = LOAD_ACQUIRE(crew->generation);
         if (generation != seen)
             return generation;
-        if (LOAD_RELAXED(crew->on_call) && turns < 2000) {
+        if (LOAD_RELAXED(crew->on_call) && turns < 1000) {
             spin_wait(&turns);
             continue;
         }

@@ -6,6 +6,7 @@
 
 /* Findings are noted on all that one scan covers, so scans are kept this short. */
 #define NOTED_PIECE_CARDS 8
+#define NOTED_PREFETCH_CARDS 3
 /* Fewer bytes than this are scanned sooner than a helper wakes. */
 #define NOTED_WORTH_SHARING (256 * KIB)
 
@@ -99,6 +100,21 @@ static struct noted_span noted_begin(struct tracer *tracer, struct span *span, e
     return noted;
 }
 
+/* Fetches the first card of each of the next few runs of cards, and returns the runs that are left.
+ * The processor foresees the rest of a run by itself. */
+static uint64_t noted_prefetch(const struct span *span, const char *base, uint64_t cards,
+                               unsigned runs)
+{
+    for (; cards != 0 && runs > 0; runs--) {
+        const char *const card = base + bit_lowest(cards) * CARD_SIZE;
+        __builtin_prefetch(&span->bits[span_unit_at(span, card) / 64]);
+        for (size_t offset = 0; offset < CARD_SIZE; offset += CACHE_LINE)
+            __builtin_prefetch(card + offset);
+        cards &= cards + (cards & -cards);
+    }
+    return cards;
+}
+
 void tracer_scan_noted_span(struct tracer *tracer, struct span *span, enum note kind)
 {
     struct noted_span noted = noted_begin(tracer, span, kind);
@@ -109,13 +125,14 @@ void tracer_scan_noted_span(struct tracer *tracer, struct span *span, enum note 
             continue;
         uint64_t cards = __atomic_exchange_n(&block->notes[kind], 0, __ATOMIC_RELAXED);
         char *const base = span->shown.base + index * BLOCK_SIZE;
+        uint64_t unfetched = noted_prefetch(span, base, cards, NOTED_PREFETCH_CARDS);
         while (cards != 0) {
+            unfetched = noted_prefetch(span, base, unfetched, 1);
             const unsigned first = bit_lowest(cards);
             const unsigned length =
                 (unsigned)size_min(bit_run_length(cards, first), NOTED_PIECE_CARDS);
             cards &= ~bit_range(first, length);
-            if (cards != 0)
-                __builtin_prefetch(base + bit_lowest(cards) * CARD_SIZE);
+
             noted_scan_cards(&noted, base + first * CARD_SIZE, base + (first + length) * CARD_SIZE);
         }
         if (index + 1 < count && noted.done < span->shown.limit &&

@@ -127,7 +127,9 @@ struct tracing {
     struct packet *free_packets, *reserve; /* The reserve is part of the arena. */
     size_t reserve_count;
     struct ring packet_blocks;
-    struct ring to_space;  /* The spans that copiers have added to in this collection. */
+    struct ring to_space; /* The spans that copiers have added to in this collection. */
+    double copy_until;    /* After this, survivors are marked in place instead; or 0. */
+    bool out_of_time;
     bool out_of_room;      /* Stop asking for spans to copy into. */
     uint8_t root_findings; /* Of all the roots together. */
 };
