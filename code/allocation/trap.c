@@ -107,6 +107,10 @@ mps_bool_t mps_ap_trip(mps_ap_t ap, mps_addr_t p, size_t size)
             ap->init = ap->alloc = point->trap_init;
     }
     point_untrap(point);
+    if (!committed && point->pool->methods->empty != NULL) {
+        point->pool->methods->empty(ap, ap->init, point->end);
+        mps_ap_set_buffer(ap, NULL, NULL);
+    }
     arena_leave(arena);
     return committed;
 }

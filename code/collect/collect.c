@@ -14,6 +14,7 @@
  * The last pause of a collection in slices is the same, but that step 6 has little left to do. */
 #include "allocation/point.h"
 #include "arena/arena.h"
+#include "pool/stages.h"
 #include "verify/verify.h"
 
 static void collect_harvest(mps_arena_t arena, const struct plan *plan, bool finishing)
@@ -87,6 +88,7 @@ static void collect_weakness(mps_arena_t arena, const struct plan *plan)
         weakness_follow(arena);
     else
         weakness_decide(arena);
+    stages_announce(arena, MPS_STAGE_DECIDED);
     work_publish(tracer);
     arena->collector.kept_late = tracer->marked + tracer->scanned_copies - traced;
     arena->collector.settled = tracer->scanned_notes - noted;
@@ -133,6 +135,8 @@ void collect(mps_arena_t arena, struct plan plan)
     if (!plan.follow)
         messages_post_start(arena, plan.cause);
     collect_harvest(arena, &plan, finishing);
+    if (!plan.follow)
+        stages_announce(arena, plan.full ? MPS_STAGE_BEGIN_FULL : MPS_STAGE_BEGIN_MINOR);
     pause_end_phase(arena, MPS_PHASE_HARVEST);
 
     condemn(arena, &plan);
@@ -161,4 +165,5 @@ void collect(mps_arena_t arena, struct plan plan)
     arming_run(arena);
     pause_end_phase(arena, MPS_PHASE_ARM);
     pause_end(arena);
+    stages_announce(arena, MPS_STAGE_ENDED);
 }

@@ -1,5 +1,6 @@
 /* pool.c: makes and destroys pools of any class. */
 #include "arena/arena.h"
+#include "pool/stages.h"
 #include "mpstd.h"
 
 static size_t pool_record_size(mps_pool_class_t methods)
@@ -158,6 +159,10 @@ static void pool_destroy(mps_pool_t pool)
     pool_free_spans(pool);
     pool_count_uses(pool, (size_t)-1);
     ring_remove(&pool->in_arena);
+    if (pool_has(pool, MPS_POOL_COLLECTED)) {
+        stages_announce(arena, MPS_STAGE_DECIDED);
+        stages_announce(arena, MPS_STAGE_ENDED);
+    }
     record_give(arena, pool, pool_record_size(pool->methods));
 
     arena->heap.working = 0;

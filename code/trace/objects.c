@@ -192,7 +192,9 @@ void tracer_scan_roots(struct tracer *tracer, mps_rank_t rank, unsigned findings
             root->findings = objects_end_root(tracer, root_scan(root, &tracer->scan.shown));
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         struct objects_root_pool closure = {tracer, pool->format};
-        if (rank == RANK_EXACT && pool_is_root(pool) &&
+        /* A class that judges its own objects does so in the last pause. */
+        const bool deferred = tracer->lane == LANE_SLICES && pool->methods->collect != NULL;
+        if (rank == RANK_EXACT && pool_is_root(pool) && !deferred &&
             (findings == 0 || (pool->findings & findings)))
             pool->findings =
                 objects_end_root(tracer, pool_walk_runs(pool, objects_scan_root_run, &closure));

@@ -3,6 +3,7 @@
  *
  * The step numbers are those of "The order of a collection" in the manual. */
 #include "arena/arena.h"
+#include "pool/stages.h"
 
 void weakness_init(struct weakness *weakness)
 {
@@ -84,6 +85,7 @@ void weakness_trace(struct tracer *tracer)
             weakness->reached_at_look = weakness->reached;
             tracing_scan_notes(arena, NOTE_PENDING);
             tracer_scan_roots(tracer, RANK_EXACT, FINDING_PENDING);
+            stages_announce(arena, MPS_STAGE_TRACED);
         } else {
             return;
         }
