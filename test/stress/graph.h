@@ -73,6 +73,12 @@ typedef struct graph_s {
     node_s *queue_nodes[GRAPH_NODES];
     node_s *registered[GRAPH_REGISTRATIONS];
 
+    /* A location dependency on the object that was in one root. */
+    mps_ld_s dependency;
+    size_t watched_root;
+    mps_word_t watched_id;
+    mps_word_t watched_address; /* Inverted, so that no stale copy on a stack pins the object. */
+
     node_s *nodes[GRAPH_NODES];
     size_t node_count;
     size_t bytes; /* Of those nodes' objects, alive or not. */

@@ -4,6 +4,8 @@
  * allocates first and looks for other objects afterwards. */
 #include "mutator.h"
 
+#include "ballast.h"
+
 #include <string.h>
 
 enum { LIST_LENGTH_MAX = 400, STEPS_IN_PHASE = 4096 };
@@ -24,13 +26,16 @@ static bool one_in(mutator_s *mutator, size_t odds)
 
 static pool_kind_t pool_of_source(size_t source)
 {
-    return source == SOURCE_WEAK ? POOL_AWL : (pool_kind_t)source;
+    return source == SOURCE_WEAK        ? POOL_AWL
+           : source == SOURCE_AMBIGUOUS ? POOL_AMS
+                                        : (pool_kind_t)source;
 }
 
 static bool source_exists(size_t source)
 {
     return world.pools[pool_of_source(source)] != NULL &&
-           (source != SOURCE_WEAK || !world.options.no_weakness);
+           (source != SOURCE_WEAK || !world.options.no_weakness) &&
+           (source != SOURCE_AMBIGUOUS || world.options.ambiguous_rank);
 }
 
 static size_t random_source(mutator_s *mutator)
@@ -49,6 +54,8 @@ static mps_ap_t allocation_point(mutator_s *mutator, size_t source)
         {
             if (source == SOURCE_WEAK)
                 MPS_ARGS_ADD(args, MPS_KEY_RANK, mps_rank_weak());
+            if (source == SOURCE_AMBIGUOUS)
+                MPS_ARGS_ADD(args, MPS_KEY_RANK, mps_rank_ambig());
             succeeded(
                 mps_ap_create_k(&mutator->aps[source], world.pools[pool_of_source(source)], args),
                 "mps_ap_create_k");
@@ -149,7 +156,7 @@ static node_s *plan_object(mutator_s *mutator, size_t source, size_t words, size
         slots = slots < least_slots ? least_slots : slots;
         if (source == SOURCE_WEAK)
             weakness = WEAK_ALL_SLOTS;
-        else if (!world.options.no_weakness && one_in(mutator, 12))
+        else if (source != SOURCE_AMBIGUOUS && !world.options.no_weakness && one_in(mutator, 12))
             weakness = WEAK_ODD_SLOTS;
     }
     const size_t bytes = words > slots ? (words - slots) * sizeof(mps_word_t) : 0;
@@ -374,7 +381,42 @@ static void ask_about_address(mutator_s *mutator)
     }
 }
 
+/* Checks the last dependency on a root's object, and makes another. */
+static void depend_on_location(mutator_s *mutator)
+{
+    graph_s *graph = mutator->graph;
+    const handle_s before = graph_root(graph, graph->watched_root);
+    if (before.node != NULL && before.node->id == graph->watched_id &&
+        (mps_word_t)before.object != ~graph->watched_address &&
+        !mps_ld_isstale(&graph->dependency, world.arena, before.object))
+        fail("object %lu moved to %p, but its dependency is fresh", before.node->id, before.object);
+    graph->watched_root = below(mutator, GRAPH_ROOTS);
+    mps_ld_reset(&graph->dependency, world.arena);
+    const handle_s after = graph_root(graph, graph->watched_root);
+    mps_ld_add(&graph->dependency, world.arena, after.object);
+    graph->watched_id = after.node != NULL ? after.node->id : 0;
+    graph->watched_address = ~(mps_word_t)after.object;
+}
+
 /* Actions that need no graph. */
+
+static void count_if_misplaced(mps_addr_t object, mps_fmt_t format, mps_pool_t pool, void *count,
+                               size_t unused)
+{
+    mps_pool_t found = NULL;
+    (void)unused;
+    if (format != world.format || test_size(object) == 0 || test_kind(object) == TEST_FORWARDING ||
+        !mps_addr_pool(&found, world.arena, test_block(object)) || found != pool)
+        ++*(size_t *)count;
+}
+
+static void walk_heap(void)
+{
+    size_t misplaced = 0;
+    mps_arena_formatted_objects_walk(world.arena, count_if_misplaced, &misplaced, 0);
+    if (misplaced != 0)
+        fail("a walk presented %zu things that are not objects of their pools", misplaced);
+}
 
 static void make_garbage(mutator_s *mutator)
 {
@@ -483,9 +525,10 @@ static void act_on_graph(mutator_s *mutator)
         size_t weight;
         void (*act)(mutator_s *);
     } actions[] = {
-        {480, add_object},      {6, add_list}, {200, change_slot},        {100, move_reference},
-        {40, copy_slots},       {40, repaint}, {40, change_root},         {30, change_weak_root},
-        {16, hold_ambiguously}, {16, pin},     {24, change_registration}, {8, ask_about_address}};
+        {470, add_object},      {10, depend_on_location}, {6, add_list}, {200, change_slot},
+        {100, move_reference},  {40, copy_slots},         {40, repaint}, {40, change_root},
+        {30, change_weak_root}, {16, hold_ambiguously},   {16, pin},     {24, change_registration},
+        {8, ask_about_address}};
     enum { TOTAL_WEIGHT = 1000 };
     size_t roll = below(mutator, TOTAL_WEIGHT);
     size_t action = 0;
@@ -515,6 +558,10 @@ void mutator_step(mutator_s *mutator)
         drop_allocation_point(mutator, below(mutator, SOURCES));
     if (world.options.control && one_in(mutator, 1000))
         control_arena(mutator);
+    if (world.options.control && one_in(mutator, 5000))
+        walk_heap();
+    if (mutator->number == 0 && mutator->steps % STEPS_IN_PHASE == 1)
+        ballast_turn();
 }
 
 void mutator_attach(mutator_s *mutator, void *cold)

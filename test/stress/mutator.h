@@ -6,7 +6,7 @@
 #include "random.h"
 
 /* Where a mutator can allocate: each pool at exact rank, and AWL at weak rank. */
-enum { SOURCE_WEAK = POOL_KINDS, SOURCES };
+enum { SOURCE_WEAK = POOL_KINDS, SOURCE_AMBIGUOUS, SOURCES };
 
 typedef struct mutator_s {
     random_s random;

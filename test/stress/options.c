@@ -22,6 +22,7 @@ static const number_option_s number_options[] = {
     {"--seconds", FIELD(seconds), "stop after this long"},
     {"--threads", FIELD(threads), "threads that allocate and mutate (2)"},
     {"--live", FIELD(live), "KiB that each thread's graph may keep alive (4096)"},
+    {"--ballast", FIELD(ballast), "KiB of old objects that come and go, to cause compaction"},
     {"--header", FIELD(header), "bytes of in-band header, a multiple of 4 (0)"},
     {"--align", FIELD(align), "alignment of objects (8)"},
     {"--tag", FIELD(tag), "tag on references in objects, 0 or 2 (0)"},
@@ -30,7 +31,9 @@ static const number_option_s number_options[] = {
     {"--parallel", FIELD(parallel), "promise MPS_KEY_FMT_PARALLEL"},
     {"--barrier", FIELD(barrier), "promise MPS_KEY_FMT_BARRIER"},
     {"--scan-part", FIELD(scan_part), "supply MPS_KEY_FMT_SCAN_PART"},
-    {"--control", FIELD(control), "also collect, step, start collections, clamp and park"},
+    {"--ambiguous-rank", FIELD(ambiguous_rank), "give some AMS objects that rank"},
+    {"--dependents", FIELD(dependents), "give AWL objects dependents"},
+    {"--control", FIELD(control), "also collect, step, start collections, clamp, park and walk"},
     {"--no-stack", FIELD(no_stack), "leave the stack out of the roots; needs --threads=1"},
     {"--no-weakness", FIELD(no_weakness), "make no weak references and finalize nothing"},
     {"--mix", FIELD(mix), "run rounds with random options; those given here override them"},
@@ -135,11 +138,11 @@ const char *options_conflict(const options_s *options)
 void options_usage(FILE *out)
 {
     (void)fputs("usage: stress [OPTION[=VALUE]]...\n"
-                "  --pools         any of amc,amcz,ams,lo,awl,tenure,extra (all)\n"
-                "  --chain         capacities of the generations in KiB, such as 256,4096\n"
-                "  --pause-time    in seconds\n"
-                "  --settings      a value for TIDEPOOL, such as barrier=pages,verify=1\n",
+                "  --pools          any of amc,amcz,ams,lo,awl,tenure,extra (all)\n"
+                "  --chain          capacities of the generations in KiB, such as 256,4096\n"
+                "  --pause-time     in seconds\n"
+                "  --settings       a value for TIDEPOOL, such as barrier=pages,verify=1\n",
                 out);
     for (size_t i = 0; i < NUMBER_OPTIONS; i++)
-        (void)fprintf(out, "  %-15s %s\n", number_options[i].name, number_options[i].meaning);
+        (void)fprintf(out, "  %-16s %s\n", number_options[i].name, number_options[i].meaning);
 }

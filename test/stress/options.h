@@ -23,6 +23,7 @@ enum { THREADS_MAX = 64, GENERATIONS_MAX = 8 };
 typedef struct options_s {
     uint64_t seed, seconds, steps, threads, live, header, align, tag, commit_limit, client_arena;
     uint64_t mix, rounds, parallel, barrier, scan_part, control, no_stack, no_weakness, verbose;
+    uint64_t ballast, ambiguous_rank, dependents;
     double pause_time;
     const char *settings;
     bool pools[POOL_KINDS];

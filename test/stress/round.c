@@ -3,6 +3,7 @@
 
 #include "round.h"
 
+#include "ballast.h"
 #include "mutator.h"
 
 #include <stdlib.h>
@@ -107,7 +108,9 @@ void round_run(const options_s *options, bool quiet)
         mutators[i].graphs = graphs;
         mutators[i].number = i;
     }
+    ballast_create();
     run_mutators(mutators, count);
+    ballast_destroy();
     let_everything_die(graphs, count);
     if (!quiet)
         report(mutators, graphs, count);

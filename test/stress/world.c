@@ -84,6 +84,11 @@ static void create_chain(const options_s *options)
             "mps_chain_create");
 }
 
+static mps_addr_t find_dependent(mps_addr_t object)
+{
+    return test_id(object) / THREADS_MAX % 2 == 0 ? object : NULL;
+}
+
 static mps_pool_t create_pool(mps_pool_class_t pool_class, mps_pool_t tenure_pool)
 {
     mps_pool_t pool = NULL;
@@ -92,6 +97,8 @@ static mps_pool_t create_pool(mps_pool_class_t pool_class, mps_pool_t tenure_poo
         MPS_ARGS_ADD(args, MPS_KEY_FORMAT, world.format);
         if (world.chain != NULL)
             MPS_ARGS_ADD(args, MPS_KEY_CHAIN, world.chain);
+        if (world.options.dependents)
+            MPS_ARGS_ADD(args, MPS_KEY_AWL_FIND_DEPENDENT, find_dependent);
         if (tenure_pool != NULL)
             MPS_ARGS_ADD(args, MPS_KEY_TENURE_POOL, tenure_pool);
         require(mps_pool_create_k(&pool, world.arena, pool_class, args), "mps_pool_create_k");
