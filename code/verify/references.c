@@ -184,7 +184,7 @@ static bool verify_is_covered(struct verify_trace *trace, struct range object)
     /* Pages that are not armed need no note, until the next harvest. */
     if (!verify_is_old(span, trace->object) || (trace->after && !span->format->barrier))
         return true;
-    const bool in_parts = span->sole && span->format->scan_part != NULL;
+    const bool in_parts = span->sole && span_has_parts(span);
     char *card = object.base - (uintptr_t)object.base % CARD_SIZE;
     for (; card < object.limit; card += CARD_SIZE) {
         if (!verify_is_noted(trace, card))
@@ -207,7 +207,7 @@ static const char *verify_uncovered_fault(const struct verify_trace *trace)
     if (trace->after || !trace->span->format->barrier)
         return "is younger, but nothing records that. Unless the memory was written in a way that "
                "bypasses page protection, this is a bug in Tidepool.";
-    if (trace->span->sole && trace->span->format->scan_part != NULL)
+    if (trace->span->sole && span_has_parts(trace->span))
         return "is younger, but scanning the written parts does not find it. Either a store "
                "bypassed MPS_STORE, or the scan_part method misses a slot that scan fixes.";
     return "is younger, but no store was recorded: a store bypassed MPS_STORE. The format has "
