@@ -18,6 +18,7 @@ add_stress(parallel --parallel --barrier --scan-part --control --settings=thread
 add_stress(slices --barrier --scan-part --control --pause-time=0)
 add_stress(compaction --steps=20000 --ballast=16000 --control --pause-time=0.0002)
 add_stress(ranks --ambiguous-rank --dependents --parallel --control)
+add_stress(ranks-verified --ambiguous-rank --dependents --barrier --scan-part --settings=verify=1)
 add_stress(commit-limit --commit-limit=3000 --control)
 add_stress(client-arena --client-arena=6000 --control)
 add_test(NAME stress.mix COMMAND stress --mix --rounds=20 --steps=5000)

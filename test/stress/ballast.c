@@ -16,6 +16,11 @@ static bool full;
 void ballast_create(void)
 {
     count = world.pools[POOL_AMC] != NULL ? world.options.ballast : 0;
+    /* If it filled the heap, the graphs would meet nothing but shortage. */
+    const size_t limits[] = {world.options.commit_limit, world.options.client_arena};
+    for (size_t i = 0; i < 2; i++)
+        if (limits[i] != 0 && count > limits[i] / 2)
+            count = limits[i] / 2;
     if (count == 0)
         return;
     objects = zeroed(count, sizeof *objects);
