@@ -361,6 +361,9 @@ static value try_call(value arguments)
     value result = NIL;
     if (attempt(&result, call_with_nothing, first(arguments)))
         return result;
+    /* The stack has just been wiped, so this is the surest moment to get the memory back. */
+    if (result == roots.no_memory)
+        mps_kit_collect(kit);
     return apply(second(arguments), cons(result, NIL));
 }
 
