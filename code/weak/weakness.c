@@ -122,12 +122,21 @@ static void weakness_settle(struct tracer *tracer)
     (void)tracing_drain(arena);
 }
 
+/* Without memory for the message, the losses are left for the next collection's. */
+static void weakness_post_splat(mps_arena_t arena)
+{
+    struct weakness *const weakness = &arena->weakness;
+    if (weakness->losses > 0 &&
+        (!messages_are_enabled(&arena->messages, mps_message_type_splat()) ||
+         notice_post(arena, mps_message_type_splat(), NULL, weakness->losses)))
+        weakness->losses = 0;
+}
+
 void weakness_decide(mps_arena_t arena)
 {
     struct weakness *const weakness = &arena->weakness;
     struct tracer *const tracer = arena_tracer(arena);
     weakness->reached_at_look = weakness->reached - 1;
-    weakness->losses = 0;
     tracer_set_mode(tracer, MODE_RESOLVE);
     tracer_set_careful(tracer, true);
 
@@ -142,8 +151,7 @@ void weakness_decide(mps_arena_t arena)
     weakness_settle(tracer); /* Step 6. */
 
     mourning_post(arena);
-    if (weakness->losses > 0)
-        (void)notice_post(arena, mps_message_type_splat(), NULL, weakness->losses);
+    weakness_post_splat(arena);
     weakness->late = false;
     notes_clear(&arena->heap, NOTE_PENDING);
     waiting_finish(arena);

@@ -629,6 +629,16 @@ SCENE_TEST(Mourning, ACollectionWithAnyLossPostsOneSplatMessageForTheWholeArena)
     EXPECT_EQ(collect(), "");
 }
 
+SCENE_TEST(Mourning, ASplatMessageThatThereWasNoMemoryForComesWithTheNextCollection)
+{
+    build({{'H', {weak('a')}}});
+    keep("H");
+    mps_message_type_enable(arena, mps_message_type_splat());
+    starve([&] { EXPECT_OK(mps_arena_collect(arena)); });
+    const std::string at_once = finish();
+    EXPECT_EQ(at_once + collect(), "splat*1");
+}
+
 // Collections in slices.
 
 // Has `mutate` run after each number of slices in turn, until the collection needs no more. A node
@@ -642,6 +652,7 @@ void between_any_slices(const std::vector<Entry> &entries, const std::string &ke
         size_t slices = 0;
         for (bool ended = false; !ended; slices += 1 + slices / 2) {
             SCOPED_TRACE("after " + std::to_string(slices) + " slices");
+            ASSERT_LT(slices, 1000U) << "the slices make no progress";
             Scene scene(setup);
             const NodeView deep = Scene::deep_end(scene.new_deep_root(6000));
             scene.build(entries);
