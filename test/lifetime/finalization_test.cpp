@@ -495,6 +495,16 @@ SCENE_TEST(FinalizeAll, ParentsComeBeforeChildrenAndAWholeCycleBeforeWhatItOwns)
     EXPECT_TRUE(order == "finalized:pcdz" || order == "finalized:pdcz") << order;
 }
 
+SCENE_TEST(FinalizeAll, WithNoMemoryToFindTheOrderNothingIsPostedOrLost)
+{
+    build({{'b'}, {'a', {'b'}}});
+    each(mps_finalize_ordered, "ba");
+    starve([&] { EXPECT_EQ(mps_arena_finalize_all(arena), MPS_RES_COMMIT_LIMIT); });
+    EXPECT_EQ(messages(), "");
+    EXPECT_OK(mps_arena_finalize_all(arena));
+    EXPECT_EQ(messages(true), "finalized:ab");
+}
+
 TEST(FinalizeAll, ALongChainIsOrderedWithoutRecursion)
 {
     Scene scene;

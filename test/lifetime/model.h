@@ -311,8 +311,9 @@ inline size_t check_partial_slots(Name name, const Slots &before, const Graph &a
 
 // Checks the outcome of minor, sliced or starved collections, and brings `graph` up to date.
 // `survivors` has the slots that were found afterwards. With `starved`, messages may be put off.
-inline void check_partial(Graph &graph, const Rules &rules, const Names &roots,
-                          const Graph &survivors, const Report &observed, bool starved)
+// Returns the losses of the survivors.
+inline size_t check_partial(Graph &graph, const Rules &rules, const Names &roots,
+                            const Graph &survivors, const Report &observed, bool starved)
 {
     const Names live = Collection(graph, rules, roots).live();
     const auto told = [](const std::map<Name, size_t> &counts, Name name) {
@@ -352,8 +353,8 @@ inline void check_partial(Graph &graph, const Rules &rules, const Names &roots,
         insist(finalized <= node.registrations, "finalized more often than registered", name);
         node.registrations -= finalized;
     }
-    insist(starved || observed.losses >= all_losses, "the splat message counts too few", 0);
     graph = after;
+    return all_losses;
 }
 
 } // namespace lifetime

@@ -143,8 +143,9 @@ inline mps_res_t node_scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
     return res;
 }
 
-// Where a node lives. A node in WEAK_RANK has only WEAK slots, and one in a leaf pool has none.
-enum Home { AMC, AMS, AWL, WEAK_RANK, AMCZ, LO, ROOT, HOMES };
+// Where a node lives. A node in WEAK_RANK has only WEAK slots, one in AMBIGUOUS_RANK only STRONG
+// ones, and one in a leaf pool none.
+enum Home { AMC, AMS, AWL, WEAK_RANK, AMBIGUOUS_RANK, AMCZ, LO, ROOT, HOMES };
 
 // A message that has been fetched, with what it said.
 struct Message {
@@ -166,16 +167,20 @@ public:
     {
         mps_arena_park(arena);
         create_format();
-        const mps_pool_class_t classes[] = {mps_class_amc(), mps_class_ams(),  mps_class_awl(),
-                                            mps_class_awl(), mps_class_amcz(), mps_class_lo()};
-        for (const Home home : {AMS, AMC, AWL, WEAK_RANK, AMCZ, LO}) {
-            support::Keywords keywords = {KEYWORD(MPS_KEY_FORMAT, node_format)};
-            if (tenure && home == AMC)
-                keywords.push_back(KEYWORD(MPS_KEY_TENURE_POOL, pools[AMS]));
-            pools[home] = home == WEAK_RANK ? pools[AWL] : new_pool(classes[home], keywords);
-            const mps_rank_t rank = home == WEAK_RANK ? mps_rank_weak() : mps_rank_exact();
-            points[home] = new_ap(pools[home], {KEYWORD(MPS_KEY_RANK, rank)});
-        }
+        const auto open_pool = [&](Home home, mps_pool_class_t pool_class,
+                                   support::Keywords keywords = {}) {
+            keywords.push_back(KEYWORD(MPS_KEY_FORMAT, node_format));
+            pools[home] = new_pool(pool_class, keywords);
+            points[home] = new_ap(pools[home]);
+        };
+        open_pool(AMS, mps_class_ams());
+        open_pool(AMC, mps_class_amc(),
+                  support::Keywords(tenure ? 1 : 0, KEYWORD(MPS_KEY_TENURE_POOL, pools[AMS])));
+        open_pool(AWL, mps_class_awl());
+        open_pool(AMCZ, mps_class_amcz());
+        open_pool(LO, mps_class_lo());
+        points[WEAK_RANK] = new_ap(pools[AWL], {KEYWORD(MPS_KEY_RANK, mps_rank_weak())});
+        points[AMBIGUOUS_RANK] = new_ap(pools[AMS], {KEYWORD(MPS_KEY_RANK, mps_rank_ambig())});
         on_close([] { marker_root = nullptr; });
     }
 
@@ -280,8 +285,9 @@ public:
         mps_arena_clamp(arena);
     }
 
-    // Runs `action` while the arena can get neither a block nor room for a small record.
-    void starve(const std::function<void()> &action) const
+    // Runs `action` while the arena can get neither a block nor room for a small record, but for
+    // `slack` bytes.
+    void starve(const std::function<void()> &action, size_t slack = 0) const
     {
         const double spare = mps_arena_spare(arena);
         mps_arena_spare_set(arena, 0);
@@ -296,6 +302,8 @@ public:
             while (mps_record_alloc(&record.address, pools[AMS], record.size) == MPS_RES_OK)
                 hoard.push_back(record);
         mps_pool_leave(pools[AMS]);
+        require(mps_arena_commit_limit_set(arena, mps_arena_committed(arena) + slack),
+                "setting a limit");
         action();
         mps_pool_enter(pools[AMS], "starve");
         for (const Record &record : hoard)

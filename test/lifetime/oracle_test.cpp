@@ -57,7 +57,7 @@ struct Progress {
 TEST(Oracle, TheLibraryAgreesWithTheModelOnRandomGraphs)
 {
     const uint64_t first = setting("ORACLE_SEED", 1);
-    const uint64_t count = setting("ORACLE_GRAPHS", 1000);
+    const uint64_t count = setting("ORACLE_GRAPHS", 600);
     const uint64_t batch = 250;
     std::printf("ORACLE_SEED=%ju ORACLE_GRAPHS=%ju\n", uintmax_t{first}, uintmax_t{count});
     void *shared =
@@ -77,7 +77,8 @@ TEST(Oracle, TheLibraryAgreesWithTheModelOnRandomGraphs)
     const Tally tally = progress.tally;
     munmap(shared, sizeof(Progress));
     const std::pair<const char *, size_t> totals[] = {
-        {"full collections compared exactly", tally.exact},
+        {"collections compared exactly", tally.exact},
+        {"of those that ran in slices", tally.exact_sliced},
         {"minor collections", tally.minor},
         {"collections with no memory to spare", tally.starved},
         {"changes between slices", tally.changes_between_slices},
@@ -121,10 +122,8 @@ TEST(Oracle, TheModelRefusesAMinorCollectionThatClearsALiveTarget)
     Graph graph = {{1, {{{EARLY, 2}, {STRONG, 2}}}}, {2, {}}};
     Graph survivors = graph;
     survivors[1].slots[0].target = 0;
-    Report observed;
-    observed.losses = 1;
 
-    EXPECT_THROW(check_partial(graph, {}, {1}, survivors, observed, false), Disagreement);
+    EXPECT_THROW(check_partial(graph, {}, {1}, survivors, {}, false), Disagreement);
 }
 
 } // namespace

@@ -29,12 +29,12 @@ inline std::string describe(const Graph &graph, const Report &report)
         text += "mourned:" + std::to_string(name) + "x" + std::to_string(count) + " ";
     for (const auto &[name, count] : report.finalized)
         text += "finalized:" + std::to_string(name) + "x" + std::to_string(count) + " ";
-    return text + "losses:" + std::to_string(report.losses);
+    return text;
 }
 
 // How often the scripts got to the cases that matter.
 struct Tally {
-    size_t exact = 0, minor = 0, starved = 0, changes_between_slices = 0;
+    size_t exact = 0, exact_sliced = 0, minor = 0, starved = 0, changes_between_slices = 0;
     size_t fired = 0, mourned = 0, finalized = 0, losses = 0;
 };
 
@@ -79,6 +79,7 @@ public:
                 collect(step);
             } else {
                 tally.changes_between_slices += slicing ? 1 : 0;
+                disturbed = slicing;
                 change(step);
             }
         }
@@ -127,8 +128,8 @@ private:
 
     void make(const Step &step)
     {
-        static const char *const homes[] = {"AMC",  "AMS", "AWL",   "weak AWL",
-                                            "AMCZ", "LO",  "a root"};
+        static const char *const homes[] = {"AMC",           "AMS",  "AWL", "weak AWL",
+                                            "ambiguous AMS", "AMCZ", "LO",  "a root"};
         const auto home = static_cast<Home>(step.number);
         say("make " + std::to_string(step.name) + describe(step.slots) + " in " + homes[home] +
             ", stride " + std::to_string(step.stride));
@@ -274,6 +275,7 @@ private:
             if (message.type == mps_message_type_gc()) {
                 stage = order.begin();
                 ended++;
+                condemned_all = mps_message_gc_not_condemned_size(arena, message.handle) == 0;
             } else if (message.type == mps_message_type_splat()) {
                 insist(message.count > 0, "a splat message has no losses", 0);
                 report.losses += message.count;
@@ -358,23 +360,49 @@ private:
         const Names held_before = roots();
         size_t ended = 0;
         const Report observed = read_messages(ended);
-        if (ended == 0 && rigour == Rigour::PARTIAL && !narrate)
+        if (ended == 0 && rigour == Rigour::PARTIAL)
             return 0;
         const Graph survivors = read_graph();
-        if (ended > 0 || rigour != Rigour::PARTIAL)
-            say("-> " + describe(survivors, observed));
-        if (rigour != Rigour::EXACT) {
-            check_partial(graph, rules, held_before, survivors, observed,
-                          rigour == Rigour::STARVED);
-            return ended;
-        }
+        if (narrate)
+            say("-> " + describe(survivors, observed) +
+                "losses:" + std::to_string(observed.losses));
+        // Slices may keep what was dropped between them, and a starved collection may fire only
+        // some of the ephemerons. Otherwise, if everything was condemned there is one right
+        // outcome.
+        const bool starved = rigour == Rigour::STARVED;
+        const bool exact =
+            starved ? observed.fired.empty()
+                    : rigour == Rigour::EXACT || (ended == 1 && condemned_all && !disturbed);
         const size_t count_before = graph.size();
-        Report expected = Collection(graph, rules, held_before).finish(observed);
-        expected.losses += watchers == nullptr ? 0 : count_before - graph.size();
+        if (exact)
+            compare(held_before, survivors, observed, starved);
+        else
+            unreported_losses +=
+                check_partial(graph, rules, held_before, survivors, observed, starved);
+        unreported_losses += watchers == nullptr ? 0 : count_before - graph.size();
+
+        // If several collections ended, one may have counted the losses of an object that is gone.
+        insist((starved && observed.losses == 0) || observed.losses == unreported_losses ||
+                   (ended > 1 && observed.losses > unreported_losses),
+               "the splat message miscounts", 0);
+        unreported_losses = observed.losses == 0 ? unreported_losses : 0;
+        return ended;
+    }
+
+    void compare(const Names &held_before, const Graph &survivors, const Report &observed,
+                 bool starved)
+    {
+        Rules now = rules;
+        now.firing = rules.firing && !starved;
+        Report expected = Collection(graph, now, held_before).finish(observed);
+        for (auto &[name, node] : graph)
+            if (starved && expected.mourned.count(name) > observed.mourned.count(name))
+                node.unreported = expected.mourned.extract(name).mapped();
+        unreported_losses += expected.losses;
         if (describe(graph, expected) != describe(survivors, observed))
             throw Disagreement("expected " + describe(graph, expected));
         tally.exact++;
-        return ended;
+        tally.exact_sliced += slicing ? 1 : 0;
     }
 
     // Collecting.
@@ -384,16 +412,18 @@ private:
         if (slicing)
             say("park");
         mps_arena_park(arena);
-        slicing = false;
         check(Rigour::PARTIAL);
+        slicing = disturbed = false;
     }
 
-    void collect_all(Rigour rigour)
+    void collect_all(Rigour rigour, size_t spare_blocks = 0)
     {
         const auto run = [&] { require(mps_arena_collect(arena), "mps_arena_collect"); };
-        say(rigour == Rigour::STARVED ? "full collection, starved" : "full collection");
+        say(rigour == Rigour::STARVED
+                ? "full collection, with blocks to spare: " + std::to_string(spare_blocks)
+                : "full collection");
         if (rigour == Rigour::STARVED)
-            heap.starve(run);
+            heap.starve(run, spare_blocks * (MPS_BLOCK_SIZE + MPS_BLOCK_SIZE / 4));
         else
             run();
         check(rigour);
@@ -455,7 +485,7 @@ private:
             break;
         case Action::STARVED:
             tally.starved++;
-            collect_all(Rigour::STARVED);
+            collect_all(Rigour::STARVED, step.number);
             break;
         case Action::AGE:
             age();
@@ -498,7 +528,10 @@ private:
     Name rooted[ROOT_COUNT] = {};
     std::multiset<Name> pins;
     std::vector<Message> held;
-    bool slicing = false; // A collection in slices may be under way.
+    bool disturbed = false;       // The graph has changed since the slices began.
+    bool condemned_all = false;   // So said the last end message.
+    size_t unreported_losses = 0; // There was no memory for their splat message.
+    bool slicing = false;         // A collection in slices may be under way.
 
     mps_addr_t *exact_roots = nullptr;
     std::vector<NodeView> deep_ends;

@@ -26,7 +26,7 @@ enum class Action {
     UNMOURN,
     DISCARD, // Discards all but the last `number` messages.
     FULL,
-    STARVED, // A full collection with no memory to spare.
+    STARVED, // A full collection with only `number` blocks to spare.
     AGE,     // Keeps every node until it is old.
     MINOR,
     START_SLICES,
@@ -120,7 +120,8 @@ private:
 
     void choose_features()
     {
-        homes = some_of<Home>({AMC, AMC, AMC, AMS, AMS, AWL, AWL, WEAK_RANK, AMCZ, LO, ROOT});
+        homes = some_of<Home>(
+            {AMC, AMC, AMC, AMS, AMS, AWL, AWL, WEAK_RANK, AMBIGUOUS_RANK, AMCZ, LO, ROOT});
         roles = some_of<Role>(
             {STRONG, STRONG, WEAK, EARLY, PAIR, PAIR, OR_PAIR, AND_PAIR, EPHEMERON, EPHEMERON});
         marks = some_of<Action>({Action::ROOT, Action::FINALIZE, Action::FINALIZE_ORDERED,
@@ -142,7 +143,7 @@ private:
         Slots slots;
         bool has_key = false;
         for (size_t edges = home == AMCZ || home == LO ? 0 : below(4); edges > 0; edges--) {
-            Role role = home == WEAK_RANK ? WEAK : any_of(roles);
+            Role role = home == WEAK_RANK ? WEAK : home == AMBIGUOUS_RANK ? STRONG : any_of(roles);
             if (role == EPHEMERON && has_key)
                 role = STRONG;
             has_key = has_key || role == EPHEMERON;
@@ -189,7 +190,7 @@ private:
     void add_slices()
     {
         script.steps.push_back({Action::START_SLICES});
-        for (size_t turns = below(8); turns > 0; turns--) {
+        for (size_t turns = one_in(6) ? 0 : below(10); turns > 0; turns--) {
             script.steps.push_back({Action::SLICE, 0, 0, 1 + below(3)});
             if (one_in(3))
                 add_nodes(1 + below(3));
@@ -215,7 +216,8 @@ private:
             script.steps.push_back({Action::FINALIZE_ALL});
         } else {
             script.steps.push_back(
-                {any_of<Action>({Action::FULL, Action::FULL, Action::AGE, Action::STARVED})});
+                {any_of<Action>({Action::FULL, Action::FULL, Action::AGE, Action::STARVED}), 0, 0,
+                 one_in(2) ? 0 : below(4)});
         }
         if (!one_in(4))
             script.steps.push_back({Action::DISCARD});
