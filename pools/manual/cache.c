@@ -5,8 +5,10 @@
  *
  * In the checking build, and in front of a debugging pool, no list has any room. Each block then
  * goes straight back to the pool, which finds any mistake at the call that made it. */
+#include "cache.h"
+
+#include "mpscmfs.h"
 #include "mpscmvff.h"
-#include "mpspool.h"
 #include "mvff.h"
 
 /* A batch holds up the pool's other users, and may never be needed. */
@@ -90,6 +92,25 @@ static void cache_init(cache_state *cache, mps_pool_t pool, size_t count,
     }
 }
 
+/* Null for a class that keeps none. */
+static cache_tally *cache_tally_of(mps_pool_t pool)
+{
+    mps_pool_class_t methods = mps_pool_class_of(pool);
+    const bool keeps = methods == mps_class_mvff() || methods == mps_class_mvff_debug() ||
+                       methods == mps_class_mfs();
+    return keeps ? mps_pool_state(pool) : NULL;
+}
+
+void cache_check_none_remain(mps_pool_t pool)
+{
+    const cache_tally *tally = mps_pool_state(pool);
+    if (tally->caches > 0)
+        mps_misuse(MPS_HERE,
+                   "mps_pool_destroy: pool %p still has %zu cache(s). Call mps_sac_destroy on each "
+                   "of them first.",
+                   (void *)pool, tally->caches);
+}
+
 mps_res_t mps_sac_create(mps_sac_t *sac_o, mps_pool_t pool, size_t count, mps_sac_class_s *classes)
 {
     if (count >= _mps_SAC_LISTS)
@@ -102,6 +123,8 @@ mps_res_t mps_sac_create(mps_sac_t *sac_o, mps_pool_t pool, size_t count, mps_sa
     void *record = NULL;
     mps_pool_enter(pool, "mps_sac_create");
     const mps_res_t res = mps_record_alloc(&record, pool, sizeof(cache_state));
+    if (res == MPS_RES_OK && cache_tally_of(pool) != NULL)
+        cache_tally_of(pool)->caches++;
     mps_pool_leave(pool);
     if (res != MPS_RES_OK)
         return res;
@@ -123,8 +146,13 @@ static void cache_drain(cache_state *cache, size_t index, size_t count)
     struct _mps_sac_list_s *list = cache_list(cache, index);
     mps_pool_class_t methods = mps_pool_class_of(cache->pool);
     /* A double free can make the list a ring, so its length is the only safe bound. */
-    for (; count > 0 && list->_mps_room < cache->classes[index].capacity; count--)
-        methods->free(cache->pool, _mps_sac_pop(list), cache->classes[index].size);
+    for (; count > 0 && list->_mps_room < cache->classes[index].capacity; count--) {
+        mps_addr_t block = _mps_sac_pop(list);
+        if (methods->free == mvff_free) /* The direct call is measurably quicker. */
+            mvff_free(cache->pool, block, cache->classes[index].size);
+        else
+            methods->free(cache->pool, block, cache->classes[index].size);
+    }
     if (list->_mps_room == cache->classes[index].capacity)
         list->_mps_first = NULL;
 }
@@ -135,28 +163,16 @@ static void cache_stock(cache_state *cache, size_t index, size_t count)
     struct _mps_sac_list_s *list = cache_list(cache, index);
     mps_pool_class_t methods = mps_pool_class_of(cache->pool);
     const size_t size = cache->classes[index].size;
-    _mps_any_pointer_t *link = &list->_mps_first;
-    while (count > 0) {
-        char *block = NULL;
-        size_t got = 0;
-        mps_addr_t single = NULL;
-        if (methods == mps_class_mvff()) {
-            got = mvff_alloc_several(&block, cache->pool, size, count);
-        } else if (methods->free_size != NULL && methods->free_size(cache->pool) >= size &&
-                   methods->alloc(&single, cache->pool, size) == MPS_RES_OK) {
-            block = single;
-            got = 1;
-        }
-        if (got == 0)
-            break;
-        count -= got;
-        list->_mps_room -= got;
-        for (; got > 0; got--, block += size) {
-            *link = block;
-            link = (_mps_any_pointer_t *)(void *)block;
-        }
+    if (methods == mps_class_mvff()) {
+        mvff_state *state = mps_pool_state(cache->pool);
+        list->_mps_room -= free_map_gather(&list->_mps_first, &state->map, size, count);
+        return;
     }
-    *link = NULL;
+    for (mps_addr_t block = NULL;
+         count > 0 && methods->free_size != NULL && methods->free_size(cache->pool) >= size &&
+         methods->alloc(&block, cache->pool, size) == MPS_RES_OK;
+         count--)
+        _mps_sac_push(list, block);
 }
 
 static void cache_flush(cache_state *cache, const char *call)
@@ -177,6 +193,8 @@ void mps_sac_destroy(mps_sac_t sac)
     mps_pool_t pool = cache_of(sac)->pool;
     cache_flush(cache_of(sac), "mps_sac_destroy");
     mps_pool_enter(pool, "mps_sac_destroy");
+    if (cache_tally_of(pool) != NULL)
+        cache_tally_of(pool)->caches--;
     mps_record_free(pool, sac, sizeof(cache_state));
     mps_pool_leave(pool);
 }

@@ -205,20 +205,82 @@ static inline bool free_map_piece(free_piece *piece_o, const free_map *map, char
     return true;
 }
 
+static void free_map_count_taken(free_map *map, free_span *owner, size_t size)
+{
+    if (owner->free == free_map_span_size(owner->span))
+        free_map_remove_idle(owner);
+    owner->free -= size;
+    map->free -= size;
+}
+
 void free_map_take(free_map *map, char *base, size_t size)
 {
     if (map->on_loss != NULL)
         map->on_loss(map->pool, base, base + size);
-    map->free -= size;
     for (free_piece piece; size > 0 && free_map_piece(&piece, map, base, size);) {
-        if (piece.owner->free == free_map_span_size(piece.owner->span))
-            free_map_remove_idle(piece.owner);
-        piece.owner->free -= piece.size;
+        free_map_count_taken(map, piece.owner, piece.size);
         if (free_page_take(&piece.node->page, piece.first, piece.limit))
             free_tree_refresh(piece.node);
         base += piece.size;
         size -= piece.size;
     }
+}
+
+static _mps_any_pointer_t *free_map_link_blocks(_mps_any_pointer_t *link, char *base, size_t size,
+                                                size_t count)
+{
+    for (; count > 0; count--, base += size) {
+        *link = base;
+        link = (_mps_any_pointer_t *)(void *)base;
+    }
+    return link;
+}
+
+/* Sweeps up one page from a run that fits, until many runs in a row are too short. That costs far
+ * less than a search for each block, and still fills the lowest holes first. */
+static size_t free_map_gather_from(_mps_any_pointer_t **link_io, free_map *map,
+                                   const free_piece *start, size_t count)
+{
+    const unsigned patience = 16;
+    const unsigned length = start->limit - start->first;
+    free_page *page = &start->node->page;
+    size_t left = count;
+    for (unsigned first = start->first, misses = 0;
+         left > 0 && first < page->units && misses < patience;) {
+        const unsigned limit = free_page_extend(page, first, FREE_HIGH);
+        const unsigned room = (limit - first) / length;
+        const unsigned blocks = room < left ? room : (unsigned)left;
+        misses = blocks == 0 ? misses + 1 : 0;
+        if (blocks > 0)
+            (void)free_page_take(page, first, first + blocks * length);
+        *link_io = free_map_link_blocks(*link_io, free_node_address(start->node, first),
+                                        start->size, blocks);
+        left -= blocks;
+        first = free_page_next_free(page, limit);
+    }
+    free_tree_refresh(start->node);
+    free_map_count_taken(map, start->owner, (count - left) * start->size);
+    return count - left;
+}
+
+size_t free_map_gather(mps_addr_t *list_o, free_map *map, size_t size, size_t count)
+{
+    _mps_any_pointer_t *link = list_o;
+    size_t got = 0;
+    free_piece piece;
+    for (char *base = NULL; got < count &&
+                            (base = free_tree_find(map->root, size, FREE_LOW)) != NULL &&
+                            free_map_piece(&piece, map, base, size);) {
+        if (piece.size == size) {
+            got += free_map_gather_from(&link, map, &piece, count - got);
+        } else {
+            free_map_take(map, base, size);
+            link = free_map_link_blocks(link, base, size, 1);
+            got++;
+        }
+    }
+    *link = NULL;
+    return got;
 }
 
 /* Says what keeps a range from being freed, or returns null and gives its first piece. */
@@ -277,11 +339,10 @@ void free_map_fill(free_map *map, mps_ap_t ap, char *base, size_t most)
 
 static void free_map_walk_page(const free_map *map, const free_node *node, free_map_watcher visit)
 {
-    for (unsigned first = 0; first < node->page.units;) {
-        const unsigned limit = free_page_extend(&node->page, first, FREE_HIGH);
-        if (limit > first)
-            visit(map->pool, free_node_address(node, first), free_node_address(node, limit));
-        first = limit + 1;
+    const free_page *page = &node->page;
+    for (unsigned first = 0, limit = 0; (first = free_page_next_free(page, limit)) < page->units;) {
+        limit = free_page_extend(page, first, FREE_HIGH);
+        visit(map->pool, free_node_address(node, first), free_node_address(node, limit));
     }
 }
 

@@ -44,6 +44,10 @@ MPS_INTERNAL char *free_map_find_longest(free_map *map, size_t size);
 /* Makes a free range used. */
 MPS_INTERNAL void free_map_take(free_map *map, char *base, size_t size);
 
+/* Takes up to `count` blocks from low addresses, as a list through their first words, and returns
+ * how many. For a map with no watchers. */
+MPS_INTERNAL size_t free_map_gather(mps_addr_t *list_o, free_map *map, size_t size, size_t count);
+
 /* Makes a used range free. Given any other range, it reports misuse and changes nothing. */
 MPS_INTERNAL void free_map_give(free_map *map, char *base, size_t size);
 

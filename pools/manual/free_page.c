@@ -78,6 +78,16 @@ unsigned free_page_extend(const free_page *page, unsigned position, free_side si
                             : free_page_extend_up(page, position);
 }
 
+unsigned free_page_next_free(const free_page *page, unsigned position)
+{
+    uint64_t mask = free_page_mask_from(position);
+    for (unsigned word = position / FREE_PAGE_WORD_BITS; word < page->units / FREE_PAGE_WORD_BITS;
+         word++, mask = UINT64_MAX)
+        if ((page->bits[word] & mask) != 0)
+            return word * FREE_PAGE_WORD_BITS + (unsigned)__builtin_ctzll(page->bits[word] & mask);
+    return page->units;
+}
+
 /* Records a run that touches neither edge. True if that raised the page's bound. */
 static bool free_page_note(free_page *page, unsigned first, unsigned limit)
 {

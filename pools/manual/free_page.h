@@ -55,6 +55,9 @@ MPS_INTERNAL bool free_page_take(free_page *page, unsigned first, unsigned limit
 /* How far free units reach from the boundary `position` towards that side. */
 MPS_INTERNAL unsigned free_page_extend(const free_page *page, unsigned position, free_side side);
 
+/* The first free unit at or after `position`, or the page's length if there is none. */
+MPS_INTERNAL unsigned free_page_next_free(const free_page *page, unsigned position);
+
 /* Finds the run of at least `length` that is nearest to `side`, and gives its end on that side.
  * May overlook runs that touch an edge. */
 MPS_INTERNAL bool free_page_find(unsigned *position_o, free_page *page, unsigned length,

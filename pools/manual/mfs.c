@@ -3,12 +3,14 @@
  * Freed blocks form a list through their first words. The links are scrambled, and a block's link
  * is wiped when it is allocated, so a block in use all but never looks as if it had one. That makes
  * a double free cheap to suspect; walking the list then settles it. */
+#include "cache.h"
 #include "keywords.h"
 #include "mpscmfs.h"
 
 #include <stdint.h>
 
 typedef struct mfs_state {
+    cache_tally tally;
     size_t unit; /* Rounded up to the alignment. */
     size_t extend_by;
     size_t free;
@@ -160,6 +162,7 @@ mps_pool_class_t mps_class_mfs(void)
         .name = "MFS",
         .state_size = sizeof(mfs_state),
         .init = mfs_init,
+        .finish = cache_check_none_remain,
         .alloc = mfs_alloc,
         .free = mfs_free,
         .free_size = mfs_free_size,

@@ -28,6 +28,7 @@ static mps_res_t mvff_init(mps_pool_t pool, mps_arg_s args[])
 static void mvff_finish(mps_pool_t pool)
 {
     mvff_state *state = mps_pool_state(pool);
+    cache_check_none_remain(pool);
     free_map_finish(&state->map);
 }
 
@@ -59,21 +60,6 @@ static mps_res_t mvff_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
     return MPS_RES_OK;
 }
 
-size_t mvff_alloc_several(char **base_o, mps_pool_t pool, size_t size, size_t count)
-{
-    mvff_state *state = mps_pool_state(pool);
-    const free_node *root = state->map.root;
-    /* `longest` may be too high, but each failure lowers it. */
-    while (root != NULL && root->subtree.longest >= size) {
-        if (count > root->subtree.longest / size)
-            count = root->subtree.longest / size;
-        *base_o = mvff_take_fit(state, count * size);
-        if (*base_o != NULL)
-            return count;
-    }
-    return 0;
-}
-
 /* A pool that may keep anything keeps its last step of growth, or one whose only block comes and
  * goes would visit the arena every time. */
 static bool mvff_has_excess(const mvff_state *state)
@@ -84,7 +70,7 @@ static bool mvff_has_excess(const mvff_state *state)
     return (double)map->free > state->spare * (double)map->total;
 }
 
-static void mvff_free(mps_pool_t pool, mps_addr_t p, size_t size)
+void mvff_free(mps_pool_t pool, mps_addr_t p, size_t size)
 {
     mvff_state *state = mps_pool_state(pool);
     free_map_give(&state->map, p, free_map_round(&state->map, size));

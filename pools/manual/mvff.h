@@ -2,9 +2,11 @@
 #ifndef MVFF_H
 #define MVFF_H
 
+#include "cache.h"
 #include "free_map.h"
 
 typedef struct mvff_state {
+    cache_tally tally;
     free_map map;
     size_t extend_by;
     double spare;
@@ -12,8 +14,7 @@ typedef struct mvff_state {
     free_side slot; /* and this end of it. */
 } mvff_state;
 
-/* Allocates up to `count` adjacent blocks of an aligned size from one free run, and returns how
- * many. It never grows the pool. The caller holds the lock. */
-MPS_INTERNAL size_t mvff_alloc_several(char **base_o, mps_pool_t pool, size_t size, size_t count);
+/* The class's `free` method. */
+MPS_INTERNAL void mvff_free(mps_pool_t pool, mps_addr_t p, size_t size);
 
 #endif

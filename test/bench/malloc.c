@@ -83,7 +83,10 @@ INLINE void allocate(heap_t heap, size_t index, size_t size)
         MPS_SAC_ALLOC_FAST(res, block, cache, size, 0);
     else
         res = mps_alloc(&block, pool, size);
-    require(res == MPS_RES_OK && block != NULL, "there is memory");
+    if (res != MPS_RES_OK || block == NULL) {
+        (void)fputs("out of memory\n", stderr);
+        exit(1);
+    }
     slots[index] = (struct slot_s){block, size};
     slots[index].block[0] = slots[index].block[size - 1] = (unsigned char)index;
 }

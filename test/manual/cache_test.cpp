@@ -131,6 +131,7 @@ TEST_F(Cache, NamesMisuse)
     mps_sac_free(cache, blocks[0], 16);
     EXPECT_MISUSE("double free", MPS_SAC_FREE_FAST(cache, blocks[0], 16));
     EXPECT_MISUSE("mps_alloc", allocate(cache, 0));
+    EXPECT_MISUSE("mps_sac_destroy", mps_pool_destroy(pool));
     mps_sac_free(cache, blocks[1], 16);
     // A cache that keeps blocks finds these only when it hands them to the pool.
     const auto free_and_flush = [&](mps_addr_t block) {
