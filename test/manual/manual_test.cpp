@@ -47,7 +47,8 @@ public:
     // Frees some or all of a block, and returns how much.
     size_t free_something(std::mt19937 &random, size_t alignment)
     {
-        const auto [base, size] = *std::next(blocks.begin(), random() % blocks.size());
+        const auto [base, size] =
+            *std::next(blocks.begin(), static_cast<long>(random() % blocks.size()));
         const size_t units = size / alignment;
         const bool whole = random() % 4 != 0;
         const size_t first = whole ? 0 : random() % units;
