@@ -276,6 +276,26 @@ TEST(Log, PrintsOneLineForEachCollectionAndOnlyIfAsked)
     EXPECT_EQ(log_with(""), "");
 }
 
+TEST(Log, ACollectionInSlicesGetsOneLineThatCountsThem)
+{
+    const Outcome outcome = run_in_child([] {
+        Options options;
+        options.settings = "log=1";
+        Heap heap(options);
+        mps_arena_park(heap.arena);
+        heap.grow_list(heap.root_to(nullptr), heap.amc_ap, 200000);
+        heap.make_everything_old();
+        mps_arena_pause_time_set(heap.arena, 0);
+        mps_arena_start_collect(heap.arena);
+        for (int steps = 0; steps < 100000 && mps_arena_step(heap.arena, 0, 0) != 0;)
+            steps++;
+    });
+    const size_t line = outcome.errors.find("full (start)");
+    ASSERT_NE(line, std::string::npos) << outcome.errors;
+    EXPECT_EQ(line, outcome.errors.rfind("full (start)"));
+    EXPECT_TRUE(mentions(outcome.errors.substr(line), " slices; "));
+}
+
 TEST(Telemetry, SetAndResetChangeOnlyTheBitsOfTheirMask)
 {
     EXPECT_TRUE(passes_in_child([] {

@@ -1,6 +1,7 @@
 // inspection_test.cpp: the census, and why an object is alive.
 #include "child.h"
 #include "heap.h"
+#include "process.h"
 
 #include "mpscmvff.h"
 #include "mpscsnc.h"
@@ -73,6 +74,22 @@ void name(mps_addr_t address, const char *label)
     mps_telemetry_label(address, mps_telemetry_intern(label));
 }
 
+// Registers the calling thread and its stack while it is in scope.
+struct ThreadWithStack {
+    explicit ThreadWithStack(mps_arena_t arena)
+    {
+        require(mps_thread_reg(&thread, arena), "mps_thread_reg");
+        require(mps_root_create_thread(&root, arena, thread, nullptr), "mps_root_create_thread");
+    }
+    ~ThreadWithStack()
+    {
+        mps_root_destroy(root);
+        mps_thread_dereg(thread);
+    }
+    mps_thr_t thread = nullptr;
+    mps_root_t root = nullptr;
+};
+
 using Edges = std::vector<mps_edge_t>;
 using Objects = std::vector<mps_addr_t>;
 
@@ -119,10 +136,9 @@ protected:
     std::vector<mps_census_entry_s> census()
     {
         size_t count = 0;
-        EXPECT_OK(mps_arena_census(&count, nullptr, 0, arena));
-        std::vector<mps_census_entry_s> entries(count);
+        std::vector<mps_census_entry_s> entries(TYPE_COUNT);
         EXPECT_OK(mps_arena_census(&count, entries.data(), entries.size(), arena));
-        EXPECT_EQ(count, entries.size());
+        entries.resize(count);
         return entries;
     }
 
@@ -467,14 +483,9 @@ TEST_F(WhyAlive, AnotherThreadsStackIsARootLikeAnyOther)
     std::atomic<mps_root_t> stack{nullptr};
     std::thread other([&] {
         mps_addr_t volatile held = target;
-        mps_thr_t thread = nullptr;
-        mps_root_t root = nullptr;
-        require(mps_thread_reg(&thread, arena), "mps_thread_reg");
-        require(mps_root_create_thread(&root, arena, thread, nullptr), "mps_root_create_thread");
-        for (stack = root; stack != nullptr && held != nullptr;)
+        const ThreadWithStack registered(arena);
+        for (stack = registered.root; stack != nullptr && held != nullptr;)
             std::this_thread::yield();
-        mps_root_destroy(root);
-        mps_thread_dereg(thread);
     });
     while (stack == nullptr)
         std::this_thread::yield();
@@ -505,6 +516,53 @@ TEST_F(WhyAlive, AScanMethodsFailureIsPassedOn)
     EXPECT_EQ(mps_why_alive(&length, nullptr, 0, arena, target), MPS_RES_LIMIT);
     scan_result = MPS_RES_OK;
     EXPECT_EQ(why(target).size(), 2U);
+}
+
+#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__) // They need address space.
+TEST_F(WhyAlive, WithoutMemoryForTheSearchItFailsAndTheHeapIsUnharmed)
+{
+    mps_addr_t &head = root_to(nullptr);
+    grow_list(head, amc_ap, 100000);
+    mps_addr_t unreachable = leaf();
+    EXPECT_TRUE(passes_in_child([&] {
+        const rlimit limit = {mapped_bytes() + MiB, RLIM_INFINITY};
+        ASSERT_EQ(setrlimit(RLIMIT_AS, &limit), 0);
+        EXPECT_TRUE(mentions(story(unreachable, MPS_RES_MEMORY), "Memory ran out"));
+        EXPECT_EQ(why(head), Edges{EXACT});
+        collect();
+        EXPECT_EQ(list_length(head), 100000U);
+    }));
+}
+#endif
+
+TEST_F(Inspection, AnswersHoldWhileAnotherThreadAllocatesAndCollects)
+{
+    mps_addr_t anchor = make_in(new_ap(typed_pool(mps_class_ams())), NODE);
+    set(root_to(make(0, 1)), 0, anchor);
+    std::atomic<bool> done{false};
+    size_t made = 0;
+    const mps_word_t before = test_size_for(0, 0) + test_size_for(1, 0);
+    mps_arena_release(arena);
+    std::thread other([&] {
+        const ThreadWithStack registered(arena);
+        for (; !done; made += test_size_for(0, 0))
+            leaf();
+    });
+    mps_stats_s stats = {};
+    for (int round = 0; round < 10 || stats.collections < 3; round++) {
+        mps_arena_stats(&stats, sizeof stats, arena);
+        EXPECT_LE(stats.live, stats.in_use);
+        EXPECT_NE(why(anchor), Edges{});
+        const auto entries = census();
+        EXPECT_EQ(std::count_if(entries.begin(), entries.end(),
+                                [&](const auto &entry) { return entry.example == anchor; }),
+                  1);
+        std::this_thread::yield();
+    }
+    done = true;
+    other.join();
+    mps_arena_stats(&stats, sizeof stats, arena);
+    EXPECT_GE(stats.allocated, before + made);
 }
 
 TEST_F(Inspection, LookingInTheMiddleOfACollectionDisturbsNothing)

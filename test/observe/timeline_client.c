@@ -11,6 +11,7 @@
 #include "mpsinspect.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -62,16 +63,35 @@ static void close_heap(void)
     mps_arena_destroy(arena);
 }
 
+static void grow(long count)
+{
+    for (long i = 0; i < count; i++) {
+        mps_addr_t link = NULL;
+        require(!test_make(&link, ap, 0, 1, 8), "allocation");
+        test_set(arena, link, 0, list);
+        list = link;
+    }
+}
+
+/* Keeps a vector of short lists instead, which is work that tracing threads can share. */
+static void widen(size_t count)
+{
+    mps_addr_t vector = NULL;
+    mps_arena_park(arena);
+    require(!test_make(&vector, ap, 0, count, 0), "allocation");
+    for (size_t i = 0; i < count; i++) {
+        list = NULL;
+        grow(4);
+        test_set(arena, vector, i, list);
+    }
+    list = vector;
+}
+
 /* Each round keeps a thousand more objects, and collects. */
 static void work(long rounds)
 {
     for (long round = 0; round < rounds; round++) {
-        for (int i = 0; i < 1000; i++) {
-            mps_addr_t link = NULL;
-            require(!test_make(&link, ap, 0, 1, 8), "allocation");
-            test_set(arena, link, 0, list);
-            list = link;
-        }
+        grow(1000);
         require(!mps_arena_collect(arena), "collection");
     }
 }
@@ -99,6 +119,14 @@ static void run_copy(const char *program, const char *command)
     if (child == 0)
         _exit(execl(program, program, command, (char *)NULL));
     await_child(child);
+}
+
+/* As a daemon might: the library's descriptors now lead to a file of the program's. */
+static void usurp_descriptors(const char *path)
+{
+    const int own = open(path, O_WRONLY | O_CREAT, 0666);
+    for (int number = STDERR_FILENO + 1; number < own; number++)
+        require(dup2(own, number) == number, "dup2");
 }
 
 /* A place for a debugger to stop. */
@@ -134,6 +162,10 @@ static void obey(const char *program, const char *command)
     } else if (strcmp(command, "reopen") == 0) {
         close_heap();
         open_heap();
+    } else if (strstr(command, "widen=") == command) {
+        widen((size_t)number);
+    } else if (strstr(command, "usurp=") == command) {
+        usurp_descriptors(value);
     } else if (strcmp(command, "halt") == 0) {
         halt_here();
     } else {

@@ -73,6 +73,17 @@ class Timeline(ClientTest):
                 self.assertTrue(reached <= start <= end <= limit, event)
                 reached = end
 
+    def test_tracing_threads_have_named_tracks_and_work_within_pauses(self):
+        self.client("widen=50000", "work=3", env={"TIDEPOOL": "trace=gc.json,threads=2"})
+        events = self.events()
+        named = {event["tid"] for event in events if event["name"] == "thread_name"}
+        pauses = [nanoseconds(event) for event in of(events, "pause")]
+        self.assertTrue(of(events, "worker"))
+        for worker in of(events, "worker"):
+            start, end = nanoseconds(worker)
+            self.assertIn(worker["tid"], named & {1001, 1002})
+            self.assertTrue(any(began <= start <= end <= ended for began, ended in pauses))
+
     def test_is_whole_and_valid_after_the_process_is_killed(self):
         self.client("work=3", "crash", status=-9)
         self.assertEqual(len(of(self.events(), "pause")), 3)
@@ -152,6 +163,11 @@ class Failure(ClientTest):
             resource.RLIMIT_FSIZE, (8000, 8000)))
         self.assert_one_warning(done, "too large")
         self.assertTrue(of(self.events(), "pause"))
+
+    def test_a_descriptor_that_the_program_takes_over_is_left_alone(self):
+        self.assert_one_warning(self.client("work=2", "usurp=own", "work=2"), "descriptor")
+        self.assertEqual((self.folder / "own").read_text(), "")
+        self.assertEqual(len(of(self.events(), "pause")), 2)
 
     def test_a_pipe_whose_reader_leaves_raises_no_signal(self):
         os.mkfifo(self.folder / "gc.json")
