@@ -24,61 +24,68 @@ static double policy_larger(double a, double b)
     return a > b ? a : b;
 }
 
-/* Follows a cost up quickly and down slowly. One freak, such as being descheduled, counts little.
- */
+/* Follows a cost up quickly and down slowly. A freak, such as being descheduled, counts little. */
 static double policy_recent_worst(double worst, double latest)
 {
     return worst > 0 && latest > 3 * worst ? 3 * worst : policy_larger(0.8 * worst, latest);
 }
 
-/* Survivors need room to be copied into. */
-static size_t policy_bound_nursery(size_t size, size_t room, double traceable)
-{
-    size = size_min(size, size_max(size_from(traceable), MIB));
-    return size_max(size_min(size, room / 3), POLICY_SMALLEST_NURSERY);
-}
-
-size_t policy_first_nursery(size_t room, double pause_goal)
-{
-    return policy_bound_nursery(POLICY_NURSERY, room, pause_goal * POLICY_SLOW_TRACING);
-}
-
-size_t policy_nursery(struct nursery_history *history, const struct minor_sample *sample)
+static size_t policy_nursery_for_throughput(struct nursery_history *history,
+                                            const struct minor_sample *sample)
 {
     const size_t base = POLICY_NURSERY_BASE * size_max(sample->threads, 1);
     size_t size = size_max(sample->nursery, POLICY_NURSERY);
-    /* A collection that came early says little. */
-    if (sample->allocated >= sample->nursery / 2) {
-        const double elapsed = sample->pause + sample->mutator + 1e-9;
-        const double overhead = (sample->pause - sample->inevitable) / elapsed;
-        history->overhead = (history->overhead + overhead) / 2;
-        history->cost_per_byte =
-            policy_recent_worst(history->cost_per_byte,
-                                (sample->pause - sample->fixed) / (double)(sample->allocated + 1));
-        /* What outlives a big nursery tends to outlive a bigger, so only scanning justifies that.
-         */
-        const double reducible = size >= base ? sample->scanning / elapsed : overhead;
-        if (reducible > POLICY_BUSY && history->overhead > POLICY_BUSY)
-            size = size < base ? size_min(2 * size, base) : size + size / 2;
-        else if (history->overhead < POLICY_IDLE || (size > base && reducible < POLICY_IDLE))
-            size = size_max(size - size / 4, POLICY_NURSERY);
-    }
-    size = size_min(size, base + size_from(POLICY_NURSERY_SHARE * (double)sample->live));
+    const double elapsed = sample->pause + sample->mutator + 1e-9;
+    const double overhead = (sample->pause - sample->inevitable) / elapsed;
+    history->overhead = (history->overhead + overhead) / 2;
+    /* What outlives a big nursery tends to outlive a bigger. Only scanning can justify that. */
+    const double reducible = size >= base ? sample->scanning / elapsed : overhead;
+    if (reducible > POLICY_BUSY && history->overhead > POLICY_BUSY)
+        size = size < base ? size_min(2 * size, base) : size + size / 2;
+    else if (history->overhead < POLICY_IDLE || (size > base && reducible < POLICY_IDLE))
+        size = size_max(size - size / 4, POLICY_NURSERY);
+    return size_min(size, base + size_from(POLICY_NURSERY_SHARE * (double)sample->live));
+}
 
-    /* If fixed costs use up the pause, a tiny nursery would only multiply them. */
-    const double budget =
-        policy_larger(POLICY_PAUSE_SHARE * sample->pause_goal - sample->fixed, sample->fixed);
-    if (history->cost_per_byte > 0)
-        size = size_min(size, size_max(size_from(budget / history->cost_per_byte), MIB));
+/* The most that fits the pause if the program goes on as lately, and also if everything survives.
+ * Where fixed costs use up the pause, a tiny nursery would only multiply them. */
+static size_t policy_nursery_for_pause(struct nursery_history *history,
+                                       const struct minor_sample *sample)
+{
+    history->cost_per_byte = policy_recent_worst(
+        history->cost_per_byte, (sample->pause - sample->fixed) / (double)(sample->allocated + 1));
     if (sample->survived >= MIB)
         history->survivor_cost = policy_larger(
             policy_recent_worst(history->survivor_cost,
                                 (sample->pause - sample->scanning) / (double)sample->survived),
             1 / POLICY_FAST_TRACING);
+    const double budget =
+        policy_larger(POLICY_PAUSE_SHARE * sample->pause_goal - sample->fixed, sample->fixed);
     const double speed = policy_larger(history->survivor_cost > 0 ? 1 / history->survivor_cost : 0,
                                        POLICY_SLOW_TRACING);
-    return policy_bound_nursery(size, sample->room,
-                                speed * policy_larger(sample->pause_goal, 2 * sample->fixed));
+    return size_min(size_from(budget / (history->cost_per_byte + 1e-15)),
+                    size_from(speed * policy_larger(sample->pause_goal, 2 * sample->fixed)));
+}
+
+/* Survivors need room to be copied into. */
+static size_t policy_bound_nursery(size_t size, size_t for_pause, size_t room)
+{
+    return size_max(size_min(size_min(size, size_max(for_pause, MIB)), room / 3),
+                    POLICY_SMALLEST_NURSERY);
+}
+
+size_t policy_first_nursery(size_t room, double pause_goal)
+{
+    return policy_bound_nursery(POLICY_NURSERY, size_from(pause_goal * POLICY_SLOW_TRACING), room);
+}
+
+size_t policy_nursery(struct nursery_history *history, const struct minor_sample *sample)
+{
+    /* A collection that came early says little. */
+    if (sample->allocated < sample->nursery / 2)
+        return policy_bound_nursery(sample->nursery, SIZE_MAX, sample->room);
+    return policy_bound_nursery(policy_nursery_for_throughput(history, sample),
+                                policy_nursery_for_pause(history, sample), sample->room);
 }
 
 /* Promotion. Each choice is easier to keep than to make, so that it does not flap. */
