@@ -128,21 +128,37 @@ static COLD mps_res_t fill_refuse(const struct point *point, size_t size)
     return MPS_RES_PARAM;
 }
 
+struct fill_request {
+    struct point *point;
+    size_t size;
+    mps_res_t res;
+};
+
+static void fill_run(mps_arena_t arena, void *closure)
+{
+    (void)arena;
+    struct fill_request *const request = closure;
+    struct point *const point = request->point;
+    point_untrap(point);
+    request->res = pool_has(point->pool, MPS_POOL_COLLECTED) ? fill_collected(point, request->size)
+                                                             : fill_by_class(point, request->size);
+    if (request->res == MPS_RES_OK)
+        point->shown.alloc = (char *)point->shown.init + request->size;
+}
+
+/* The frames that handle spans stay out of the thread's roots, where they would pin objects. */
 static NEVER_INLINE mps_res_t fill_locked(struct point *point, size_t size)
 {
     mps_arena_t arena = point->pool->arena;
+    struct fill_request request = {point, size, MPS_RES_OK};
     arena_enter(arena, "mps_reserve");
-    point_untrap(point);
-    const mps_res_t res = pool_has(point->pool, MPS_POOL_COLLECTED) ? fill_collected(point, size)
-                                                                    : fill_by_class(point, size);
-    if (res == MPS_RES_OK)
-        point->shown.alloc = (char *)point->shown.init + size;
+    world_enter(arena, fill_run, &request);
     arena_leave(arena);
-    return res;
+    return request.res;
 }
 
 /* Moves on to the next hole or stashed span, without the arena lock. */
-static bool fill_from_stash(struct point *point, size_t size)
+static NEVER_INLINE bool fill_from_stash(struct point *point, size_t size)
 {
     if (size > MPS_LARGE_OBJECT_SIZE || __atomic_exchange_n(&point->lock, 1, __ATOMIC_ACQUIRE))
         return false;

@@ -57,13 +57,23 @@ static void world_run(void *hot, void *closure)
     call->arena->hot = NULL;
 }
 
+/* The next frames are scanned, and their padding would hold whatever was there before. */
+static NEVER_INLINE UNSANITIZED void world_wipe_stack(void)
+{
+    volatile mps_word_t words[32];
+    for (size_t index = 0; index < LENGTH_OF(words); index++)
+        words[index] = 0;
+}
+
 void world_enter(mps_arena_t arena, void (*run)(mps_arena_t arena, void *closure), void *closure)
 {
     struct world_call call = {arena, run, closure};
-    if (arena->hot != NULL)
+    if (arena->hot != NULL) {
         run(arena, closure);
-    else
-        os_call_with_registers(world_run, &call);
+        return;
+    }
+    world_wipe_stack();
+    os_call_with_registers(world_run, &call);
 }
 
 /* If not, there is nobody to stop, and other arenas need not wait for this one. */
