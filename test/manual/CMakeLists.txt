@@ -12,3 +12,5 @@ tidepool_add_program(bench-malloc ../bench/malloc.c)
 target_link_libraries(bench-malloc PRIVATE ${CMAKE_DL_LIBS})
 add_test(NAME Benchmarks.EveryAllocatorKeepsItsBlocksIntact COMMAND bench-malloc 150000 1)
 set_tests_properties(Benchmarks.EveryAllocatorKeepsItsBlocksIntact PROPERTIES LABELS unsanitized)
+
+tidepool_add_script_tests(pool_class_test OutsideTheTree)
