@@ -24,7 +24,6 @@ typedef struct snc_stack {
     snc_segment *top;
     /* The last span popped, kept so that frames near a span's end do not each visit the arena. */
     snc_segment *spare;
-    mps_rank_t rank;
 } snc_stack;
 
 static bool snc_holds_buffer(const snc_segment *segment)
@@ -40,15 +39,14 @@ static char *snc_end(const snc_segment *segment)
     return snc_holds_buffer(segment) ? mps_ap_committed(segment->owner) : segment->end;
 }
 
-static mps_res_t snc_segment_create(snc_segment **segment_o, mps_pool_t pool, mps_rank_t rank,
-                                    size_t size)
+static mps_res_t snc_segment_create(snc_segment **segment_o, mps_pool_t pool, size_t size)
 {
     void *record = NULL;
     mps_span_t span = NULL;
     mps_res_t res = mps_record_alloc(&record, pool, sizeof(snc_segment));
     if (res != MPS_RES_OK)
         return res;
-    res = mps_span_create(&span, pool, rank, size);
+    res = mps_span_create(&span, pool, mps_rank_exact(), size);
     if (res != MPS_RES_OK) {
         mps_record_free(pool, record, sizeof(snc_segment));
         return res;
@@ -89,14 +87,16 @@ static void snc_pop_segment(snc_stack *stack)
     stack->spare = segment;
 }
 
+/* As in AMC, asking for weak references gives exact ones, which is safe. */
 static mps_res_t snc_ap_init(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[])
 {
-    snc_stack *stack = mps_ap_state(ap);
     mps_arg_s arg;
-    if (mps_arg_take(&arg, args, MPS_KEY_RANK))
-        *rank_io = arg.val.rank;
-    stack->rank = *rank_io;
-    return MPS_RES_OK;
+    (void)ap;
+    (void)rank_io;
+    if (!mps_arg_take(&arg, args, MPS_KEY_RANK) || arg.val.rank != mps_rank_ambig())
+        return MPS_RES_OK;
+    mps_misuse(MPS_HERE, "mps_ap_create_k: class SNC does not offer ambiguous rank. Use AMS.");
+    return MPS_RES_PARAM;
 }
 
 static void snc_ap_finish(mps_ap_t ap)
@@ -119,7 +119,7 @@ static mps_res_t snc_push_segment(mps_ap_t ap, size_t size)
         snc_pop_segment(stack);
     if (!snc_has_room(stack->spare, size)) {
         snc_drop_spare(stack);
-        const mps_res_t res = snc_segment_create(&stack->spare, mps_ap_pool(ap), stack->rank, size);
+        const mps_res_t res = snc_segment_create(&stack->spare, mps_ap_pool(ap), size);
         if (res != MPS_RES_OK)
             return res;
     }

@@ -227,6 +227,25 @@ TEST_F(Counted, CollectionsInSlicesKeepTheReachableAndFreeRingsToo)
     EXPECT_TRUE(is_object(test_get(test_get(holders[1], 0), 1), 7));
 }
 
+TEST_F(Counted, AHolderKeepsItsCountWhenCompactionMovesIt)
+{
+    const size_t made = 24 * KiB; // Too many for one collection to move them all.
+    mps_addr_t *holders = new_roots(made);
+    for (size_t i = 0; i < made; i++)
+        holders[i] = make(i, 1, KiB);
+    make_everything_old();
+    for (size_t i = 0; i < made; i++)
+        i % 8 == 0 ? hand_to(holders[i], counted(i)) : void(holders[i] = nullptr);
+    const std::vector<mps_addr_t> before(holders, holders + made);
+    collect();
+    EXPECT_FALSE(std::equal(before.begin(), before.end(), holders));
+    collect();
+    EXPECT_EQ(destroyed, Ids{});
+    holders[800] = nullptr;
+    collect();
+    EXPECT_EQ(destroyed, Ids{800});
+}
+
 TEST_F(Counted, AHolderThatAwaitsFinalizationStillHolds)
 {
     mps_message_type_enable(arena, mps_message_type_finalization());

@@ -157,6 +157,11 @@ TEST_F(Snc, NamesAFrameThatIsStaleOrForeign)
     EXPECT_MISUSE("not a valid frame", mps_ap_frame_pop(ap, inner));
 }
 
+TEST_F(Snc, RefusesAmbiguousRank)
+{
+    EXPECT_MISUSE("ambiguous", new_ap(pool, {KEYWORD(MPS_KEY_RANK, mps_rank_ambig())}));
+}
+
 class Debug : public ManualTest
 {
 public:
