@@ -144,9 +144,10 @@ static bool barrier_is_promised(mps_arena_t arena)
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED) || !pool_has(pool, MPS_POOL_SCANNED))
             continue;
-        if (!pool->format->barrier)
+        if (pool->format->barrier)
+            promised = arena->settings.barrier == BARRIER_AUTO;
+        else if (pool->total > 0)
             return false;
-        promised = arena->settings.barrier == BARRIER_AUTO;
     }
     return promised;
 }

@@ -93,6 +93,12 @@ TEST_F(Kit, AMinorCollectionScansOnlyTheWrittenPartOfAHugeOldVector)
     EXPECT_LT(stats().scanned_by_barrier[MPS_BARRIER_CARDS], before + 64 * KiB);
 }
 
+TEST_F(Kit, AHeapWithNoBlocksReportsCardsBeforeAnythingIsOld)
+{
+    root[0] = box(1);
+    EXPECT_EQ(stats().barrier, MPS_BARRIER_CARDS);
+}
+
 TEST_F(Kit, AnEphemeronFiresOnceWhenOnlyItsValueReachesItsKey)
 {
     root[1] = box(1);
