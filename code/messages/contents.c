@@ -12,12 +12,13 @@ static bool message_check(mps_message_t message, mps_message_type_t type, const 
     return false;
 }
 
-static const struct notice *message_notice(mps_message_t message, mps_message_type_t type,
-                                           const char *call)
+static const struct bulletin *message_bulletin(mps_message_t message, mps_message_type_t type,
+                                               const char *call)
 {
-    static const struct notice blank;
-    return message_check(message, type, call) ? CONTAINER_OF(message, struct notice, message)
-                                              : &blank;
+    static const struct bulletin blank;
+    return message_check(message, type, call)
+               ? CONTAINER_OF(message, struct bulletin, notice.message)
+               : &blank;
 }
 
 static void message_read_object(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message,
@@ -42,9 +43,10 @@ mps_message_type_t mps_message_type(mps_arena_t arena, mps_message_t message)
 mps_clock_t mps_message_clock(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    if (message->type == mps_message_type_finalization())
+    if (!message_check(message, message->type, "mps_message_clock") ||
+        message->type == mps_message_type_finalization())
         return 0;
-    return message_notice(message, message->type, "mps_message_clock")->clock;
+    return CONTAINER_OF(message, struct notice, message)->clock;
 }
 
 const char *mps_message_gc_start_why(mps_arena_t arena, mps_message_t message)
@@ -60,42 +62,44 @@ const char *mps_message_gc_start_why(mps_arena_t arena, mps_message_t message)
         [MPS_CAUSE_RAMP] = "An allocation pattern that asks for a full collection has ended.",
         [MPS_CAUSE_STRESS] = "TIDEPOOL=stress asks for frequent collections."};
     (void)arena;
-    return reasons[message_notice(message, mps_message_type_gc_start(), "mps_message_gc_start_why")
-                       ->cause];
+    return reasons
+        [message_bulletin(message, mps_message_type_gc_start(), "mps_message_gc_start_why")->cause];
 }
 
 size_t mps_message_gc_condemned_size(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    return message_notice(message, mps_message_type_gc(), "mps_message_gc_condemned_size")
+    return message_bulletin(message, mps_message_type_gc(), "mps_message_gc_condemned_size")
         ->condemned;
 }
 
 size_t mps_message_gc_live_size(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    return message_notice(message, mps_message_type_gc(), "mps_message_gc_live_size")->live;
+    return message_bulletin(message, mps_message_type_gc(), "mps_message_gc_live_size")->live;
 }
 
 size_t mps_message_gc_not_condemned_size(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    return message_notice(message, mps_message_type_gc(), "mps_message_gc_not_condemned_size")
+    return message_bulletin(message, mps_message_type_gc(), "mps_message_gc_not_condemned_size")
         ->not_condemned;
 }
 
 size_t mps_message_mourning_count(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    return message_notice(message, mps_message_type_mourning(), "mps_message_mourning_count")
-        ->message.count;
+    return message_check(message, mps_message_type_mourning(), "mps_message_mourning_count")
+               ? message->count
+               : 0;
 }
 
 size_t mps_message_splat_count(mps_arena_t arena, mps_message_t message)
 {
     (void)arena;
-    return message_notice(message, mps_message_type_splat(), "mps_message_splat_count")
-        ->message.count;
+    return message_check(message, mps_message_type_splat(), "mps_message_splat_count")
+               ? message->count
+               : 0;
 }
 
 void mps_message_finalization_ref(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message)

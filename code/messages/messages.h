@@ -15,6 +15,11 @@
 struct notice {
     struct mps_message_s message;
     mps_clock_t clock;
+};
+
+/* A message about the start or the end of a collection. */
+struct bulletin {
+    struct notice notice;
     mps_cause_t cause;
     size_t condemned, live, not_condemned;
 };
@@ -28,9 +33,9 @@ struct messages {
     struct message_queue queues[MESSAGE_TYPE_COUNT];
     struct registry undiscarded; /* Queued or fetched. Their objects are roots. */
     size_t queued;
-    uint64_t round;     /* Rises with each collection. */
-    mps_clock_t clock;  /* When this round posted its first notice, or 0. */
-    struct notice *end; /* Set aside for the collection under way. */
+    uint64_t round;       /* Rises with each collection. */
+    mps_clock_t clock;    /* When this round posted its first notice, or 0. */
+    struct bulletin *end; /* Set aside for the collection under way. */
     struct os_descriptor flag;
 };
 

@@ -24,11 +24,18 @@ void messages_fork_child(struct messages *messages)
         os_flag_set(&messages->flag, true);
 }
 
+static size_t queue_record_size(mps_message_type_t type)
+{
+    if (type == mps_message_type_gc_start() || type == mps_message_type_gc())
+        return sizeof(struct bulletin);
+    return type == mps_message_type_finalization() ? sizeof(struct mps_message_s)
+                                                   : sizeof(struct notice);
+}
+
 static void queue_free(mps_arena_t arena, struct mps_message_s *message)
 {
-    const bool plain = message->type == mps_message_type_finalization();
     message->fetched = false;
-    record_give(arena, message, plain ? sizeof *message : sizeof(struct notice));
+    record_give(arena, message, queue_record_size(message->type));
 }
 
 static void queue_discard(mps_arena_t arena, struct mps_message_s *message)
@@ -63,12 +70,13 @@ void message_post(mps_arena_t arena, struct mps_message_s *message, mps_message_
     queue_count(messages, messages->queued + 1);
 }
 
-static struct notice *queue_new_notice(mps_arena_t arena, mps_message_type_t type)
+/* Returns a notice or a bulletin, as suits the type; or null. */
+static void *queue_new_notice(mps_arena_t arena, mps_message_type_t type)
 {
     struct messages *const messages = &arena->messages;
     void *record;
     if (!messages_are_enabled(messages, type) ||
-        record_take_zeroed(&record, arena, sizeof(struct notice)) != MPS_RES_OK)
+        record_take_zeroed(&record, arena, queue_record_size(type)) != MPS_RES_OK)
         return NULL;
     /* Reading the processor's time is a system call, so a round shares one reading. */
     if (messages->clock == 0)
@@ -98,7 +106,7 @@ void messages_post_start(mps_arena_t arena, mps_cause_t cause)
     messages->end = NULL;
     if (schedule_used_size(arena) == 0)
         return;
-    struct notice *const start = queue_new_notice(arena, mps_message_type_gc_start());
+    struct bulletin *const start = queue_new_notice(arena, mps_message_type_gc_start());
     if (start == NULL && messages_are_enabled(messages, mps_message_type_gc_start()))
         return;
     messages->end = queue_new_notice(arena, mps_message_type_gc());
@@ -106,20 +114,20 @@ void messages_post_start(mps_arena_t arena, mps_cause_t cause)
         return;
     start->cause = cause;
     if (messages->end == NULL && messages_are_enabled(messages, mps_message_type_gc()))
-        queue_free(arena, &start->message);
+        queue_free(arena, &start->notice.message);
     else
-        message_post(arena, &start->message, mps_message_type_gc_start());
+        message_post(arena, &start->notice.message, mps_message_type_gc_start());
 }
 
 void messages_post_end(mps_arena_t arena, const struct pause_record *pause)
 {
-    struct notice *const end = arena->messages.end;
+    struct bulletin *const end = arena->messages.end;
     if (end != NULL) {
-        end->clock = mps_clock();
+        end->notice.clock = mps_clock();
         end->condemned = pause->condemned;
         end->live = pause->survived;
         end->not_condemned = pause->not_condemned;
-        message_post(arena, &end->message, mps_message_type_gc());
+        message_post(arena, &end->notice.message, mps_message_type_gc());
     }
     arena->messages.end = NULL;
     arena->messages.round++;
