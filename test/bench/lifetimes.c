@@ -4,8 +4,10 @@
  * usage: lifetimes [COUNT [CASE]]
  *
  * Each case runs in a process of its own, with COUNT links (a million by default) and with ten
- * times as many, and checks its own results. Only the collection is timed; the best of three runs
- * is printed. CASE picks the cases whose names start with it. */
+ * times as many, and checks its own results. CASE picks the cases whose names start with it.
+ *
+ * Only the collection is timed, and the best of three runs is printed: by the clock, and by the
+ * processor's time in user mode. The difference is mostly the kernel supplying fresh pages. */
 #define _DEFAULT_SOURCE
 
 #include "../support/test_format.h"
@@ -14,6 +16,7 @@
 #include "mpsavm.h"
 #include "mpscamc.h"
 
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -104,11 +107,23 @@ static mps_addr_t make(mps_word_t kind, size_t count)
     return object;
 }
 
-static double timed(mps_res_t (*call)(mps_arena_t))
+typedef struct times_s {
+    double clock, user;
+} times_s;
+
+static times_s times_now(void)
 {
-    const double start = now();
+    struct rusage usage;
+    require(getrusage(RUSAGE_SELF, &usage) == 0, "the processor's time can be read");
+    return (times_s){now(), (double)usage.ru_utime.tv_sec + (double)usage.ru_utime.tv_usec / 1e6};
+}
+
+static times_s timed(mps_res_t (*call)(mps_arena_t))
+{
+    const times_s start = times_now();
     MUST(call(arena));
-    return now() - start;
+    const times_s end = times_now();
+    return (times_s){end.clock - start.clock, end.user - start.user};
 }
 
 static void expect_messages(mps_message_type_t type, size_t count)
@@ -133,7 +148,7 @@ static mps_addr_t *entry(mps_word_t kind, size_t index)
 
 /* A chain in which each value is the next key. Its links are objects of that kind, or with STRONG
  * the entries of one table. */
-static double chain(mps_word_t kind, size_t count, int scattered)
+static times_s chain(mps_word_t kind, size_t count, int scattered)
 {
     roots[0] = kind == STRONG ? make(PAIRS, 2 * count) : make(STRONG, count);
     for (size_t i = 0; kind != STRONG && i < count; i++)
@@ -144,7 +159,7 @@ static double chain(mps_word_t kind, size_t count, int scattered)
         pair[0] = key;
         pair[1] = key = make(STRONG, 0);
     }
-    const double seconds = timed(mps_arena_collect);
+    const times_s seconds = timed(mps_arena_collect);
     key = roots[1];
     for (size_t link = 0; link < count; link++) {
         const mps_addr_t *pair = entry(kind, place(link, count, scattered));
@@ -155,33 +170,33 @@ static double chain(mps_word_t kind, size_t count, int scattered)
     return seconds;
 }
 
-static double pair_objects(size_t count)
+static times_s pair_objects(size_t count)
 {
     return chain(PAIRS, count, 0);
 }
 
-static double pair_table(size_t count)
+static times_s pair_table(size_t count)
 {
     return chain(STRONG, count, 0);
 }
 
-static double scattered_pair_objects(size_t count)
+static times_s scattered_pair_objects(size_t count)
 {
     return chain(PAIRS, count, 1);
 }
 
-static double scattered_pair_table(size_t count)
+static times_s scattered_pair_table(size_t count)
 {
     return chain(STRONG, count, 1);
 }
 
-static double live_ephemerons(size_t count)
+static times_s live_ephemerons(size_t count)
 {
     return chain(EPHEMERON, count, 0);
 }
 
 /* Each is found only when the one before it has fired. */
-static double firing_ephemerons(size_t count)
+static times_s firing_ephemerons(size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         mps_addr_t link = make(EPHEMERON, 2);
@@ -189,7 +204,7 @@ static double firing_ephemerons(size_t count)
         words(link)[1] = roots[0];
         roots[0] = link;
     }
-    const double seconds = timed(mps_arena_collect);
+    const times_s seconds = timed(mps_arena_collect);
     expect_messages(mps_message_type_ephemeron(), count);
     return seconds;
 }
@@ -207,35 +222,35 @@ static void registered_list(mps_word_t kind, size_t count,
     }
 }
 
-static double mourners(size_t count)
+static times_s mourners(size_t count)
 {
     registered_list(WEAK, count, mps_mourn);
-    const double seconds = timed(mps_arena_collect);
+    const times_s seconds = timed(mps_arena_collect);
     expect_messages(mps_message_type_mourning(), count);
     return seconds;
 }
 
-static double ordered(size_t count)
+static times_s ordered(size_t count)
 {
     registered_list(STRONG, count, mps_finalize_ordered);
-    const double seconds = timed(mps_arena_collect);
+    const times_s seconds = timed(mps_arena_collect);
     expect_messages(mps_message_type_finalization(), 1);
     return seconds;
 }
 
-static double finalize_all(size_t count)
+static times_s finalize_all(size_t count)
 {
     registered_list(STRONG, count, mps_finalize_ordered);
-    const double seconds = timed(mps_arena_finalize_all);
+    const times_s seconds = timed(mps_arena_finalize_all);
     expect_messages(mps_message_type_finalization(), count);
     return seconds;
 }
 
-static double best_of_three(double (*run)(size_t), size_t count)
+static times_s best_of_three(times_s (*run)(size_t), size_t count)
 {
-    double best = 0;
+    times_s best = {0, 0};
     for (int i = 0; i < 3; i++) {
-        double seconds = 0;
+        times_s seconds = {0, 0};
         int ends[2];
         int status = -1;
         require(pipe(ends) == 0 && fflush(stdout) == 0, "there is a pipe");
@@ -250,7 +265,8 @@ static double best_of_three(double (*run)(size_t), size_t count)
                     waitpid(child, &status, 0) == child && status == 0,
                 "the case runs to its end");
         close(ends[0]);
-        best = i == 0 || seconds < best ? seconds : best;
+        best.clock = i == 0 || seconds.clock < best.clock ? seconds.clock : best.clock;
+        best.user = i == 0 || seconds.user < best.user ? seconds.user : best.user;
     }
     return best;
 }
@@ -259,7 +275,7 @@ int main(int argument_count, char **arguments)
 {
     static const struct {
         const char *name;
-        double (*run)(size_t count);
+        times_s (*run)(size_t count);
     } cases[] = {{"pair objects", pair_objects},
                  {"pair table", pair_table},
                  {"scattered pair objects", scattered_pair_objects},
@@ -275,13 +291,16 @@ int main(int argument_count, char **arguments)
         (void)fputs("usage: lifetimes [COUNT [CASE]], with COUNT from 1 to 100000000\n", stderr);
         return 2;
     }
-    printf("%-24s %10zu %10zu %7s\n", "seconds for", count, 10 * count, "ratio");
+    printf("%-24s %10zu %10zu %7s %10s %10s %7s\n", "seconds for", count, 10 * count, "ratio",
+           "user", "user", "ratio");
     for (size_t i = 0; i < sizeof cases / sizeof cases[0]; i++) {
         if (strncmp(cases[i].name, chosen, strlen(chosen)) != 0)
             continue;
-        const double small = best_of_three(cases[i].run, count);
-        const double big = best_of_three(cases[i].run, 10 * count);
-        printf("%-24s %10.3f %10.3f %7.1f\n", cases[i].name, small, big, big / small);
+        const times_s small = best_of_three(cases[i].run, count);
+        const times_s big = best_of_three(cases[i].run, 10 * count);
+        printf("%-24s %10.3f %10.3f %7.1f %10.3f %10.3f %7.1f\n", cases[i].name, small.clock,
+               big.clock, big.clock / small.clock, small.user, big.user,
+               small.user > 0 ? big.user / small.user : 0);
     }
     return 0;
 }
