@@ -104,13 +104,13 @@ public:
     void keep(const std::string &names)
     {
         for (const char name : names)
-            roots[static_cast<size_t>(name)] = at(name);
+            roots[static_cast<unsigned char>(name)] = at(name);
     }
 
     void drop(const std::string &names)
     {
         for (const char name : names)
-            roots[static_cast<size_t>(name)] = nullptr;
+            roots[static_cast<unsigned char>(name)] = nullptr;
     }
 
     using Call = mps_res_t (*)(mps_arena_t, mps_addr_t *);
