@@ -322,10 +322,12 @@ mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_ar
         return MPS_RES_OK;
     struct os_fake_visit fake = {thread == threads_self ? os_fake_stack() : thread->fake_stack,
                                  visit, closure};
-    if (fake.stack == NULL)
-        return threads_visit_stacks(thread, hot, cold, visit, closure);
     /* The cold end is usually a variable whose address is taken, so it may have been moved too. */
-    return threads_visit_stacks(thread, hot,
-                                os_fake_stack_has(fake.stack, cold) ? thread->stack_limit : cold,
-                                os_fake_stack_visit, &fake);
+    if (fake.stack != NULL && os_fake_stack_has(fake.stack, cold))
+        cold = thread->stack_limit;
+    /* Finding fake frames means reading the area, which a false cold end rules out. */
+    if (fake.stack == NULL || (char *)cold <= thread->stack_base ||
+        (char *)cold > thread->stack_limit)
+        return threads_visit_stacks(thread, hot, cold, visit, closure);
+    return threads_visit_stacks(thread, hot, cold, os_fake_stack_visit, &fake);
 }
