@@ -15,7 +15,6 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
 
 #define REQUIRE(condition) require(condition, #condition)
@@ -165,16 +164,13 @@ typedef struct case_s {
     void (*run)(heap_s *heap, size_t size);
 } case_s;
 
-static double now(void)
+static double seconds(struct timeval time)
 {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + (double)time.tv_nsec * 1e-9;
+    return (double)time.tv_sec + (double)time.tv_usec * 1e-6;
 }
 
 static void measure(const case_s *which, size_t size)
 {
-    const double start = now();
     struct rusage usage;
     int status = -1;
     (void)fflush(stdout);
@@ -186,7 +182,8 @@ static void measure(const case_s *which, size_t size)
         _exit(0);
     }
     REQUIRE(child > 0 && wait4(child, &status, 0, &usage) == child && status == 0);
-    printf("%-20s %12zu %9.3f %9ld\n", which->name, size, now() - start, usage.ru_maxrss / 1024);
+    printf("%-20s %12zu %9.3f %9.3f %9ld\n", which->name, size, seconds(usage.ru_utime),
+           seconds(usage.ru_stime), usage.ru_maxrss / 1024);
 }
 
 int main(int count, char **arguments)
@@ -201,7 +198,7 @@ int main(int count, char **arguments)
         (void)fputs("usage: scale [PERCENT], from 1 to 1000\n", stderr);
         return 2;
     }
-    printf("%-20s %12s %9s %9s\n", "case", "size", "seconds", "peak MiB");
+    printf("%-20s %12s %9s %9s %9s\n", "case", "size", "user s", "system s", "peak MiB");
     for (size_t i = 0; i < sizeof cases / sizeof cases[0]; i++) {
         measure(&cases[i], cases[i].size * percent / 1000);
         measure(&cases[i], cases[i].size * percent / 100);

@@ -1,4 +1,5 @@
 // How collections run: generations, barriers, compaction, giving memory back, and slices.
+#include "../support/child.h"
 #include "../support/heap.h"
 #include "../support/process.h"
 
@@ -7,6 +8,8 @@
 #include <algorithm>
 #include <atomic>
 #include <cmath>
+
+#include <sys/mman.h>
 
 using namespace support;
 
@@ -241,6 +244,28 @@ TEST_F(Barriers, WithCardsOrPagesAMinorCollectionScansOnlyNearWhatWasWritten)
     }
 }
 
+TEST_F(Barriers, WithCardsAMinorCollectionTouchesNoCleanOldPage)
+{
+    EXPECT_TRUE(passes_in_child([&] {
+        reopen(each_barrier()[0]);
+        auto &list = root_to(nullptr);
+        grow_list(list, amc_ap, 2000, 1000);
+        make_everything_old();
+        const auto page = static_cast<uintptr_t>(sysconf(_SC_PAGESIZE));
+        std::vector<uintptr_t> pages;
+        for (mps_addr_t link = list; link != nullptr; link = test_get(link, 0))
+            pages.push_back(reinterpret_cast<uintptr_t>(link) & ~(page - 1));
+        for (const uintptr_t base : pages)
+            ASSERT_EQ(mprotect(reinterpret_cast<void *>(base), page, PROT_NONE), 0);
+        const auto &young = root_to(make(1, 1));
+        set(young, 0, list);
+
+        collect_minor();
+
+        EXPECT_EQ(test_get(young, 0), list);
+    }));
+}
+
 using Compaction = Collection;
 
 TEST_F(Compaction, KeepingOneObjectInThirtyFromEachPhaseEndsNearTheLiveSize)
@@ -267,6 +292,32 @@ TEST_F(Compaction, KeepingOneObjectInThirtyFromEachPhaseEndsNearTheLiveSize)
         ASSERT_TRUE(is_object(kept[i], i * 30));
     for (size_t p = 0; p < phases; p++)
         EXPECT_EQ(kept[(p * count + count / 2) / 30], pinned[p]);
+}
+
+TEST_F(Compaction, AlsoComesUnaskedInSlices)
+{
+    for (const Options &options : each_barrier()) {
+        reopen(options);
+        const size_t count = 12000;
+        mps_addr_t *kept = new_roots(count);
+        for (size_t i = 0; i < count; i++) {
+            kept[i] = make(i, 1, 1000);
+            set(kept[i], 0, kept[i - i % 10]);
+        }
+        make_everything_old();
+        for (size_t i = 0; i < count; i++)
+            kept[i] = i % 10 == 0 ? kept[i] : nullptr;
+        mps_arena_pause_time_set(arena, 0.0);
+        ASSERT_OK(mps_arena_start_collect(arena));
+
+        for (size_t made = 0; mps_pool_total_size(amc) > 6 * MiB; made++) {
+            ASSERT_LT(made, 1000U) << options.settings;
+            make_garbage(amc_ap, 100 * KiB);
+        }
+
+        for (size_t i = 0; i < count; i += 10)
+            ASSERT_TRUE(is_object(kept[i], i) && test_get(kept[i], 0) == kept[i]);
+    }
 }
 
 using Memory = Collection;

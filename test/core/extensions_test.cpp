@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <csignal>
 #include <cstring>
 #include <thread>
 
@@ -138,6 +139,27 @@ TEST_F(Promises, TheParallelOneStartsWorkersOnlyForABigCollection)
     EXPECT_EQ(process_status("Threads:"), threads_before + 3);
     for (size_t i = 0; i < list_count; i++)
         ASSERT_EQ(list_length(lists[i]), 2000U);
+}
+
+TEST_F(Promises, WorkersTakeNoneOfTheProgramsSignals)
+{
+    EXPECT_TRUE(passes_in_child([&] {
+        Options options = with_settings("threads=4");
+        options.format.parallel = 1;
+        reopen(options);
+        make_lists(amc_ap);
+        collect();
+        sigset_t fatal;
+        int received = 0;
+        sigemptyset(&fatal);
+        sigaddset(&fatal, SIGTERM);
+        pthread_sigmask(SIG_BLOCK, &fatal, nullptr);
+
+        kill(getpid(), SIGTERM);
+
+        EXPECT_EQ(sigwait(&fatal, &received), 0);
+        EXPECT_GE(process_status("Threads:"), 4U);
+    }));
 }
 
 TEST_F(Promises, WithCardsAndScanPartAMinorCollectionScansLittleOfAHugeObject)

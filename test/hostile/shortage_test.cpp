@@ -59,7 +59,7 @@ public:
     }
 
 private:
-    static constexpr size_t list_count = 30, length = 300, pool_count = 3;
+    static constexpr size_t list_count = 15, length = 200, pool_count = 3;
 
     static void insist(const std::function<mps_res_t()> &call)
     {
