@@ -146,13 +146,8 @@ static void cache_drain(cache_state *cache, size_t index, size_t count)
     struct _mps_sac_list_s *list = cache_list(cache, index);
     mps_pool_class_t methods = mps_pool_class_of(cache->pool);
     /* A double free can make the list a ring, so its length is the only safe bound. */
-    for (; count > 0 && list->_mps_room < cache->classes[index].capacity; count--) {
-        mps_addr_t block = _mps_sac_pop(list);
-        if (methods->free == mvff_free) /* The direct call is measurably quicker. */
-            mvff_free(cache->pool, block, cache->classes[index].size);
-        else
-            methods->free(cache->pool, block, cache->classes[index].size);
-    }
+    for (; count > 0 && list->_mps_room < cache->classes[index].capacity; count--)
+        methods->free(cache->pool, _mps_sac_pop(list), cache->classes[index].size);
     if (list->_mps_room == cache->classes[index].capacity)
         list->_mps_first = NULL;
 }

@@ -70,7 +70,7 @@ static bool mvff_has_excess(const mvff_state *state)
     return (double)map->free > state->spare * (double)map->total;
 }
 
-void mvff_free(mps_pool_t pool, mps_addr_t p, size_t size)
+static void mvff_free(mps_pool_t pool, mps_addr_t p, size_t size)
 {
     mvff_state *state = mps_pool_state(pool);
     free_map_give(&state->map, p, free_map_round(&state->map, size));

@@ -14,7 +14,4 @@ typedef struct mvff_state {
     free_side slot; /* and this end of it. */
 } mvff_state;
 
-/* The class's `free` method. */
-MPS_INTERNAL void mvff_free(mps_pool_t pool, mps_addr_t p, size_t size);
-
 #endif
