@@ -25,6 +25,7 @@ mps_res_t copiers_create(mps_pool_t pool)
     for (size_t index = 0; index < copiers_count(pool); index++) {
         pool->copiers[index].pool = pool;
         pool->copiers[index].to_old = index % 2 == 1;
+        pool->copiers[index].scanned = pool_has(pool, MPS_POOL_SCANNED);
     }
     return MPS_RES_OK;
 }
@@ -40,7 +41,7 @@ static void copier_drop_span(struct copier *copier)
     copier->span->filler = NULL;
     copier->span->shown.busy = false;
     copier->span = NULL;
-    copier->free = copier->limit = copier->scan = NULL;
+    copier->free = copier->limit = NULL;
 }
 
 void copiers_close(mps_pool_t pool)
@@ -59,15 +60,6 @@ void copiers_destroy(mps_pool_t pool)
     copiers_close(pool);
     if (pool->copiers != NULL)
         record_give(pool->arena, pool->copiers, copiers_count(pool) * sizeof(struct copier));
-}
-
-static void copier_activate(struct tracer *tracer, struct copier *copier)
-{
-    if (copier->active || !pool_has(copier->pool, MPS_POOL_SCANNED))
-        return;
-    copier->active = true;
-    copier->next_active = tracer->active_copiers;
-    tracer->active_copiers = copier;
 }
 
 static struct span *copier_take_span(mps_arena_t arena, struct copier *copier)
@@ -107,17 +99,16 @@ bool copier_refill(struct tracer *tracer, struct copier *copier)
         return false;
     if (copier->span != NULL) {
         copier_account(copier);
-        if (copier->active && copier->scan < copier->free)
-            work_push_copies(tracer, copier->scan, copier->free);
+
         copier_drop_span(copier);
     }
     span->recorded = span->has_bits = copier->to_old;
     span->shown.busy = true;
     span->filler = copier;
     copier->span = span;
-    copier->free = copier->scan = span->settled = span->shown.base;
+    copier->free = span->settled = span->shown.base;
     copier->limit = span->shown.limit;
-    copier_activate(tracer, copier);
+
     return true;
 }
 
@@ -127,10 +118,8 @@ void copiers_begin(mps_arena_t arena)
         for (size_t index = 0; index < copiers_count(pool); index++) {
             struct copier *const copier = &pool->copiers[index];
             copier->copied = 0;
-            if (copier->span != NULL) {
-                copier_activate(&arena->tracing.tracers[index / 2], copier);
+            if (copier->span != NULL)
                 ring_append(&arena->tracing.to_space, &copier->span->in_set);
-            }
         }
     }
 }
@@ -138,16 +127,15 @@ void copiers_begin(mps_arena_t arena)
 size_t copiers_end(mps_arena_t arena)
 {
     size_t copied = 0;
-    for (size_t index = 0; index < arena->tracing.crew.limit; index++)
-        arena->tracing.tracers[index].active_copiers = NULL;
+
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         for (size_t index = 0; index < copiers_count(pool); index++) {
             struct copier *const copier = &pool->copiers[index];
-            copier->active = false;
+
             if (copier->span == NULL)
                 continue;
             copier_account(copier);
-            copier->scan = copier->free;
+
             copied += copier->copied;
             if (!copier->to_old)
                 copier_drop_span(copier);

@@ -4,8 +4,12 @@
  * whether others want a share. */
 #include "arena/arena.h"
 
+#include <string.h>
+
 #define DRAIN_STEP_OBJECTS 512
-#define DRAIN_STEP_RUNS 64
+
+#define DRAIN_COPIES_DEPTH 8
+#define DRAIN_PREFETCHED_SIZE 256
 #define DRAIN_PART_SIZE (16 * KIB)
 /* A trace stays on one thread until it has scanned this many bytes. */
 #define DRAIN_WORTH_SHARING (256 * KIB)
@@ -42,85 +46,83 @@ static NEVER_INLINE void drain_sole(struct tracer *tracer, struct span *span)
         return;
     }
     if (tracer->huge != NULL)
-        work_push(tracer, (struct work){tracer->huge->origin, {tracer->huge}});
+        work_push(tracer, work_make(tracer->huge, tracer->huge->origin, 0));
     drain_next_part(tracer, span);
 }
 
-static void drain_copies(struct tracer *tracer, struct span *span, char *base, char *limit)
+/* Takes client pointers. Returns the cost, counted in small objects. */
+ALWAYS_INLINE size_t drain_scan(struct tracer *tracer, struct span *span, char *object, char *limit)
 {
-    tracer->scanned_copies += (size_t)(limit - base);
-    tracer_scan_run(tracer, span, base, limit);
+    const struct mps_fmt_s *const format = span->format;
+    if (LIKELY(span->plain && !tracer->opening)) {
+        const mps_res_t res = format->scan(&tracer->scan.shown, object, limit);
+        if (UNLIKELY(res != MPS_RES_OK))
+            tracer_scan_failed(res);
+        tracer_end_scan(tracer, span, object - format->header_size, limit - format->header_size);
+    } else if (span->scanned) {
+        tracer_scan_run(tracer, span, object - format->header_size, limit - format->header_size);
+    }
+    return 1 + (size_t)(limit - object) / 64;
 }
 
-/* Returns the cost, counted in small objects. */
-ALWAYS_INLINE size_t drain_visit(struct tracer *tracer, struct work work, bool parallel)
+ALWAYS_INLINE size_t drain_marked(struct tracer *tracer, struct work work, bool parallel)
 {
-    if (UNLIKELY(work.tagged_size & 1)) {
-        drain_copies(tracer, map_find(tracer->map, work.object), work.object,
-                     work.object + work.tagged_size / 2);
-        return DRAIN_STEP_OBJECTS;
-    }
-    struct span *const span = work.span;
+    struct span *const span = work_span(work);
     if (UNLIKELY(span->sole)) {
         drain_sole(tracer, span);
         return span->scanned ? DRAIN_STEP_OBJECTS : 1;
     }
-    const struct mps_fmt_s *const format = span->format;
-    char *const limit = format->skip(work.object);
-    const size_t size = (size_t)(limit - work.object);
+    char *const limit = span->format->skip(work.object);
     span_set_end(span, limit, parallel);
-    tracer->marked += size;
-    if (LIKELY(span->plain && !tracer->opening)) {
-        const mps_res_t res = format->scan(&tracer->scan.shown, work.object, limit);
-        if (UNLIKELY(res != MPS_RES_OK))
-            tracer_scan_failed(res);
-        tracer_end_scan(tracer, span, work.object - format->header_size,
-                        limit - format->header_size);
-    } else if (span->scanned) {
-        tracer_scan_run(tracer, span, work.object - format->header_size,
-                        limit - format->header_size);
-    }
-    return 1 + size / 64;
+    tracer->marked += (size_t)(limit - work.object);
+    return drain_scan(tracer, span, work.object, limit);
 }
 
-/* Objects pass through a short queue on their way off the stack, which gives them time to arrive
- * in the cache. */
+/* A copy is in the cache, but what it refers to is not. Only the client knows which of its words
+ * are references, so this fetches whatever looks like one. */
+ALWAYS_INLINE void drain_prefetch_targets(const struct tracer *tracer, struct work work)
+{
+    const unsigned char *const zones = tracer->scan.shown._mps_zones;
+    const size_t size = size_min(work_size(work), DRAIN_PREFETCHED_SIZE);
+    const char *const base = work.object - span_header_size(work_span(work));
+    for (size_t offset = 0; offset + sizeof(char *) <= size; offset += sizeof(char *)) {
+        const char *word;
+        memcpy(&word, base + offset, sizeof word);
+        __builtin_prefetch(zones[((uintptr_t)word >> BLOCK_SHIFT) % ZONE_COUNT] ? word : base);
+    }
+}
+
+/* Work passes through a short queue on its way off the stack, which gives the memory that it needs
+ * time to arrive. */
 ALWAYS_INLINE void drain_stack(struct tracer *tracer, bool parallel)
 {
     struct work queue[PREFETCH_DEPTH];
-    size_t first = 0, next = 0;
+    size_t first = 0, next = 0, depth = PREFETCH_DEPTH;
     for (size_t cost = 0;;) {
-        while (next - first < PREFETCH_DEPTH && tracer->top != tracer->floor &&
-               cost < DRAIN_STEP_OBJECTS) {
+        while (next - first < depth && tracer->top != tracer->floor && cost < DRAIN_STEP_OBJECTS) {
             const struct work work = *--tracer->top;
-            __builtin_prefetch(work.object);
-            __builtin_prefetch(work.object + CACHE_LINE / 2);
             queue[next++ % PREFETCH_DEPTH] = work;
-            if (UNLIKELY(work.tagged_size & 1))
-                cost = DRAIN_STEP_OBJECTS;
+            if (work_size(work) != 0) {
+                drain_prefetch_targets(tracer, work);
+                depth = DRAIN_COPIES_DEPTH;
+            } else {
+                __builtin_prefetch(work.object);
+                __builtin_prefetch(work.object + CACHE_LINE / 2);
+            }
         }
-        if (first != next)
-            cost += drain_visit(tracer, queue[first++ % PREFETCH_DEPTH], parallel);
-        else if (cost >= DRAIN_STEP_OBJECTS || !tracer_mark_delayed(tracer))
-            return;
-    }
-}
-
-static bool drain_copiers(struct tracer *tracer)
-{
-    const size_t before = tracer->scanned_copies;
-    for (struct copier *copier = tracer->active_copiers; copier != NULL;
-         copier = copier->next_active) {
-        const struct span *const span = copier->span;
-        for (unsigned runs = 0;
-             copier->scan < copier->free && copier->span == span && runs < DRAIN_STEP_RUNS;
-             runs++) {
-            char *const base = copier->scan;
-            copier->scan = copier->free;
-            drain_copies(tracer, copier->span, base, copier->scan);
+        if (first == next) {
+            if (cost >= DRAIN_STEP_OBJECTS || !tracer_mark_delayed(tracer))
+                return;
+            continue;
+        }
+        const struct work work = queue[first++ % PREFETCH_DEPTH];
+        if (work_size(work) == 0) {
+            cost += drain_marked(tracer, work, parallel);
+        } else {
+            tracer->scanned_copies += work_size(work);
+            cost += drain_scan(tracer, work_span(work), work.object, work.object + work_size(work));
         }
     }
-    return tracer->scanned_copies != before;
 }
 
 /* False if there was nothing to do, and nothing to take. Work that is taken is also started, or a
@@ -128,7 +130,7 @@ static bool drain_copiers(struct tracer *tracer)
 static bool drain_step(struct tracer *tracer)
 {
     if (tracer->top == tracer->floor) {
-        if (tracer_mark_delayed(tracer) || drain_copiers(tracer))
+        if (tracer_mark_delayed(tracer))
             return true;
         if (!work_take_own(tracer)) {
             if (tracer->huge != NULL) {

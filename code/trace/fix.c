@@ -53,7 +53,7 @@ ALWAYS_INLINE bool fix_mark(struct tracer *tracer, struct span *span, char *obje
     if (!span->scanned && (LOAD_RELAXED(bits->starts) & bit))
         tracer->marked += fix_recorded_units(bits, unit) << span->shift;
     else
-        work_push(tracer, (struct work){object, {span}});
+        work_push(tracer, work_make(span, object, 0));
     return true;
 }
 
@@ -69,6 +69,24 @@ ALWAYS_INLINE void fix_copy_bytes(char *to, const char *from, size_t size)
     } else {
         memcpy(to, from, size);
     }
+}
+
+/* Copies are scanned depth first, so that a structure stays together: it is quicker to read, and
+ * its blocks fall empty when it dies. Neighbours share one call of `scan`, up to this many bytes.
+ */
+#define FIX_RUN_SIZE 128
+
+ALWAYS_INLINE void fix_queue_copy(struct tracer *tracer, struct span *span, char *copy, size_t size)
+{
+    if (tracer->top != tracer->floor) {
+        struct work *const last = tracer->top - 1;
+        if (last->object + work_size(*last) == copy && work_size(*last) < FIX_RUN_SIZE &&
+            work_span(*last) == span) {
+            last->span_and_size += size << WORK_SIZE_SHIFT;
+            return;
+        }
+    }
+    work_push(tracer, work_make(span, copy, size));
 }
 
 /* Returns the copy, or null if there is no room. */
@@ -88,6 +106,8 @@ ALWAYS_INLINE char *fix_copy(struct tracer *tracer, struct span *span, char *obj
     format->forward(object, copy);
     if (UNLIKELY(tracer->verifying))
         verify_forward(span, object, copy, size);
+    if (copier->scanned)
+        fix_queue_copy(tracer, copier->span, copy, size);
     return copy;
 }
 
@@ -144,7 +164,8 @@ static NEVER_INLINE mps_res_t fix_evacuate_parallel(struct tracer *tracer, mps_a
 /* Swaps a reference for one met a little earlier, if there is one. */
 ALWAYS_INLINE bool fix_delay(struct tracer *tracer, struct work *work_io)
 {
-    os_prefetch_to_write(&work_io->span->bits[span_unit_of(work_io->span, work_io->object) / 64]);
+    const struct span *const span = work_span(*work_io);
+    os_prefetch_to_write(&span->bits[span_unit_of(span, work_io->object) / 64]);
     const size_t next = tracer->next_delayed++;
     const struct work earlier = tracer->delayed[next % PREFETCH_DEPTH];
     tracer->delayed[next % PREFETCH_DEPTH] = *work_io;
@@ -169,10 +190,10 @@ ALWAYS_INLINE mps_res_t fix_exact(struct tracer *tracer, mps_addr_t *ref_io, enu
                                            : fix_evacuate(tracer, span, ref_io, MANNER_CAREFUL);
     if (condemned == 0)
         return MPS_RES_OK;
-    struct work work = {object, {span}};
+    struct work work = work_make(span, object, 0);
     if (manner != MANNER_CAREFUL && tracer->delaying && !fix_delay(tracer, &work))
         return MPS_RES_OK;
-    (void)fix_mark(tracer, work.span, work.object, manner);
+    (void)fix_mark(tracer, work_span(work), work.object, manner);
     return MPS_RES_OK;
 }
 
@@ -182,7 +203,7 @@ bool tracer_mark_delayed(struct tracer *tracer)
         return false;
     while (tracer->first_delayed != tracer->next_delayed) {
         const struct work work = tracer->delayed[tracer->first_delayed++ % PREFETCH_DEPTH];
-        (void)fix_mark(tracer, work.span, work.object,
+        (void)fix_mark(tracer, work_span(work), work.object,
                        tracer->parallel ? MANNER_PARALLEL : MANNER_SERIAL);
     }
     return true;

@@ -1,7 +1,7 @@
 /* tracer.h: finding what is reachable, by marking it in place or evacuating it.
  *
- * Each tracing thread has a tracer. A marked object waits in a packet until it is scanned; copies
- * wait between a copier's `scan` and `free`. Between jobs all waiting work is published, so any
+ * Each tracing thread has a tracer. An object that is reached waits in a packet until it is
+ * scanned. Between jobs all waiting work is published, so any
  * tracer can carry on with it. All of this runs while the world is stopped.
  *
  * Invariants:
@@ -18,14 +18,30 @@
 #define PACKET_SIZE ((size_t)4096)
 #define PREFETCH_DEPTH 32
 
-/* A marked object and its span; or copied objects, with their size doubled, plus one. */
+/* A marked object, or a short run of copies. The size of a run takes the top bits of the span's
+ * address, which no mapping uses. */
 struct work {
     char *object;
-    union {
-        struct span *span;
-        uintptr_t tagged_size;
-    };
+    uintptr_t span_and_size;
 };
+
+#define WORK_SIZE_SHIFT 48
+
+static inline struct work work_make(struct span *span, char *object, size_t size)
+{
+    return (struct work){object, (uintptr_t)span | size << WORK_SIZE_SHIFT};
+}
+
+static inline struct span *work_span(struct work work)
+{
+    return (struct span *)(work.span_and_size & (((uintptr_t)1 << WORK_SIZE_SHIFT) - 1));
+}
+
+/* 0 for a marked object, whose size is not known yet. */
+static inline size_t work_size(struct work work)
+{
+    return work.span_and_size >> WORK_SIZE_SHIFT;
+}
 
 #define PACKET_CAPACITY (PACKET_SIZE / sizeof(struct work) - 1)
 
@@ -43,13 +59,12 @@ enum lane { LANE_COLLECTION, LANE_SLICES, LANE_COUNT };
 struct copier {
     _Alignas(CACHE_LINE) char *free;
     char *limit;
-    char *scan;
     struct span *span;
     mps_pool_t pool; /* The one copied from. */
-    struct copier *next_active;
+
     size_t copied; /* Bytes, in this collection, up to the span's `dense`. */
     bool to_old;
-    bool active; /* On its tracer's list. */
+    bool scanned; /* The objects hold references. */
 };
 
 /* How a tracer answers for weak slots, pairs and ephemerons. See weak/slots.c. */
@@ -80,7 +95,7 @@ struct tracer {
     size_t copier_index;                /* Of its copier, from a span's first. */
     struct work *top, *floor, *ceiling; /* Within `packet`. */
     struct packet *packet, *spare_packet;
-    struct copier *active_copiers;
+
     struct span *huge; /* A sole object that is partly scanned. */
     mps_arena_t arena;
 
@@ -182,7 +197,7 @@ MPS_INTERNAL mps_addr_t tracer_reached(struct tracer *tracer, struct span *span,
 
 MPS_INTERNAL mps_res_t copiers_create(mps_pool_t pool);
 MPS_INTERNAL void copiers_destroy(mps_pool_t pool);
-/* Gives the copier a fresh span, and queues what it had not scanned. False if there is none. */
+/* Gives the copier a fresh span. False if there is none. */
 MPS_INTERNAL bool copier_refill(struct tracer *tracer, struct copier *copier);
 /* Makes the copiers give up their old spans, before those are condemned. */
 MPS_INTERNAL void copiers_close(mps_pool_t pool);
@@ -195,8 +210,7 @@ MPS_INTERNAL size_t copiers_end(mps_arena_t arena);
 
 /* Pushes when the packet is full or missing. Without memory, leaves a note instead. */
 MPS_INTERNAL void work_overflow(struct tracer *tracer, struct work work);
-/* Queues the copies in [base, limit). */
-MPS_INTERNAL void work_push_copies(struct tracer *tracer, char *base, char *limit);
+
 /* Replaces an empty packet by one of the tracer's own; or by anyone's. */
 MPS_INTERNAL bool work_take_own(struct tracer *tracer);
 MPS_INTERNAL bool work_steal(struct tracer *tracer);

@@ -6,9 +6,6 @@
 
 #include <string.h>
 
-/* A smaller run of copies is not worth handing over. */
-#define WORK_SHAREABLE_COPIES 1024
-
 static void work_add_packets(struct tracing *tracing, struct packet *packets, size_t count)
 {
     for (size_t index = 0; index < count; index++) {
@@ -75,17 +72,16 @@ static void work_publish_packet(struct tracer *tracer, struct packet *packet, si
 
 static void work_postpone(struct tracer *tracer, struct work work)
 {
-    if (work.tagged_size & 1) {
-        tracer_postpone(tracer, map_find(tracer->map, work.object), work.object,
-                        work.object + work.tagged_size / 2);
-        return;
+    struct span *const span = work_span(work);
+    const size_t header = span_header_size(span);
+    char *limit = work.object + work_size(work);
+    if (work_size(work) == 0) {
+        limit = tracer_end_object(tracer, span, work.object);
+        if (!span->sole || span->progress == 0)
+            tracer->marked += (size_t)(limit - work.object);
     }
-    const size_t header = span_header_size(work.span);
-    char *const limit = tracer_end_object(tracer, work.span, work.object);
-    if (!work.span->sole || work.span->progress == 0)
-        tracer->marked += (size_t)(limit - work.object);
-    if (work.span->scanned)
-        tracer_postpone(tracer, work.span, work.object - header, limit - header);
+    if (span->scanned)
+        tracer_postpone(tracer, span, work.object - header, limit - header);
 }
 
 void work_overflow(struct tracer *tracer, struct work work)
@@ -99,11 +95,6 @@ void work_overflow(struct tracer *tracer, struct work work)
         work_publish_packet(tracer, tracer->packet, PACKET_CAPACITY);
     packet->entries[0] = work;
     work_hold(tracer, packet, 1);
-}
-
-void work_push_copies(struct tracer *tracer, char *base, char *limit)
-{
-    work_push(tracer, (struct work){base, {.tagged_size = 2 * (uintptr_t)(limit - base) + 1}});
 }
 
 static bool work_take_from(struct tracer *tracer, struct tracer *owner)
@@ -152,21 +143,10 @@ bool work_is_published(const struct tracer *tracer)
     return false;
 }
 
-static void work_queue_copies(struct tracer *tracer, size_t least)
-{
-    for (struct copier *copier = tracer->active_copiers; copier != NULL;
-         copier = copier->next_active) {
-        if ((size_t)(copier->free - copier->scan) >= least) {
-            work_push_copies(tracer, copier->scan, copier->free);
-            copier->scan = copier->free;
-        }
-    }
-}
-
 /* The bottom of a stack is nearest the roots, and so tends to lead to the most. */
 void work_share(struct tracer *tracer)
 {
-    work_queue_copies(tracer, WORK_SHAREABLE_COPIES);
+
     const size_t count = (size_t)(tracer->top - tracer->floor);
     const size_t given = tracer->huge != NULL ? count : count / 2;
     struct packet *const packet = given > 0 ? work_new_packet(tracer) : NULL;
@@ -181,9 +161,9 @@ void work_share(struct tracer *tracer)
 void work_publish(struct tracer *tracer)
 {
     (void)tracer_mark_delayed(tracer);
-    work_queue_copies(tracer, 1);
+
     if (tracer->huge != NULL)
-        work_push(tracer, (struct work){tracer->huge->origin, {tracer->huge}});
+        work_push(tracer, work_make(tracer->huge, tracer->huge->origin, 0));
     tracer->huge = NULL;
     if (tracer->top != tracer->floor)
         work_publish_packet(tracer, tracer->packet, (size_t)(tracer->top - tracer->floor));
@@ -212,7 +192,7 @@ void work_forget_pool(mps_pool_t pool)
         for (; packet != NULL; packet = packet->next) {
             size_t kept = 0;
             for (size_t entry = 0; entry < packet->count; entry++)
-                if (packet->entries[entry].span->shown.pool != pool)
+                if (work_span(packet->entries[entry])->shown.pool != pool)
                     packet->entries[kept++] = packet->entries[entry];
             packet->count = kept;
         }
