@@ -47,7 +47,7 @@ static void collect_prepare_tracers(mps_arena_t arena, const struct plan *plan, 
     else if (plan->full)
         pages_open_all(arena);
     tracing_set_opening(arena, finishing || plan->compact);
-    const bool hurried = !plan->thorough && !plan->move_all && !plan->compact;
+    const bool hurried = !plan->thorough && !plan->move_all;
     arena->tracing.copy_until =
         hurried ? os_now() + policy_copying_time(arena->schedule.pause_time) : 0;
     copiers_begin(arena);

@@ -47,6 +47,7 @@ struct collector {
     double phase_began;
 
     size_t kept_late, settled; /* Bytes traced, and scanned from notes, in deciding weakness. */
+    size_t old_freed;          /* Bytes of the old spans that evacuation emptied. */
     size_t old_growth;         /* Bytes of spans, and of holes, that survivors took. */
 };
 

@@ -100,10 +100,8 @@ void condemn(mps_arena_t arena, const struct plan *plan)
         any_moving |= pool_has(pool, MPS_POOL_MOVING);
         pool->leftover = NULL;
         pool->survival[0] = pool->survival[1] = (struct survival){0, 0};
-        if (plan->full) {
-            copiers_close(pool);
+        if (plan->full)
             shelf_clear(pool);
-        }
         if (plan->full && collector->stage != STAGE_MARKING)
             condemn_old_spans(arena, pool, plan);
     }

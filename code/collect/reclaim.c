@@ -34,15 +34,17 @@ static void reclaim_adopt_copies(mps_arena_t arena)
 {
     RING_FOR (struct span, span, &arena->tracing.to_space, in_set) {
         ring_remove(&span->in_set);
+        span_set_used(span, span->shown.used + span->added);
+        if (span_is_old(span))
+            arena->collector.old_growth += span->added;
+        span->added = 0;
         if (!span_is_old(span)) {
             condemn_set_zones(arena, span, false);
             ring_append(&arena->collector.young, &span->in_set);
             continue;
         }
-        if (!(span->condemned & CONDEMNED_OLD)) {
+        if (!(span->condemned & CONDEMNED_OLD))
             reclaim_make_old(arena, span);
-            arena->collector.old_growth += span_size(span);
-        }
         span_offer(span);
     }
 }
@@ -54,9 +56,12 @@ static void reclaim_promote(mps_arena_t arena, struct span *span)
     if (pool->setup.tenure_pool != NULL)
         span_transfer(span, pool->setup.tenure_pool);
     reclaim_make_old(arena, span);
-    /* Where holes are reused, they will be counted as they fill. */
-    arena->collector.old_growth +=
-        span->movable || span->large ? span_size(span) : span->shown.used;
+    /* Allocation or copying will fill the holes, and they are counted then. But a moving pool may
+     * copy little, so there half of them count now. */
+    const size_t holes = span_size(span) - span->shown.used;
+    arena->collector.old_growth += span->shown.used + (span->large     ? holes
+                                                       : span->movable ? holes / 2
+                                                                       : 0);
 }
 
 static void reclaim_span(mps_arena_t arena, struct span *span)
@@ -71,6 +76,7 @@ static void reclaim_span(mps_arena_t arena, struct span *span)
         const size_t added = span->mixed ? size_excess(used, span->old_used) : 0;
         reclaim_count_promotion(arena, pool, added);
         collector->old_growth += added;
+        collector->old_freed += used == 0 ? span_size(span) : 0;
         span->condemned = CONDEMNED_OLD;
         span->mixed = false;
     } else {
@@ -103,7 +109,7 @@ static size_t reclaim_old_evacuated(mps_arena_t arena, mps_pool_t pool)
 void reclaim(mps_arena_t arena, const struct plan *plan)
 {
     struct collector *const collector = &arena->collector;
-    collector->old_growth = 0;
+    collector->old_growth = collector->old_freed = 0;
     collector->pause.copied = copiers_end(arena);
     collector->pause.survived = collector->pause.copied + tracing_marked(arena);
     if (collector->pause.kind == MPS_PAUSE_LAST_SLICE)

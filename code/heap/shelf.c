@@ -38,13 +38,15 @@ void shelf_clear(mps_pool_t pool)
 }
 
 /* Spans that will not do go to the back, so that the next search starts elsewhere. */
-static struct span *shelf_search(struct ring *shelf, size_t size, size_t tries)
+static struct span *shelf_search(struct ring *shelf, size_t size, size_t tries,
+                                 bool (*accept)(struct span *span, void *closure), void *closure)
 {
     const struct ring *const last = shelf->previous;
     for (; tries > 0 && !ring_is_empty(shelf); tries--) {
         struct span *const span = CONTAINER_OF(shelf->next, struct span, in_set);
         struct range hole;
         if (span_size(span) - span->shown.used >= size &&
+            (accept == NULL || accept(span, closure)) &&
             span_find_hole(&hole, span, span->shown.base, size))
             return span;
         ring_move(shelf, &span->in_set);
@@ -54,26 +56,32 @@ static struct span *shelf_search(struct ring *shelf, size_t size, size_t tries)
     return NULL;
 }
 
-mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough)
+struct span *shelf_take(mps_pool_t pool, mps_rank_t rank, size_t size, bool thorough,
+                        bool (*accept)(struct span *span, void *closure), void *closure)
 {
-    if (size > MPS_LARGE_OBJECT_SIZE)
-        return NULL;
-    struct span *span =
-        shelf_search(&pool->shelves[rank][SHELF_ROOMY], size, thorough ? SIZE_MAX : SHELF_GLANCE);
+    struct span *span = shelf_search(&pool->shelves[rank][SHELF_ROOMY], size,
+                                     thorough ? SIZE_MAX : SHELF_GLANCE, accept, closure);
     if (span == NULL && thorough)
-        span = shelf_search(&pool->shelves[rank][SHELF_TIGHT], size, SIZE_MAX);
+        span = shelf_search(&pool->shelves[rank][SHELF_TIGHT], size, SIZE_MAX, accept, closure);
     if (span == NULL)
         return NULL;
     shelf_remove(span);
+    const uint64_t bit = bit_at((size_t)(span_blocks(span) - span->chunk->blocks));
+    if (span->chunk->watched & bit)
+        pages_disarm(pool->arena, span->chunk, bit);
+    return span;
+}
+
+mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough)
+{
+    struct span *const span =
+        size > MPS_LARGE_OBJECT_SIZE ? NULL : shelf_take(pool, rank, size, thorough, NULL, NULL);
+    if (span == NULL)
+        return NULL;
     span->mixed = true;
     span->old_used = span->shown.used;
     span->cursor = span->shown.base;
-    ring_append(&pool->arena->collector.young, &span->in_set);
-
-    struct chunk *const chunk = span->chunk;
-    const uint64_t bit = bit_at((size_t)(span_blocks(span) - chunk->blocks));
-    if (chunk->watched & bit)
-        pages_disarm(pool->arena, chunk, bit);
     span_blocks(span)->hot = UINT64_MAX;
+    ring_append(&pool->arena->collector.young, &span->in_set);
     return &span->shown;
 }

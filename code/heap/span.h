@@ -87,6 +87,7 @@ struct span {
     bool has_bits; /* Some bit may be set. */
     bool mixed;    /* Old, with new objects in its holes. */
     bool shelved;
+    bool being_scanned;       /* From its notes. */
     bool movable;             /* Its objects may move, now or later. */
     bool ambiguous, interior; /* As in the setup of the pool that first held it. */
     bool adopted;             /* It came to a tenure pool from a moving one. */
@@ -96,8 +97,8 @@ struct span {
     mps_span_s shown;
     char *dense;
     char *cursor;          /* Allocation resumes here. */
-    struct copier *filler; /* The copier that is adding to it, if any. */
-    char *settled;         /* Objects from here on were copied in this collection. */
+    struct copier *filler; /* The copier that is adding to it, if it is dense. */
+    size_t added;          /* Bytes copied into it in this collection. */
     size_t progress;       /* How much of a sole object has been scanned. */
     size_t old_used;       /* While mixed: the bytes of its old objects. */
     struct span *next_stashed;
@@ -214,6 +215,10 @@ MPS_INTERNAL void span_offer(struct span *span);
 /* shelf.c */
 
 MPS_INTERNAL void shelf_remove(struct span *span);
+/* As mps_span_unshelve, but leaves the span in no set. `accept` may be null. */
+MPS_INTERNAL struct span *shelf_take(mps_pool_t pool, mps_rank_t rank, size_t size, bool thorough,
+                                     bool (*accept)(struct span *span, void *closure),
+                                     void *closure);
 /* Takes every span off the pool's shelves. */
 MPS_INTERNAL void shelf_clear(mps_pool_t pool);
 

@@ -100,8 +100,7 @@ mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank, si
                                     .rank = (unsigned char)rank,
                                     .age = (unsigned char)age},
                           .dense = base,
-                          .cursor = base,
-                          .settled = base + count * BLOCK_SIZE};
+                          .cursor = base};
     ring_init(&span->in_set);
     span_join_pool(span, pool);
     span_set_map(arena, span, span);

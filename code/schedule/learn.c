@@ -117,6 +117,7 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
         .pause_goal = schedule->pause_time};
     schedule->nursery = policy_nursery(&schedule->history, &sample);
     schedule->rescanned = unknown;
+    schedule->young_survival = (double)pause->survived / (double)(pause->condemned + 1);
     schedule->grown += collector->old_growth;
     learn_set_growth(schedule, room);
 }
@@ -125,6 +126,10 @@ static void learn_from_full(mps_arena_t arena, const struct pause_record *pause,
 {
     struct schedule *const schedule = &arena->schedule;
     const double duration = pause->ended - pause->began;
+    /* Only half of any hope that new objects die is relied on. */
+    const double survival =
+        (double)size_excess(pause->survived, schedule->live) / (double)(schedule->grown + 1);
+    schedule->old_survival = (1 + learn_smaller(survival, 1)) / 2;
     schedule->live = pause->survived;
     if (pause->kind == MPS_PAUSE_FULL && pause->survived >= 16 * LEARN_LEAST_SAMPLE)
         schedule->mark_cost = duration / (double)pause->survived;
@@ -144,6 +149,17 @@ static void learn_from_full(mps_arena_t arena, const struct pause_record *pause,
     schedule->idle_done = pause->cause == MPS_CAUSE_IDLE;
     RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
         chain->promoted = 0;
+}
+
+static void learn_from_compaction(mps_arena_t arena, const struct pause_record *pause)
+{
+    struct schedule *const schedule = &arena->schedule;
+    if (arena->collector.plan.follow)
+        return;
+    schedule->grown += pause->promoted;
+    if (pause->copied >= LEARN_LEAST_SAMPLE)
+        schedule->compact_cost =
+            (schedule->compact_cost + (pause->ended - pause->began) / (double)pause->copied) / 2;
 }
 
 static void learn_from_slice(mps_arena_t arena, const struct pause_record *pause)
@@ -203,7 +219,9 @@ void schedule_learn(mps_arena_t arena)
         schedule->memory_allowed = os_memory_allowed();
     if (pause->kind != MPS_PAUSE_MINOR)
         learn_from_full(arena, pause, learn_room(arena));
-    else if (!arena->collector.plan.follow)
+    else if (arena->collector.plan.compact)
+        learn_from_compaction(arena, pause);
+    else
         learn_from_minor(arena, pause, learn_room(arena));
     if (!arena->collector.plan.follow && !arena->collector.plan.move_all) {
         RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)

@@ -148,7 +148,7 @@ double policy_slice_duration(double pause_goal)
 /* Marking in place is quicker than copying, and needs no fresh pages. */
 double policy_copying_time(double pause_goal)
 {
-    return policy_larger(0.4 * pause_goal, 2e-3);
+    return policy_larger(0.5 * pause_goal, 2e-3);
 }
 
 /* Marking should end even if all that is allocated meanwhile survives. */
@@ -162,6 +162,12 @@ size_t policy_slice_interval(size_t progress, size_t work, size_t growth)
 double policy_sparse(bool thorough)
 {
     return thorough ? 0.75 : 0.5;
+}
+
+/* Each round moves only what fits a pause, but looks at the whole heap. */
+bool policy_may_survey(double cost, double since_last)
+{
+    return cost <= 0.05 * since_last;
 }
 
 /* The barrier. Like renting skis: rescan until that has cost what protection would. */

@@ -61,6 +61,9 @@ MPS_INTERNAL size_t policy_slice_interval(size_t progress, size_t work, size_t g
 /* The fraction of an old span below which it is worth emptying. */
 MPS_INTERNAL double policy_sparse(bool thorough);
 
+/* Whether a survey for compaction that would take so long may follow the last so soon. */
+MPS_INTERNAL bool policy_may_survey(double cost, double since_last);
+
 /* What protecting pages would cost and save. Times are seconds for each page. */
 struct arming_sample {
     double scan_cost, fault_cost;

@@ -9,6 +9,7 @@
 /* Guesses, until there are measurements: seconds for each byte. */
 #define SCHEDULE_FIRST_MARK_COST 0.5e-9
 #define SCHEDULE_FIRST_SCAN_COST 0.25e-9
+#define SCHEDULE_FIRST_COMPACT_COST 15e-9
 /* A heap this small is cheap to move whole, and to mark without emptying the nursery first. */
 #define SCHEDULE_SMALL_HEAP (8 * MIB)
 #define SCHEDULE_MOST_CATCH_UPS 6
@@ -24,6 +25,9 @@ void schedule_init(mps_arena_t arena, double pause_time)
     arena->schedule = (struct schedule){.pause_time = pause_time,
                                         .mark_cost = SCHEDULE_FIRST_MARK_COST,
                                         .scan_cost = SCHEDULE_FIRST_SCAN_COST,
+                                        .compact_cost = SCHEDULE_FIRST_COMPACT_COST,
+                                        .old_survival = 1,
+                                        .young_survival = 0.5,
                                         .last_pause_ended = os_now()};
 }
 
@@ -100,7 +104,9 @@ static bool schedule_slice_is_overdue(const struct schedule *schedule)
 static double schedule_full_cost(mps_arena_t arena)
 {
     const struct schedule *const schedule = &arena->schedule;
-    return schedule->mark_cost * (double)(schedule->live + schedule->grown + schedule->young / 2);
+    return schedule->mark_cost *
+           ((double)schedule->live + schedule->old_survival * (double)schedule->grown +
+            schedule->young_survival * (double)schedule->young);
 }
 
 static bool schedule_full_is_due(mps_arena_t arena)
@@ -146,7 +152,7 @@ static void schedule_minor(mps_arena_t arena, mps_cause_t cause)
                                  .compact = stage == STAGE_SURVEYED});
     schedule->since_slice = unsliced;
     /* Each round of compaction takes what fits a pause, so there may be more. */
-    schedule->compact_due |= stage == STAGE_SURVEYED && arena->collector.pause.pinned == 0;
+    schedule->compact_due |= stage == STAGE_SURVEYED && arena->collector.old_freed > 0;
 }
 
 static bool schedule_has_mixed_spans(mps_arena_t arena)
@@ -195,21 +201,25 @@ static void schedule_go_on_marking(mps_arena_t arena, double goal)
     }
 }
 
-/* A full collection in one pause empties sparse spans as it goes. So unless time is free, a survey
- * is worth its cost only if there will be no such pause, or very much is to be gained. */
+/* Promotion fills holes, and a full collection in one pause empties sparse spans as it goes. So
+ * unless time is free, a survey is only for the holes that neither will deal with. */
 static void schedule_consider_compaction(mps_arena_t arena, bool idle)
 {
     struct schedule *const schedule = &arena->schedule;
+    const double survey = schedule->mark_cost * (double)schedule->live;
+    if (!idle && !policy_may_survey(survey, schedule->last_pause_ended - schedule->last_survey))
+        return;
     schedule->compact_due = false;
-    /* A copy costs several times a mark, and the references to it must be found too. */
+    const bool can_wait = policy_fits_pause(schedule_full_cost(arena), schedule->pause_time);
+    const size_t worthwhile = idle       ? size_max(schedule->live / 4, 4 * MIB)
+                              : can_wait ? 2 * schedule->growth
+                                         : schedule->growth;
     const size_t budget =
-        size_from(policy_slice_duration(schedule->pause_time) / (8 * schedule->mark_cost));
-    const bool can_wait =
-        !idle && policy_fits_pause(schedule_full_cost(arena), schedule->pause_time);
-    const size_t worthwhile = can_wait ? size_max(2 * schedule->live, 32 * MIB)
-                                       : size_max(schedule->live / (idle ? 4 : 2), 4 * MIB);
-    if (compact_choose(arena, size_max(budget, MIB), worthwhile))
+        size_from(policy_slice_duration(schedule->pause_time) / schedule->compact_cost);
+    if (compact_choose(arena, size_max(budget, 256 * KIB), worthwhile)) {
+        schedule->last_survey = schedule->last_pause_ended;
         compact_begin_survey(arena);
+    }
 }
 
 /* Runs the one pause that is most urgent. False if none is due. */

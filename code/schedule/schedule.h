@@ -33,9 +33,11 @@ struct schedule {
     unsigned catch_ups;                 /* Minor collections run to let the marking finish. */
     double marking_time;                /* In the slices so far. */
 
-    double mark_cost; /* For each live byte of a full collection. */
-    double scan_cost; /* For each old byte scanned in a minor one. */
-    double last_pause_ended, mutator_since_minor, mutator_since_full;
+    double mark_cost;                    /* For each live byte of a full collection. */
+    double compact_cost;                 /* For each byte that compaction moves. */
+    double old_survival, young_survival; /* The fractions that are expected to be live. */
+    double scan_cost;                    /* For each old byte scanned in a minor one. */
+    double last_pause_ended, last_survey, mutator_since_minor, mutator_since_full;
 };
 
 /* schedule.c */

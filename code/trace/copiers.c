@@ -1,7 +1,7 @@
-/* copiers.c: provides the spans that survivors are copied into.
+/* copiers.c: provides the room that survivors are copied into.
  *
- * Copies in a young span are dense. In an old one each is recorded as it is made, so that a written
- * card leads straight to its objects. In both, `dense` is how far the accounts have got. */
+ * Copies in a young span are dense. Those that become old fill the holes of old spans first, which
+ * keeps fragmentation down without compaction. Each is recorded as it is made. */
 #include "arena/arena.h"
 
 /* So much is copied however late it is, so that a few survivors never hold a whole nursery. */
@@ -30,85 +30,101 @@ mps_res_t copiers_create(mps_pool_t pool)
     return MPS_RES_OK;
 }
 
-static void copier_account(struct copier *copier)
-{
-    copier->copied += (size_t)(copier->free - copier->span->dense);
-    copier->span->dense = copier->free;
-}
-
-static void copier_drop_span(struct copier *copier)
-{
-    copier->span->filler = NULL;
-    copier->span->shown.busy = false;
-    copier->span = NULL;
-    copier->free = copier->limit = NULL;
-}
-
-void copiers_close(mps_pool_t pool)
-{
-    for (size_t index = 0; index < copiers_count(pool); index++) {
-        struct span *const span = pool->copiers[index].span;
-        if (span != NULL) {
-            span->settled = span->shown.limit;
-            copier_drop_span(&pool->copiers[index]);
-        }
-    }
-}
-
 void copiers_destroy(mps_pool_t pool)
 {
-    copiers_close(pool);
     if (pool->copiers != NULL)
         record_give(pool->arena, pool->copiers, copiers_count(pool) * sizeof(struct copier));
 }
 
-static struct span *copier_take_span(mps_arena_t arena, struct copier *copier)
+static void copier_set_room(struct copier *copier, struct range room)
 {
-    mps_pool_t source = copier->pool;
-    mps_pool_t pool =
-        copier->to_old && source->setup.tenure_pool != NULL ? source->setup.tenure_pool : source;
-    struct span *span = NULL;
-    spin_acquire(&arena->heap.lock);
+    if (copier->span != NULL) {
+        copier->copied += (size_t)(copier->free - copier->start);
+        copier->span->added += (size_t)(copier->free - copier->start);
+        if (!copier->to_old)
+            copier->span->dense = copier->free;
+    }
+    copier->start = copier->free = room.base;
+    copier->limit = room.limit;
+}
+
+static void copier_set_span(struct copier *copier, struct span *span, struct range room)
+{
+    copier_set_room(copier, room);
+    if (copier->span != NULL)
+        copier->span->filler = NULL;
+    copier->span = span;
+    if (span != NULL && !copier->to_old)
+        span->filler = copier;
+}
+
+/* Another tracer must not meet half-made copies while it scans the span's written cards. */
+static bool copier_may_fill(struct span *span, void *source)
+{
+    const mps_pool_setup_s *const setup = &((mps_pool_t)source)->setup;
+    const struct tracing *const tracing = &span->shown.pool->arena->tracing;
+    return span->ambiguous >= setup->ambiguous && span->interior >= setup->interior &&
+           (!tracing->sharing_notes || (LOAD_ACQUIRE(span_blocks(span)->notes[NOTE_WRITTEN]) == 0 &&
+                                        !LOAD_ACQUIRE(span->being_scanned)));
+}
+
+static struct span *copier_create_span(const struct copier *copier, mps_pool_t pool)
+{
+    mps_arena_t arena = pool->arena;
+    struct span *span;
     if (arena->tracing.out_of_room ||
         span_create(&span, pool, RANK_EXACT, 1, copier->to_old ? MPS_AGE_OLD : 1) != MPS_RES_OK) {
         STORE_RELAXED(arena->tracing.out_of_room, true);
-    } else {
+        return NULL;
+    }
+    if (!copier->to_old)
+        condemn_set_zones(arena, span, true);
+    span->recorded = span->has_bits = copier->to_old;
+    span->ambiguous = copier->pool->setup.ambiguous;
+    span->interior = copier->pool->setup.interior;
+    return span;
+}
+
+static struct span *copier_take_span(struct copier *copier, size_t size)
+{
+    mps_pool_t source = copier->pool;
+    mps_arena_t arena = source->arena;
+    mps_pool_t pool =
+        copier->to_old && source->setup.tenure_pool != NULL ? source->setup.tenure_pool : source;
+    spin_acquire(&arena->heap.lock);
+    struct span *span =
+        copier->to_old ? shelf_take(pool, RANK_EXACT, size, false, copier_may_fill, source) : NULL;
+    if (span == NULL)
+        span = copier_create_span(copier, pool);
+    if (span != NULL) {
+        span->adopted |= pool != source;
         ring_append(&arena->tracing.to_space, &span->in_set);
-        if (!copier->to_old)
-            condemn_set_zones(arena, span, true);
-        span->adopted = pool != source;
-        span->ambiguous = source->setup.ambiguous;
-        span->interior = source->setup.interior;
     }
     spin_release(&arena->heap.lock);
     return span;
 }
 
-bool copier_refill(struct tracer *tracer, struct copier *copier)
+static bool copier_is_late(const struct copier *copier)
 {
-    struct tracing *const tracing = &tracer->arena->tracing;
-    if (LOAD_RELAXED(tracing->out_of_room) || LOAD_RELAXED(tracing->out_of_time))
-        return false;
-    if (tracing->copy_until != 0 && copier->copied >= COPIERS_ALWAYS_COPIED &&
-        os_now() > tracing->copy_until) {
-        STORE_RELAXED(tracing->out_of_time, true);
-        return false;
+    const double copy_until = copier->pool->arena->tracing.copy_until;
+    return copy_until != 0 && copier->copied >= COPIERS_ALWAYS_COPIED && os_now() > copy_until;
+}
+
+bool copier_refill(struct copier *copier, size_t size)
+{
+    struct range room;
+    if (copier->to_old && copier->span != NULL &&
+        span_find_hole(&room, copier->span, copier->limit, size)) {
+        copier_set_room(copier, room);
+        return true;
     }
-    struct span *const span = copier_take_span(tracer->arena, copier);
+    struct span *const span =
+        copier->exhausted || copier_is_late(copier) ? NULL : copier_take_span(copier, size);
+    copier->exhausted = span == NULL;
     if (span == NULL)
         return false;
-    if (copier->span != NULL) {
-        copier_account(copier);
-
-        copier_drop_span(copier);
-    }
-    span->recorded = span->has_bits = copier->to_old;
-    span->shown.busy = true;
-    span->filler = copier;
-    copier->span = span;
-    copier->free = span->settled = span->shown.base;
-    copier->limit = span->shown.limit;
-
+    (void)span_find_hole(&room, span, span->shown.base, size);
+    copier_set_span(copier, span, room);
     return true;
 }
 
@@ -116,10 +132,8 @@ void copiers_begin(mps_arena_t arena)
 {
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         for (size_t index = 0; index < copiers_count(pool); index++) {
-            struct copier *const copier = &pool->copiers[index];
-            copier->copied = 0;
-            if (copier->span != NULL)
-                ring_append(&arena->tracing.to_space, &copier->span->in_set);
+            pool->copiers[index].copied = 0;
+            pool->copiers[index].exhausted = false;
         }
     }
 }
@@ -127,23 +141,11 @@ void copiers_begin(mps_arena_t arena)
 size_t copiers_end(mps_arena_t arena)
 {
     size_t copied = 0;
-
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         for (size_t index = 0; index < copiers_count(pool); index++) {
-            struct copier *const copier = &pool->copiers[index];
-
-            if (copier->span == NULL)
-                continue;
-            copier_account(copier);
-
-            copied += copier->copied;
-            if (!copier->to_old)
-                copier_drop_span(copier);
+            copier_set_span(&pool->copiers[index], NULL, (struct range){NULL, NULL});
+            copied += pool->copiers[index].copied;
         }
-    }
-    RING_FOR (struct span, span, &arena->tracing.to_space, in_set) {
-        span_set_used(span, (size_t)(span->dense - span->shown.base));
-        span->settled = span->filler != NULL ? span->dense : span->shown.limit;
     }
     return copied;
 }

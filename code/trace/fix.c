@@ -96,7 +96,7 @@ ALWAYS_INLINE char *fix_copy(struct tracer *tracer, struct span *span, char *obj
     const size_t size = (size_t)((char *)format->skip(object) - object);
     struct copier *const copier = span->copiers + tracer->copier_index;
     if (UNLIKELY(size > (uintptr_t)copier->limit - (uintptr_t)copier->free) &&
-        (size > BLOCK_SIZE || !copier_refill(tracer, copier)))
+        (size > BLOCK_SIZE || !copier_refill(copier, size)))
         return NULL;
     char *const base = copier->free, *const copy = base + format->header_size;
     copier->free = base + size;

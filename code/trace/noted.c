@@ -88,7 +88,7 @@ static struct noted_span noted_begin(struct tracer *tracer, struct span *span, e
     if (for_written || kind == NOTE_STALE) {
         /* What is condemned now is scanned if it is reached. */
         const bool exempt = span_is_old(span) && !(for_written && noted.marked && !span->mixed);
-        noted.limit = exempt ? span->settled : span->shown.base;
+        noted.limit = exempt ? span->shown.limit : span->shown.base;
         noted.marked = noted.marked && !for_written;
     } else if (span->filler != NULL) {
         noted.limit = span->filler->free;
@@ -123,7 +123,7 @@ void tracer_scan_noted_span(struct tracer *tracer, struct span *span, enum note 
         struct block *const block = span_blocks(span) + index;
         if (LOAD_RELAXED(block->notes[kind]) == 0)
             continue;
-        uint64_t cards = __atomic_exchange_n(&block->notes[kind], 0, __ATOMIC_RELAXED);
+        uint64_t cards = __atomic_exchange_n(&block->notes[kind], 0, __ATOMIC_ACQ_REL);
         char *const base = span->shown.base + index * BLOCK_SIZE;
         uint64_t unfetched = noted_prefetch(span, base, cards, NOTED_PREFETCH_CARDS);
         while (cards != 0) {
@@ -150,10 +150,12 @@ static void noted_walk(struct tracer *tracer)
     struct note_walk walk = note_walk_begin(heap, kind);
     tracer->echoing = kind == NOTE_ECHO;
     for (struct span *span; (span = note_walk_next(&walk)) != NULL;) {
+        STORE_RELAXED(span->being_scanned, true);
         if (tracer->parallel && span_needs_one_thread(span))
             note_span(heap, span, kind);
         else
             tracer_scan_noted_span(tracer, span, kind);
+        STORE_RELEASE(span->being_scanned, false);
         if (tracing_has_expired(&tracer->arena->tracing)) {
             note_walk_abandon(heap, &walk);
             break;
@@ -180,7 +182,9 @@ void tracing_scan_notes(mps_arena_t arena, enum note kind)
     if ((kind == NOTE_WRITTEN || kind == NOTE_STALE) && tracing->shareable &&
         notes_size(heap, kind) >= NOTED_WORTH_SHARING && tracing_should_share(tracing)) {
         heap->noted[kind] = false;
+        tracing->sharing_notes = true;
         crew_run(arena, noted_job);
+        tracing->sharing_notes = false;
     }
     if (heap->noted[kind] && !tracing->expired) {
         heap->noted[kind] = false;

@@ -54,17 +54,19 @@ struct packet {
 /* Slices keep their work in a lane of their own, while minor collections come and go. */
 enum lane { LANE_COLLECTION, LANE_SLICES, LANE_COUNT };
 
-/* Where one tracer copies one pool's objects of one destined age. The pointers are base pointers.
- * A copier to old spans keeps its span from one minor collection to the next. */
+/* Where one tracer copies one pool's objects of one destined age.  The pointers are base pointers.
+ */
 struct copier {
     _Alignas(CACHE_LINE) char *free;
     char *limit;
+    char *start; /* Copies from here on are not yet counted. */
     struct span *span;
     mps_pool_t pool; /* The one copied from. */
 
-    size_t copied; /* Bytes, in this collection, up to the span's `dense`. */
+    size_t copied; /* Bytes, in this collection. */
     bool to_old;
-    bool scanned; /* The objects hold references. */
+    bool exhausted; /* Of memory or of time. The remaining survivors are marked in place. */
+    bool scanned;   /* The objects hold references. */
 };
 
 /* How a tracer answers for weak slots, pairs and ephemerons. See weak/slots.c. */
@@ -142,10 +144,10 @@ struct tracing {
     struct packet *free_packets, *reserve; /* The reserve is part of the arena. */
     size_t reserve_count;
     struct ring packet_blocks;
-    struct ring to_space; /* The spans that copiers have added to in this collection. */
-    double copy_until;    /* After this, survivors are marked in place instead; or 0. */
-    bool out_of_time;
-    bool out_of_room;      /* Stop asking for spans to copy into. */
+    struct ring to_space;  /* The spans that copiers have added to in this collection. */
+    double copy_until;     /* After this, survivors are marked in place instead; or 0. */
+    bool sharing_notes;    /* Several tracers are scanning from notes. */
+    bool out_of_room;      /* Stop asking for blocks. */
     uint8_t root_findings; /* Of all the roots together. */
 };
 
@@ -197,12 +199,9 @@ MPS_INTERNAL mps_addr_t tracer_reached(struct tracer *tracer, struct span *span,
 
 MPS_INTERNAL mps_res_t copiers_create(mps_pool_t pool);
 MPS_INTERNAL void copiers_destroy(mps_pool_t pool);
-/* Gives the copier a fresh span. False if there is none. */
-MPS_INTERNAL bool copier_refill(struct tracer *tracer, struct copier *copier);
-/* Makes the copiers give up their old spans, before those are condemned. */
-MPS_INTERNAL void copiers_close(mps_pool_t pool);
-/* Before and after a collection. Afterwards, the copies are in the accounts, and the bytes copied
- * are returned. */
+/* Finds room for an object of up to a block. False if there is none. */
+MPS_INTERNAL bool copier_refill(struct copier *copier, size_t size);
+/* Before and after a collection. The second returns the bytes copied. */
 MPS_INTERNAL void copiers_begin(mps_arena_t arena);
 MPS_INTERNAL size_t copiers_end(mps_arena_t arena);
 

@@ -39,7 +39,7 @@ void tracing_prepare(mps_arena_t arena, size_t expected_work)
     tracing->crew.wanted = false;
     tracing->may_share = tracing->shareable && tracing->crew.started > 0;
     tracing->deadline = 0;
-    tracing->expired = tracing->out_of_room = tracing->out_of_time = false;
+    tracing->expired = tracing->out_of_room = false;
     for (size_t index = 0; index < tracing->crew.limit; index++) {
         struct tracer *const tracer = &tracing->tracers[index];
         tracer->marked = tracer->scanned_copies = tracer->scanned_notes = 0;

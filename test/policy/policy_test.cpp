@@ -169,6 +169,12 @@ TEST(Slices, ArePacedToEndBeforeTheGrowthIsUsedUp)
     EXPECT_GT(allocated, growth / 10);
 }
 
+TEST(Compaction, SurveysTakeOnlyASmallShareOfTheTime)
+{
+    EXPECT_FALSE(policy_may_survey(0.28, 1.0));
+    EXPECT_TRUE(policy_may_survey(0.28, 10.0));
+}
+
 // Pages take 0.5 us to rescan. A fault takes 1 us on one host, and 12 us on another.
 unsigned collections_until_armed(double fault, double write_chance, size_t pages, bool splits,
                                  bool urgent = false)
