@@ -141,6 +141,7 @@ static void learn_from_full(mps_arena_t arena, const struct pause_record *pause,
         schedule->nursery, size_max(room / 3, policy_first_nursery(room, schedule->pause_time)));
     if (pause->cause == MPS_CAUSE_IDLE) /* What made the nursery grow is over. */
         schedule->nursery = policy_first_nursery(room, schedule->pause_time);
+    schedule->last_grown = schedule->grown;
     schedule->grown = schedule->since_full = 0;
     learn_set_growth(schedule, room);
     schedule->marking_time = schedule->mutator_since_full = 0;

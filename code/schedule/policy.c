@@ -165,9 +165,9 @@ double policy_sparse(bool thorough)
 }
 
 /* Each round moves only what fits a pause, but looks at the whole heap. */
-bool policy_may_survey(double cost, double since_last)
+bool policy_may_survey(size_t live, size_t since_last)
 {
-    return cost <= 0.05 * since_last;
+    return since_last / 16 >= live;
 }
 
 /* The barrier. Like renting skis: rescan until that has cost what protection would. */

@@ -61,8 +61,8 @@ MPS_INTERNAL size_t policy_slice_interval(size_t progress, size_t work, size_t g
 /* The fraction of an old span below which it is worth emptying. */
 MPS_INTERNAL double policy_sparse(bool thorough);
 
-/* Whether a survey for compaction that would take so long may follow the last so soon. */
-MPS_INTERNAL bool policy_may_survey(double cost, double since_last);
+/* Whether a survey for compaction may follow the last after so much allocation. */
+MPS_INTERNAL bool policy_may_survey(size_t live, size_t since_last);
 
 /* What protecting pages would cost and save. Times are seconds for each page. */
 struct arming_sample {

@@ -18,6 +18,7 @@
 /* Slices that allocation drives do at least this much, or marking would never keep up. */
 #define SCHEDULE_SHORTEST_SLICE 100e-6
 #define SCHEDULE_SHORTEST_INTERVAL (64 * KIB)
+#define SCHEDULE_LEAST_COMPACTED (512 * KIB)
 #define SCHEDULE_MOST_COMPACTIONS 8
 
 void schedule_init(mps_arena_t arena, double pause_time)
@@ -26,6 +27,7 @@ void schedule_init(mps_arena_t arena, double pause_time)
                                         .mark_cost = SCHEDULE_FIRST_MARK_COST,
                                         .scan_cost = SCHEDULE_FIRST_SCAN_COST,
                                         .compact_cost = SCHEDULE_FIRST_COMPACT_COST,
+                                        .since_survey = SIZE_CEILING,
                                         .old_survival = 1,
                                         .young_survival = 0.5,
                                         .last_pause_ended = os_now()};
@@ -52,6 +54,7 @@ void schedule_charge(mps_pool_t pool, size_t size, bool counted)
     schedule->young += size;
     schedule->since_full += size;
     schedule->since_slice += size;
+    schedule->since_survey += size;
     schedule->idle_done = false;
     if (!counted)
         schedule->uncounted += size;
@@ -206,18 +209,16 @@ static void schedule_go_on_marking(mps_arena_t arena, double goal)
 static void schedule_consider_compaction(mps_arena_t arena, bool idle)
 {
     struct schedule *const schedule = &arena->schedule;
-    const double survey = schedule->mark_cost * (double)schedule->live;
-    if (!idle && !policy_may_survey(survey, schedule->last_pause_ended - schedule->last_survey))
+    if (!idle && !policy_may_survey(schedule->live, schedule->since_survey))
         return;
     schedule->compact_due = false;
     const bool can_wait = policy_fits_pause(schedule_full_cost(arena), schedule->pause_time);
-    const size_t worthwhile = idle       ? size_max(schedule->live / 4, 4 * MIB)
-                              : can_wait ? 2 * schedule->growth
-                                         : schedule->growth;
+    const size_t refilled = idle ? 0 : schedule->last_grown * (can_wait ? 2 : 1);
     const size_t budget =
         size_from(policy_slice_duration(schedule->pause_time) / schedule->compact_cost);
-    if (compact_choose(arena, size_max(budget, 256 * KIB), worthwhile)) {
-        schedule->last_survey = schedule->last_pause_ended;
+    if (compact_choose(arena, size_max(budget, SCHEDULE_LEAST_COMPACTED),
+                       refilled + size_max(schedule->live / 4, 4 * MIB))) {
+        schedule->since_survey = 0;
         compact_begin_survey(arena);
     }
 }

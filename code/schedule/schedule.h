@@ -23,21 +23,22 @@ struct schedule {
     size_t headroom;   /* See policy_headroom. */
     size_t grown;      /* The old generation's growth since then, */
     size_t growth;     /* and how much makes the next one due. */
+    size_t last_grown; /* Its growth in the cycle before. */
     size_t since_full; /* Allocation since then. */
     bool requested;    /* The client has asked for one. */
     bool idle_done;    /* One has run since the client last did anything. */
     bool compact_due;  /* Look for sparse spans, once sweeping ends. */
     mps_cause_t cause; /* Of the one requested or under way. */
 
-    size_t since_slice, slice_interval; /* Allocation. */
-    unsigned catch_ups;                 /* Minor collections run to let the marking finish. */
-    double marking_time;                /* In the slices so far. */
+    size_t since_slice, slice_interval, since_survey; /* Allocation. */
+    unsigned catch_ups;  /* Minor collections run to let the marking finish. */
+    double marking_time; /* In the slices so far. */
 
     double mark_cost;                    /* For each live byte of a full collection. */
     double compact_cost;                 /* For each byte that compaction moves. */
     double old_survival, young_survival; /* The fractions that are expected to be live. */
     double scan_cost;                    /* For each old byte scanned in a minor one. */
-    double last_pause_ended, last_survey, mutator_since_minor, mutator_since_full;
+    double last_pause_ended, mutator_since_minor, mutator_since_full;
 };
 
 /* schedule.c */

@@ -171,8 +171,8 @@ TEST(Slices, ArePacedToEndBeforeTheGrowthIsUsedUp)
 
 TEST(Compaction, SurveysTakeOnlyASmallShareOfTheTime)
 {
-    EXPECT_FALSE(policy_may_survey(0.28, 1.0));
-    EXPECT_TRUE(policy_may_survey(0.28, 10.0));
+    EXPECT_FALSE(policy_may_survey(127 * MIB, 200 * MIB));
+    EXPECT_TRUE(policy_may_survey(127 * MIB, 4000 * MIB));
 }
 
 // Pages take 0.5 us to rescan. A fault takes 1 us on one host, and 12 us on another.
