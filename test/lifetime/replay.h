@@ -50,7 +50,7 @@ public:
             if ((type != mps_message_type_ephemeron() || rules.firing) &&
                 (type != mps_message_type_mourning() || rules.mourning))
                 mps_message_type_enable(arena, type);
-        rules.marker = 0; // Until that node is made.
+        marker_root = heap.new_roots(1);
         size_t names = 1;
         for (const Step &step : script.steps)
             names = std::max(names, static_cast<size_t>(step.name) + 1);
@@ -141,11 +141,6 @@ private:
             of_weak_rank.insert(step.name);
         if (watchers != nullptr)
             watchers[step.name] = object;
-        if (step.name == script.rules.marker) {
-            say("the marker is", step.name);
-            marker_root = &heap.root_to(object);
-            rules.marker = step.name;
-        }
     }
 
     void store(Name name, size_t number, Name target)
@@ -198,6 +193,10 @@ private:
             }
         } else if (step.action == Action::ROOT) {
             set_root(step.number % ROOT_COUNT, name);
+        } else if (step.action == Action::MARKER) {
+            say("the marker is", name);
+            *marker_root = address(name);
+            rules.marker = name;
         } else if (step.action == Action::DISCARD) {
             discard_all_but(step.number);
         } else if (name != 0 && !graph[name].is_root) {

@@ -13,10 +13,11 @@ namespace lifetime
 {
 
 enum class Action {
-    MAKE,  // Makes `name` in home `number`, with `slots` and `stride`.
-    STORE, // Stores `target` in slot `number` of `name`.
-    MOVE,  // Stores there what slot `number` of `target` holds, and erases that.
-    ROOT,  // Puts `name` in root `number`.
+    MAKE,   // Makes `name` in home `number`, with `slots` and `stride`.
+    STORE,  // Stores `target` in slot `number` of `name`.
+    MOVE,   // Stores there what slot `number` of `target` holds, and erases that.
+    ROOT,   // Puts `name` in root `number`.
+    MARKER, // From now on, stores `name` in the slots that are splatted.
     PIN,
     UNPIN,
     FINALIZE,
@@ -67,8 +68,6 @@ public:
         choose_setup();
         choose_features();
         const size_t scale = one_in(16) ? 40 : 7;
-        if (script.rules.marker != 0)
-            script.steps.push_back({Action::MAKE, ++last_name, 0, one_in(2) ? AMC : AMS});
         for (size_t rounds = 1 + below(5); rounds > 0; rounds--) {
             add_nodes(1 + below(scale));
             mutate(below(scale));
@@ -112,7 +111,6 @@ private:
         script.settings += one_in(8) ? ",verify=1" : "";
         script.rules.firing = !one_in(8);
         script.rules.mourning = !one_in(8);
-        script.rules.marker = one_in(4) ? 1 : 0;
         script.tenure = one_in(8);
         script.sliced = one_in(3);
         script.watched = script.sliced || one_in(4);
@@ -127,6 +125,7 @@ private:
         marks = some_of<Action>({Action::ROOT, Action::FINALIZE, Action::FINALIZE_ORDERED,
                                  Action::FINALIZE_ORDERED, Action::MOURN, Action::MOURN});
         with_large = one_in(4);
+        with_markers = one_in(3);
     }
 
     // Mostly a recent node, since the older ones tend to be gone.
@@ -170,6 +169,8 @@ private:
                 script.steps.push_back({any_of(marks), step.name, 0, below(ROOT_COUNT)});
         }
         script.steps.push_back({Action::ROOT, any_name(), 0, below(ROOT_COUNT)});
+        if (with_markers)
+            script.steps.push_back({Action::MARKER, last_name});
     }
 
     void mutate(size_t count)
@@ -185,6 +186,22 @@ private:
             const size_t number = below(action == Action::DISCARD ? 3 : 60);
             script.steps.push_back({action, any_target(), any_target(), number});
         }
+    }
+
+    // Ordered objects with cycles that own other cycles, which chance alone seldom makes.
+    void add_ordered_tangle()
+    {
+        const Name first = last_name + 1;
+        const size_t count = 3 + below(8);
+        for (size_t i = 0; i < count; i++) {
+            const Home home = any_of<Home>({AMC, AMS, AWL});
+            script.steps.push_back({Action::MAKE, ++last_name, 0, home, Slots(3, {STRONG, 0})});
+            if (!one_in(4))
+                script.steps.push_back({Action::FINALIZE_ORDERED, last_name});
+        }
+        const auto member = [&] { return first + static_cast<Name>(below(count)); };
+        for (size_t edges = count + below(count); edges > 0; edges--)
+            script.steps.push_back({Action::STORE, member(), member(), below(3)});
     }
 
     void add_slices()
@@ -212,8 +229,9 @@ private:
                 script.steps.push_back({Action::MINOR});
                 mutate(below(3));
             }
-        } else if (one_in(30)) {
-            script.steps.push_back({Action::FINALIZE_ALL});
+        } else if (one_in(8)) {
+            add_ordered_tangle();
+            script.steps.push_back({one_in(2) ? Action::FINALIZE_ALL : Action::FULL});
         } else {
             script.steps.push_back(
                 {any_of<Action>({Action::FULL, Action::FULL, Action::AGE, Action::STARVED}), 0, 0,
@@ -230,6 +248,7 @@ private:
     std::vector<Role> roles;
     std::vector<Action> marks;
     bool with_large = false;
+    bool with_markers = false;
 };
 
 // Takes out steps, and then unusual settings, for as long as the script still fails.
