@@ -198,8 +198,8 @@ static handle_s make_object(mutator_s *mutator, size_t source, node_s *node, siz
             note_shortage(mutator);
             return nothing;
         }
-        if ((mps_word_t)base % test_format.alignment != 0)
-            fail("mps_reserve gave %p, which is not aligned", base);
+        if (base == NULL || (mps_word_t)base % test_format.alignment != 0)
+            fail("mps_reserve gave %p, which is null or not aligned", base);
         made.object = test_init(base, node->size, kind, node->id, node->slot_count);
         initialize(mutator, made, references);
         if (world.options.control && one_in(mutator, 8000))
