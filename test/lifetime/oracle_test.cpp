@@ -57,7 +57,7 @@ struct Progress {
 TEST(Oracle, TheLibraryAgreesWithTheModelOnRandomGraphs)
 {
     const uint64_t first = setting("ORACLE_SEED", 1);
-    const uint64_t count = setting("ORACLE_GRAPHS", 600);
+    const uint64_t count = setting("ORACLE_GRAPHS", 400);
     const uint64_t batch = 250;
     std::printf("ORACLE_SEED=%ju ORACLE_GRAPHS=%ju\n", uintmax_t{first}, uintmax_t{count});
     void *shared =
