@@ -4,10 +4,15 @@
  * takes them all, so the child finds everything whole. */
 #include "allocation/point.h"
 #include "arena/arena.h"
+#include "observe/observer.h"
 
 static pthread_mutex_t process_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct ring process_arenas = {&process_arenas, &process_arenas};
 static bool process_has_handlers;
+
+/* A leak checker does not look inside arenas. Through this list it finds what they have taken from
+ * malloc, so a client may exit without destroying them. */
+static struct ring process_observers = {&process_observers, &process_observers};
 
 static void process_before_fork(void)
 {
@@ -48,8 +53,10 @@ mps_res_t process_add_arena(mps_arena_t arena)
         process_has_handlers =
             pthread_atfork(process_before_fork, process_after_fork, process_in_child) == 0;
     const bool added = process_has_handlers;
-    if (added)
+    if (added) {
         ring_append(&process_arenas, &arena->in_process);
+        ring_append(&process_observers, &arena->observer->in_process);
+    }
     (void)pthread_mutex_unlock(&process_lock);
     return added ? MPS_RES_OK : MPS_RES_MEMORY;
 }
@@ -58,6 +65,7 @@ void process_remove_arena(mps_arena_t arena)
 {
     (void)pthread_mutex_lock(&process_lock);
     ring_remove(&arena->in_process);
+    ring_remove(&arena->observer->in_process);
     (void)pthread_mutex_unlock(&process_lock);
 }
 

@@ -2,6 +2,7 @@
 #ifndef OBSERVE_OBSERVER_H
 #define OBSERVE_OBSERVER_H
 
+#include "base/ring.h"
 #include "observe/histogram.h"
 #include "observe/observe.h"
 
@@ -18,6 +19,7 @@ struct heap_sample {
 };
 
 struct observer {
+    struct ring in_process;
     unsigned long number; /* Among the process's arenas, from 1. */
     double created;
     void (*debugger_entry)(mps_addr_t); /* Keeps a linker from discarding mps_why. */
