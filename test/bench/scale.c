@@ -136,6 +136,8 @@ static void many_registrations(heap_s *heap, size_t count)
         push(heap, i);
         REQUIRE(mps_finalize(heap->arena, &heap->kept) == MPS_RES_OK);
     }
+    /* A collection under way could post the newest links, whose messages would hold the rest. */
+    mps_arena_park(heap->arena);
     heap->kept = NULL;
     collect(heap);
     for (; mps_message_get(&message, heap->arena, mps_message_type_finalization()); count--)
