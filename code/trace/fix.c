@@ -60,6 +60,7 @@ ALWAYS_INLINE bool fix_mark(struct tracer *tracer, struct span *span, char *obje
 /* Most objects are a few words long, and a call would cost more than the copy. */
 ALWAYS_INLINE void fix_copy_bytes(char *to, const char *from, size_t size)
 {
+    /* NOLINTBEGIN(clang-analyzer-core.NonNullParamChecker): no span lies at null. */
     if (size - 16 <= 16) {
         memcpy(to, from, 16);
         memcpy(to + size - 16, from + size - 16, 16);
@@ -69,6 +70,7 @@ ALWAYS_INLINE void fix_copy_bytes(char *to, const char *from, size_t size)
     } else {
         memcpy(to, from, size);
     }
+    /* NOLINTEND(clang-analyzer-core.NonNullParamChecker) */
 }
 
 /* Copies are scanned depth first, so that a structure stays together: it is quicker to read, and
