@@ -19,8 +19,8 @@ static size_t sweep_bits(struct card_bits *bits, size_t words)
     for (size_t index = 0; index < words; index++) {
         const uint64_t marks = bits[index].marks, ends = bits[index].ends;
         uint64_t sum;
-        const bool carry =
-            __builtin_add_overflow(~ends, marks, &sum) | __builtin_add_overflow(sum, inside, &sum);
+        bool carry = __builtin_add_overflow(~ends, marks, &sum);
+        carry |= __builtin_add_overflow(sum, inside, &sum);
         const uint64_t kept = sum & ends;
         if ((marks | inside) != 0)
             covered += bit_count((kept - marks - inside) | kept);

@@ -1,7 +1,7 @@
 /* pool.c: makes and destroys pools of any class. */
 #include "arena/arena.h"
-#include "pool/stages.h"
 #include "mpstd.h"
+#include "pool/stages.h"
 
 static size_t pool_record_size(mps_pool_class_t methods)
 {

@@ -31,7 +31,7 @@ target_link_libraries(googletest-settings INTERFACE Threads::Threads)
 # GoogleTest's header is most of each test file, so it is compiled once. CMake wants a precompiled
 # header for each language of a program, so C gets a harmless one.
 file(CONFIGURE OUTPUT empty.cpp CONTENT "")
-file(CONFIGURE OUTPUT empty.c CONTENT "typedef int empty;")
+file(CONFIGURE OUTPUT empty.c CONTENT "typedef int empty;\n")
 add_library(googletest-header OBJECT ${CMAKE_CURRENT_BINARY_DIR}/empty.cpp
             ${CMAKE_CURRENT_BINARY_DIR}/empty.c)
 target_link_libraries(googletest-header PRIVATE googletest-settings)
