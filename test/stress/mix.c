@@ -13,7 +13,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { SECONDS_UNTIL_HUNG = 120, DEFAULT_ROUNDS = 20 };
+enum { DEFAULT_ROUNDS = 20 };
 
 typedef struct command_s {
     char text[2048];
@@ -105,7 +105,6 @@ static _Noreturn void run_command(command_s command)
         if (!options_apply(&options, word))
             _exit(2);
     options.no_stack = options.no_stack && options.threads == 1;
-    alarm(SECONDS_UNTIL_HUNG);
     round_run(&options, true);
     _exit(0);
 }

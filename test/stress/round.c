@@ -8,10 +8,19 @@
 
 #include <stdlib.h>
 #include <time.h>
+#include <unistd.h>
 
-enum { DEFAULT_STEPS = 20000, STEPS_BETWEEN_LOOKS_AT_CLOCK = 64 };
+enum { DEFAULT_STEPS = 20000, STEPS_BETWEEN_LOOKS_AT_CLOCK = 64, SECONDS_UNTIL_HUNG = 120 };
 
 static pthread_barrier_t everyone_attached;
+static bool watched;
+
+/* A slow round on a busy machine is fine. One that stops taking steps is killed. */
+static void note_progress(void)
+{
+    if (watched)
+        alarm(SECONDS_UNTIL_HUNG);
+}
 
 double seconds_now(void)
 {
@@ -28,9 +37,11 @@ __attribute__((noinline)) static void take_steps(mutator_s *mutator)
     const uint64_t usual_steps = options->seconds != 0 ? UINT64_MAX : DEFAULT_STEPS;
     const uint64_t steps = options->steps != 0 ? options->steps : usual_steps;
     while (mutator->steps < steps) {
-        if (options->seconds != 0 && mutator->steps % STEPS_BETWEEN_LOOKS_AT_CLOCK == 0 &&
-            seconds_now() > deadline)
-            break;
+        if (mutator->steps % STEPS_BETWEEN_LOOKS_AT_CLOCK == 0) {
+            note_progress();
+            if (options->seconds != 0 && seconds_now() > deadline)
+                break;
+        }
         mutator_step(mutator);
     }
 }
@@ -94,13 +105,15 @@ static void report(const mutator_s *mutators, graph_s **graphs, size_t count)
            mps_collections(world.arena), audits, splats, finalizations, all.retries, all.shortages);
 }
 
-void round_run(const options_s *options, bool quiet)
+void round_run(const options_s *options, bool in_mix)
 {
     const size_t count = options->threads;
     graph_s *graphs[THREADS_MAX] = {NULL};
     mutator_s *mutators = zeroed(count, sizeof *mutators);
     if (options->settings != NULL)
         setenv("TIDEPOOL", options->settings, 1);
+    watched = in_mix;
+    note_progress();
     world_create(options);
     for (size_t i = 0; i < count; i++) {
         graphs[i] = graph_create(i);
@@ -112,7 +125,7 @@ void round_run(const options_s *options, bool quiet)
     run_mutators(mutators, count);
     ballast_destroy();
     let_everything_die(graphs, count);
-    if (!quiet)
+    if (!in_mix)
         report(mutators, graphs, count);
     for (size_t i = 0; i < count; i++)
         graph_destroy(graphs[i]);

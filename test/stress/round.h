@@ -4,8 +4,8 @@
 
 #include "options.h"
 
-/* Returns only if every check passed. Prints what was done unless `quiet`. */
-void round_run(const options_s *options, bool quiet);
+/* Aborts if a check fails. In a mix it prints no summary, and is killed if it hangs. */
+void round_run(const options_s *options, bool in_mix);
 
 double seconds_now(void);
 
