@@ -46,7 +46,7 @@ MPS_INTERNAL size_t os_memory_resident(void);
 static inline void os_prefetch_to_write(const void *address)
 {
 #ifdef __x86_64__
-    __asm__("prefetchw %a0" : : "p"(address));
+    __asm__("prefetchw (%0)" : : "r"(address));
 #else
     __builtin_prefetch(address, 1);
 #endif
