@@ -685,8 +685,8 @@ extern const struct mps_key_s _mps_key_CHAIN;
 #define MPS_KEY_CHAIN (&_mps_key_CHAIN)
 #define MPS_KEY_CHAIN_FIELD chain
 
-/* The generation of its chain that a non-moving pool's objects enter: by default 0 if a chain is
- * given, and otherwise 1. The chain's length means the arena's top generation. */
+/* The generation of the client's chain whose capacity a non-moving pool's allocation counts
+ * against: by default 0. The chain's length means the arena's top generation. */
 extern const struct mps_key_s _mps_key_GEN;
 #define MPS_KEY_GEN (&_mps_key_GEN)
 #define MPS_KEY_GEN_FIELD u

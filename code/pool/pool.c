@@ -53,6 +53,8 @@ static bool pool_take_chain(mps_pool_t pool, mps_arg_s args[])
     pool->chain = &pool->arena->default_chain;
     if (mps_arg_take(&arg, args, MPS_KEY_CHAIN) && arg.val.chain != NULL)
         pool->chain = arg.val.chain;
+    if (!pool_has(pool, MPS_POOL_MOVING) && mps_arg_take(&arg, args, MPS_KEY_GEN))
+        pool->skips_nursery = arg.val.u > 0 && pool->chain != &pool->arena->default_chain;
     if (mps_arg_take(&arg, args, MPS_KEY_INTERIOR))
         pool->setup.interior = arg.val.b != 0;
     if (pool->chain->arena != pool->arena)

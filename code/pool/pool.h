@@ -26,8 +26,8 @@ struct mps_chain_s {
     size_t pool_count;
     size_t young_capacity; /* 0 in the default chain, which sizes itself. */
     size_t old_capacity;   /* Of the other generations together. */
-    size_t allocated;      /* Since the last collection. */
-    size_t promoted;       /* Since the last full one. */
+    size_t allocated[2]; /* Since the last collection: in the nursery, and in later generations. */
+    size_t promoted;     /* Since the last full one. */
 };
 
 /* What became of the objects of some age in the last collection that condemned any. */
@@ -49,6 +49,7 @@ struct mps_pool_s {
     struct ring shelves[RANK_LIMIT][SHELF_COUNT];
     struct ring *unswept;  /* Sweeping resumes at this link of `spans`. */
     struct span *leftover; /* Partly filled by an allocation point that is gone. */
+    bool skips_nursery;    /* MPS_KEY_GEN names a later generation of a client's chain. */
     size_t tenant_count;   /* The pools whose tenure pool this is. */
     uint8_t findings;      /* Of its last scan as a root. */
 

@@ -178,11 +178,11 @@ static void learn_from_slice(mps_arena_t arena, const struct pause_record *pause
 static void learn_start_nursery(mps_arena_t arena)
 {
     struct schedule *const schedule = &arena->schedule;
-    schedule->young = schedule->uncounted = arena->default_chain.allocated = 0;
+    schedule->young = schedule->uncounted = arena->default_chain.allocated[0] = 0;
     schedule->mutator_since_minor = 0;
     schedule->chain_due = false;
     RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
-        chain->allocated = 0;
+        chain->allocated[0] = chain->allocated[1] = 0;
 }
 
 /* Keeps the free memory that will be wanted before the next full collection, and lets the rest go

@@ -48,6 +48,17 @@ size_t schedule_capacity(mps_chain_t chain)
     return capacity;
 }
 
+/* The same, for the generation that a pool allocates in. */
+static size_t schedule_pool_capacity(mps_pool_t pool)
+{
+    const struct schedule *const schedule = &pool->arena->schedule;
+    if (!pool->skips_nursery)
+        return schedule_capacity(pool->chain);
+    if (pool->chain->old_capacity == 0 || schedule->pause_time < DEFAULT_PAUSE_TIME)
+        return schedule->nursery;
+    return size_max(pool->chain->old_capacity, schedule_capacity(pool->chain));
+}
+
 void schedule_charge(mps_pool_t pool, size_t size, bool counted)
 {
     struct schedule *const schedule = &pool->arena->schedule;
@@ -58,7 +69,7 @@ void schedule_charge(mps_pool_t pool, size_t size, bool counted)
     schedule->idle_done = false;
     if (!counted)
         schedule->uncounted += size;
-    else if ((pool->chain->allocated += size) >= schedule_capacity(pool->chain))
+    else if ((pool->chain->allocated[pool->skips_nursery] += size) >= schedule_pool_capacity(pool))
         schedule->chain_due = true;
 }
 
@@ -75,8 +86,8 @@ size_t schedule_allowance(mps_pool_t pool)
     const struct schedule *const schedule = &arena->schedule;
     if (arena->state != ARENA_UNCLAMPED)
         return SIZE_MAX;
-    const size_t capacity = schedule_capacity(pool->chain);
-    size_t allowance = size_excess(capacity, pool->chain->allocated);
+    const size_t capacity = schedule_pool_capacity(pool);
+    size_t allowance = size_excess(capacity, pool->chain->allocated[pool->skips_nursery]);
     if (arena->collector.stage != STAGE_IDLE)
         allowance = size_min(allowance, schedule_slice_gap(schedule));
     allowance = size_max(allowance, size_min(capacity, BLOCK_SIZE));

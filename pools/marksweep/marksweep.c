@@ -3,14 +3,6 @@
 #include "mpscams.h"
 #include "mpsclo.h"
 
-mps_res_t marksweep_init(mps_pool_t pool, mps_arg_s args[])
-{
-    (void)pool;
-    mps_arg_s arg;
-    (void)mps_arg_take(&arg, args, MPS_KEY_GEN);
-    return MPS_RES_OK;
-}
-
 mps_res_t marksweep_take_rank(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[], mps_rank_t other)
 {
     mps_arg_s arg;
@@ -55,7 +47,7 @@ static mps_res_t ams_init(mps_pool_t pool, mps_arg_s args[])
     mps_arg_s arg;
     if (mps_arg_take(&arg, args, MPS_KEY_AMS_SUPPORT_AMBIGUOUS))
         mps_pool_setup(pool)->ambiguous = arg.val.b != 0;
-    return marksweep_init(pool, args);
+    return MPS_RES_OK;
 }
 
 static mps_res_t ams_ap_init(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[])
@@ -82,7 +74,6 @@ mps_pool_class_t mps_class_lo(void)
     static mps_pool_class_s methods = {
         .name = "LO",
         .attributes = MPS_POOL_FORMATTED | MPS_POOL_COLLECTED,
-        .init = marksweep_init,
         .supply = marksweep_supply,
         .condemn = marksweep_condemn,
         .swept = marksweep_swept,

@@ -4,8 +4,6 @@
 
 #include "mpspool.h"
 
-/* Takes MPS_KEY_GEN. New objects are collected with the nursery whatever it says. */
-MPS_INTERNAL mps_res_t marksweep_init(mps_pool_t pool, mps_arg_s args[]);
 /* Takes MPS_KEY_RANK, which must be exact or `other`. */
 MPS_INTERNAL mps_res_t marksweep_take_rank(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[],
                                            mps_rank_t other);

@@ -13,7 +13,7 @@ static mps_res_t awl_init(mps_pool_t pool, mps_arg_s args[])
     if (mps_arg_take(&arg, args, MPS_KEY_AWL_FIND_DEPENDENT))
         awl->find_dependent = arg.val.addr_method;
     mps_pool_setup(pool)->has_dependents = awl->find_dependent != NULL;
-    return marksweep_init(pool, args);
+    return MPS_RES_OK;
 }
 
 static mps_res_t awl_ap_init(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[])

@@ -61,6 +61,19 @@ TEST_F(Generations, TheFirstCapacityOfAChainSetsTheRateOfCollection)
     }
 }
 
+TEST_F(Generations, APoolOfALaterGenerationFillsThatGenerationsCapacity)
+{
+    Options options;
+    options.generations = {{128, 0.9}, {4096, 0.5}};
+    reopen(options);
+    mps_ap_t ap = new_ap(new_pool(mps_class_ams(), {KEYWORD(MPS_KEY_GEN, 1)}));
+
+    make_garbage(ap, 3 * MiB);
+    EXPECT_EQ(mps_collections(arena), 0U);
+    make_garbage(ap, 3 * MiB);
+    EXPECT_EQ(mps_collections(arena), 1U);
+}
+
 TEST_F(Generations, AChainMayBeLongAndItsArrayIsCopied)
 {
     std::vector<mps_gen_param_s> generations(100, {256, 0.5});
