@@ -241,6 +241,27 @@ mps_res_t blocks_take(struct block **block_o, mps_arena_t arena, size_t count, s
     return MPS_RES_OK;
 }
 
+void blocks_warm_chunk(mps_arena_t arena)
+{
+    struct heap *const heap = &arena->heap;
+    if (heap->from_client || heap_committed(heap) + 4 * CHUNK_SIZE > heap->commit_limit)
+        return;
+    struct chunk *chunk = heap->chunks;
+    while (chunk != NULL && (chunk->committed | chunk->tainted | chunk->watched) != 0)
+        chunk = chunk->next;
+    if (chunk == NULL) { /* The next call will find it. */
+        (void)regions_grow(heap, CHUNK_SIZE);
+        regions_announce(arena);
+        return;
+    }
+    for (size_t offset = 0; offset < CHUNK_SIZE; offset += os_page_size())
+        ((volatile char *)chunk->base)[offset] = 0;
+    chunk->committed = UINT64_MAX;
+    chunk->split = false;
+    heap->kept += CHUNK_BLOCKS;
+    blocks_note_freed(heap, chunk);
+}
+
 void blocks_taint(struct heap *heap, struct span *span)
 {
     const size_t first = (size_t)(span_blocks(span) - span->chunk->blocks);

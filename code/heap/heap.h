@@ -151,6 +151,8 @@ MPS_INTERNAL struct chunk *regions_find_chunk(const struct heap *heap, const voi
 MPS_INTERNAL mps_res_t blocks_take(struct block **block_o, mps_arena_t arena, size_t count,
                                    size_t alignment, enum chunk_use use);
 MPS_INTERNAL void blocks_give(struct heap *heap, struct block *first);
+/* Commits one more free chunk and touches it, if limits allow. Not while the world is stopped. */
+MPS_INTERNAL void blocks_warm_chunk(mps_arena_t arena);
 /* Keeps a span's blocks from collected pools until a whole full collection has run. Dead old
  * objects may still refer to what a client has freed, and a minor collection takes them for live.
  */

@@ -101,10 +101,12 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
     const double weakness = pause->phases[MPS_PHASE_WEAKNESS];
     const double inevitable = weakness * (double)collector->kept_late /
                               (double)(collector->kept_late + collector->settled + 1);
+    schedule->ageing = size_excess(pause->survived, pause->promoted);
     const struct minor_sample sample = {
         .nursery = schedule->nursery,
         .threads = learn_threads(arena),
         .survived = pause->survived,
+        .ageing = schedule->ageing,
         .allocated = schedule->young,
         .live = schedule->live,
         .room = room,
@@ -141,8 +143,9 @@ static void learn_from_full(mps_arena_t arena, const struct pause_record *pause,
         schedule->nursery, size_max(room / 3, policy_first_nursery(room, schedule->pause_time)));
     if (pause->cause == MPS_CAUSE_IDLE) /* What made the nursery grow is over. */
         schedule->nursery = policy_first_nursery(room, schedule->pause_time);
+    schedule->scan_cost_at_mark = schedule->scan_cost;
     schedule->last_grown = schedule->grown;
-    schedule->grown = schedule->since_full = 0;
+    schedule->grown = schedule->since_full = schedule->ageing = 0;
     learn_set_growth(schedule, room);
     schedule->marking_time = schedule->mutator_since_full = 0;
     schedule->requested = false;
@@ -170,7 +173,7 @@ static void learn_from_slice(mps_arena_t arena, const struct pause_record *pause
     const size_t marked = tracing_marked(arena);
     schedule->marking_time += duration;
     if (marked >= 16 * LEARN_LEAST_SAMPLE)
-        schedule->mark_cost = (3 * schedule->mark_cost + duration / (double)marked) / 4;
+        schedule->mark_cost = (schedule->mark_cost + duration / (double)marked) / 2;
     schedule->slice_interval =
         policy_slice_interval(marked, schedule_used_size(arena), schedule->growth);
 }

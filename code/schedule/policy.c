@@ -38,8 +38,10 @@ static size_t policy_nursery_for_throughput(struct nursery_history *history,
     const double elapsed = sample->pause + sample->mutator + 1e-9;
     const double overhead = (sample->pause - sample->inevitable) / elapsed;
     history->overhead = (history->overhead + overhead) / 2;
-    /* What outlives a big nursery tends to outlive a bigger. Only scanning can justify that. */
-    const double reducible = size >= base ? sample->scanning / elapsed : overhead;
+    /* What outlives a big nursery tends to outlive a bigger. Only a pause that is mostly
+     * scanning can justify that. */
+    const double scanning = sample->scanning > sample->pause / 2 ? sample->scanning : 0;
+    const double reducible = size >= base ? scanning / elapsed : overhead;
     if (reducible > POLICY_BUSY && history->overhead > POLICY_BUSY)
         size = size < base ? size_min(2 * size, base) : size + size / 2;
     else if (history->overhead < POLICY_IDLE || (size > base && reducible < POLICY_IDLE))
@@ -63,8 +65,10 @@ static size_t policy_nursery_for_pause(struct nursery_history *history,
         policy_larger(POLICY_PAUSE_SHARE * sample->pause_goal - sample->fixed, sample->fixed);
     const double speed = policy_larger(history->survivor_cost > 0 ? 1 / history->survivor_cost : 0,
                                        POLICY_SLOW_TRACING);
+    const size_t traceable =
+        size_from(speed * policy_larger(sample->pause_goal, 2 * sample->fixed));
     return size_min(size_from(budget / (history->cost_per_byte + 1e-15)),
-                    size_from(speed * policy_larger(sample->pause_goal, 2 * sample->fixed)));
+                    traceable - size_min(sample->ageing, traceable - traceable / 4));
 }
 
 /* Survivors need room to be copied into. */
@@ -104,11 +108,11 @@ bool policy_tenure_early(double survival, unsigned since_probe)
 }
 
 /* The old generation. Between full collections the heap, nursery included, may grow by half its
- * live size, or by more if marking is dear. */
+ * live size, or by more if marking is dear. A small one may grow by a few nurseries. */
 
 #define POLICY_LEAST_HEADROOM (64 * MIB)
 #define POLICY_LEAST_SHARE 0.5
-#define POLICY_MOST_SHARE 0.85
+#define POLICY_MOST_SHARE 0.8
 #define POLICY_DEAR_MARKING 0.1
 
 size_t policy_headroom(size_t live, double marking, double mutator)
@@ -121,7 +125,9 @@ size_t policy_headroom(size_t live, double marking, double mutator)
 
 size_t policy_old_growth(const struct growth_sample *sample)
 {
-    const size_t headroom = size_max(sample->headroom, POLICY_LEAST_HEADROOM);
+    const size_t headroom = size_max(
+        sample->headroom, size_max(POLICY_LEAST_HEADROOM,
+                                   size_min(sample->nursery / 2 * 5, 2 * POLICY_LEAST_HEADROOM)));
     const size_t growth = headroom - size_min(sample->nursery, headroom / 2);
     /* Near a limit, collect harder before growing; but not so hard that nothing else gets done. */
     return size_max(size_min(growth, sample->room / 2),

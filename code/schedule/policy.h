@@ -9,6 +9,7 @@ struct minor_sample {
     size_t nursery; /* The size in force. */
     size_t threads; /* Those that may be allocating at once. */
     size_t survived;
+    size_t ageing;     /* Survivors that the next collection will trace again. */
     size_t allocated;  /* Since the collection before. */
     size_t live;       /* After the last full collection. */
     size_t room;       /* What limits on memory leave for the heap to grow by. */

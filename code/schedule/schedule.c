@@ -19,6 +19,8 @@
 #define SCHEDULE_SHORTEST_SLICE 100e-6
 #define SCHEDULE_SHORTEST_INTERVAL (64 * KIB)
 #define SCHEDULE_LEAST_COMPACTED (512 * KIB)
+#define SCHEDULE_MOST_WARMED (12 * MIB)
+#define SCHEDULE_LONGEST_REST 300e-6
 #define SCHEDULE_MOST_COMPACTIONS 8
 
 void schedule_init(mps_arena_t arena, double pause_time)
@@ -26,6 +28,7 @@ void schedule_init(mps_arena_t arena, double pause_time)
     arena->schedule = (struct schedule){.pause_time = pause_time,
                                         .mark_cost = SCHEDULE_FIRST_MARK_COST,
                                         .scan_cost = SCHEDULE_FIRST_SCAN_COST,
+                                        .scan_cost_at_mark = SCHEDULE_FIRST_SCAN_COST,
                                         .compact_cost = SCHEDULE_FIRST_COMPACT_COST,
                                         .since_survey = SIZE_CEILING,
                                         .old_survival = 1,
@@ -118,7 +121,12 @@ static bool schedule_slice_is_overdue(const struct schedule *schedule)
 static double schedule_full_cost(mps_arena_t arena)
 {
     const struct schedule *const schedule = &arena->schedule;
+    /* If rescanning has become dearer, references have become denser, and so has marking. */
+    const double dearer = schedule->scan_cost / schedule->scan_cost_at_mark;
     return schedule->mark_cost *
+           (dearer < 1   ? 1
+            : dearer < 2 ? dearer
+                         : 2) *
            ((double)schedule->live + schedule->old_survival * (double)schedule->grown +
             schedule->young_survival * (double)schedule->young);
 }
@@ -128,9 +136,12 @@ static bool schedule_full_is_due(mps_arena_t arena)
     const struct schedule *const schedule = &arena->schedule;
     /* Slices start early, because the heap grows while they run. */
     const bool sliced = !policy_fits_pause(schedule_full_cost(arena), schedule->pause_time);
-    /* A minor collection now would promote about as much as the last. */
-    const size_t grown = schedule->grown + size_min(arena->collector.old_growth, schedule->young);
-    if (grown >= (sliced ? schedule->growth - schedule->growth / 4 : schedule->growth))
+    /* What would survive a minor collection now takes up room too. But it is not yet garbage, so
+     * it cannot make a collection due by itself. */
+    const size_t expected =
+        size_from(schedule->young_survival * (double)(schedule->young + schedule->ageing));
+    const size_t grown = schedule->grown + size_min(expected, schedule->growth / 3);
+    if (grown >= (sliced ? schedule->growth - schedule->growth / 8 : schedule->growth))
         return true;
     RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
         if (chain->old_capacity != 0 &&
@@ -265,6 +276,27 @@ static void schedule_run_polled(mps_arena_t arena, void *unused)
     (void)schedule_pause(arena, goal > SCHEDULE_SHORTEST_SLICE ? goal : SCHEDULE_SHORTEST_SLICE);
 }
 
+/* Touching a fresh chunk can take milliseconds. If pauses are to be short, the room that the next
+ * will copy into is touched beforehand, a chunk at a time. */
+static void schedule_warm_memory(mps_arena_t arena)
+{
+    const struct schedule *const schedule = &arena->schedule;
+    if (schedule->pause_time < DEFAULT_PAUSE_TIME &&
+        arena->heap.lent * BLOCK_SIZE > SCHEDULE_SMALL_HEAP / 4 &&
+        arena->heap.kept * BLOCK_SIZE < size_min(schedule->nursery, SCHEDULE_MOST_WARMED) &&
+        arena->heap.spare > 0)
+        blocks_warm_chunk(arena);
+}
+
+/* Other threads take a while to wake. They must get to run, or two pauses would feel like one. */
+static bool schedule_has_rested(mps_arena_t arena)
+{
+    const struct pause_record *const last = &arena->collector.pause;
+    const double rest = os_now() - last->ended;
+    return arena->threads.next == arena->threads.previous || rest > SCHEDULE_LONGEST_REST ||
+           rest > last->ended - last->began;
+}
+
 void schedule_poll(mps_arena_t arena)
 {
     struct schedule *const schedule = &arena->schedule;
@@ -274,10 +306,13 @@ void schedule_poll(mps_arena_t arena)
     if (schedule->compact_due && stage == STAGE_IDLE && !arena->collector.sweeping)
         schedule_consider_compaction(arena, false);
     const bool slice_due = (stage == STAGE_MARKING || stage == STAGE_SURVEYING) &&
-                           schedule->since_slice >= schedule_slice_gap(schedule);
+                           schedule->since_slice >= schedule_slice_gap(schedule) &&
+                           schedule_has_rested(arena);
     if (slice_due || schedule_minor_is_due(arena) ||
         (schedule->requested && stage != STAGE_MARKING))
         world_enter(arena, schedule_run_polled, NULL);
+    else
+        schedule_warm_memory(arena);
 }
 
 /* Collections that are asked for */

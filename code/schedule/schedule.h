@@ -15,6 +15,7 @@ struct schedule {
     size_t nursery;   /* Allocation in the default chain that makes a minor collection due. */
     size_t young;     /* All allocation since the last collection, */
     size_t uncounted; /* and the part that was in ramps or hash arrays. */
+    size_t ageing;    /* What the last minor collection left young. */
     size_t rescanned; /* The old bytes that the last minor collection scanned. */
     bool chain_due;   /* Some chain's nursery is full. */
     struct nursery_history history;
@@ -38,6 +39,7 @@ struct schedule {
     double compact_cost;                 /* For each byte that compaction moves. */
     double old_survival, young_survival; /* The fractions that are expected to be live. */
     double scan_cost;                    /* For each old byte scanned in a minor one. */
+    double scan_cost_at_mark;            /* What that was at the last full one. */
     double last_pause_ended, mutator_since_minor, mutator_since_full;
 };
 

@@ -4,9 +4,6 @@
  * keeps fragmentation down without compaction. Each is recorded as it is made. */
 #include "arena/arena.h"
 
-/* So much is copied however late it is, so that a few survivors never hold a whole nursery. */
-#define COPIERS_ALWAYS_COPIED (2 * MIB)
-
 static size_t copiers_count(mps_pool_t pool)
 {
     return pool->copiers == NULL ? 0 : 2 * (size_t)pool->arena->tracing.crew.limit;
@@ -104,10 +101,16 @@ static struct span *copier_take_span(struct copier *copier, size_t size)
     return span;
 }
 
+/* Until a fair share of the condemned has been copied, it goes on however late it is: a few
+ * survivors left in place would hold a whole nursery. */
 static bool copier_is_late(const struct copier *copier)
 {
-    const double copy_until = copier->pool->arena->tracing.copy_until;
-    return copy_until != 0 && copier->copied >= COPIERS_ALWAYS_COPIED && os_now() > copy_until;
+    mps_arena_t arena = copier->pool->arena;
+    const struct tracing *const tracing = &arena->tracing;
+    const size_t tracers = tracing->may_share ? tracing->crew.started + 1 : 1;
+    return tracing->copy_until != 0 &&
+           copier->copied >= size_max(arena->collector.pause.condemned / 4 / tracers, MIB) &&
+           os_now() > tracing->copy_until;
 }
 
 bool copier_refill(struct copier *copier, size_t size)

@@ -50,11 +50,17 @@ static NEVER_INLINE void drain_sole(struct tracer *tracer, struct span *span)
     drain_next_part(tracer, span);
 }
 
+ALWAYS_INLINE bool drain_is_open(struct span *span)
+{
+    return !span->large &&
+           (LOAD_ACQUIRE(span->chunk->opened) || LOAD_RELAXED(span->chunk->watched) == 0);
+}
+
 /* Takes client pointers. Returns the cost, counted in small objects. */
 ALWAYS_INLINE size_t drain_scan(struct tracer *tracer, struct span *span, char *object, char *limit)
 {
     const struct mps_fmt_s *const format = span->format;
-    if (LIKELY(span->plain && !tracer->opening)) {
+    if (LIKELY(span->plain && (!tracer->opening || drain_is_open(span)))) {
         const mps_res_t res = format->scan(&tracer->scan.shown, object, limit);
         if (UNLIKELY(res != MPS_RES_OK))
             tracer_scan_failed(res);

@@ -53,8 +53,10 @@ void tracing_prepare(mps_arena_t arena, size_t expected_work)
 
 bool tracing_should_share(struct tracing *tracing)
 {
+    if (tracing->tracers[0].careful)
+        return false;
     tracing->crew.wanted = true;
-    return tracing->may_share && !tracing->tracers[0].careful;
+    return tracing->may_share;
 }
 
 void tracing_configure(mps_arena_t arena, unsigned heeded, const unsigned char *zones,
