@@ -6,6 +6,7 @@ void pause_begin(mps_arena_t arena, mps_pause_kind_t kind, mps_cause_t cause, si
     struct collector *const collector = &arena->collector;
     collector->pause = (struct pause_record){.kind = kind, .cause = cause, .began = os_now()};
     collector->phase_began = collector->pause.began;
+    arena->heap.touching = 0;
     tracing_prepare(arena, expected_work);
     world_stop(arena);
     pause_end_phase(arena, MPS_PHASE_STOP);

@@ -184,6 +184,15 @@ static void blocks_note_freed(struct heap *heap, struct chunk *chunk)
         heap->lowest_freed = chunk;
 }
 
+/* The first touch of a huge page can take milliseconds. It is paid once, so it is timed apart, lest
+ * the policies take it for the cost of collecting. */
+static void blocks_touch(struct heap *heap, char *block)
+{
+    const double began = os_now();
+    *(volatile char *)block = 0;
+    heap->touching += os_now() - began;
+}
+
 static void blocks_claim(mps_arena_t arena, struct chunk *chunk, uint64_t blocks,
                          enum chunk_use use)
 {
@@ -206,6 +215,8 @@ static void blocks_claim(mps_arena_t arena, struct chunk *chunk, uint64_t blocks
         chunk->split = false;
         chunk->fresh_wait = chunk->hot_wait = chunk->on_trial = chunk->backoff = 0;
     }
+    if (arena->stopped && chunk->committed == 0)
+        blocks_touch(heap, chunk->base + bit_lowest(blocks) * BLOCK_SIZE);
     heap->kept -= bit_count(blocks & chunk->committed);
     chunk->free &= ~blocks;
     chunk->committed |= blocks;

@@ -97,6 +97,7 @@ struct heap {
     mps_arena_extended_t extended;
     mps_arena_contracted_t contracted;
 
+    double touching; /* Seconds that this pause has waited for fresh chunks. */
     size_t reserved;
     size_t lent, kept; /* Blocks in use; and free blocks that are still committed. */
     size_t block_cost; /* What a committed block counts for, with its bookkeeping. */

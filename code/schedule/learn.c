@@ -42,6 +42,7 @@ static size_t learn_room(mps_arena_t arena)
 
 static void learn_set_growth(struct schedule *schedule, size_t room)
 {
+    schedule->room = room;
     schedule->growth = policy_old_growth(
         &(struct growth_sample){schedule->live, schedule->headroom, schedule->nursery,
                                 size_min(room, SIZE_CEILING) + schedule->grown});
@@ -82,6 +83,12 @@ static size_t learn_threads(mps_arena_t arena)
     return size_min(count, size_min(arena->tracing.crew.limit, LEARN_MOST_THREADS));
 }
 
+/* Of the pause, leaving out what would not be paid again. */
+static double learn_duration(mps_arena_t arena)
+{
+    return arena->collector.pause.ended - arena->collector.pause.began - arena->heap.touching;
+}
+
 static double learn_smaller(double a, double b)
 {
     return a < b ? a : b;
@@ -93,7 +100,8 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
     const size_t unknown = pause->scanned[MPS_BARRIER_PAGES] + pause->scanned[MPS_BARRIER_RESCAN];
     const size_t scanned = unknown + pause->scanned[MPS_BARRIER_CARDS];
     const double written = pause->phases[MPS_PHASE_WRITTEN];
-    if (scanned >= 4 * LEARN_LEAST_SAMPLE && pause->copied < scanned / 4)
+    if (scanned >= 4 * LEARN_LEAST_SAMPLE && pause->copied < scanned / 4 &&
+        arena->heap.touching < written / 8)
         schedule->scan_cost = (schedule->scan_cost + written / (double)scanned) / 2;
     const double rescanning = learn_smaller((double)unknown * schedule->scan_cost, written);
     const double stopping = pause->phases[MPS_PHASE_STOP] + pause->phases[MPS_PHASE_HARVEST];
@@ -111,7 +119,7 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
         .live = schedule->live,
         .room = room,
         .mutator = schedule->mutator_since_minor,
-        .pause = pause->ended - pause->began - pause->phases[MPS_PHASE_ARM],
+        .pause = learn_duration(arena) - pause->phases[MPS_PHASE_ARM],
         .fixed = stopping + rescanning,
         .inevitable = inevitable,
         .scanning = stopping + pause->phases[MPS_PHASE_ROOTS] + weakness - inevitable +
@@ -127,7 +135,7 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
 static void learn_from_full(mps_arena_t arena, const struct pause_record *pause, size_t room)
 {
     struct schedule *const schedule = &arena->schedule;
-    const double duration = pause->ended - pause->began;
+    const double duration = learn_duration(arena);
     /* Only half of any hope that new objects die is relied on. */
     const double survival =
         (double)size_excess(pause->survived, schedule->live) / (double)(schedule->grown + 1);
@@ -166,10 +174,10 @@ static void learn_from_compaction(mps_arena_t arena, const struct pause_record *
             (schedule->compact_cost + (pause->ended - pause->began) / (double)pause->copied) / 2;
 }
 
-static void learn_from_slice(mps_arena_t arena, const struct pause_record *pause)
+static void learn_from_slice(mps_arena_t arena)
 {
     struct schedule *const schedule = &arena->schedule;
-    const double duration = pause->ended - pause->began;
+    const double duration = learn_duration(arena);
     const size_t marked = tracing_marked(arena);
     schedule->marking_time += duration;
     if (marked >= 16 * LEARN_LEAST_SAMPLE)
@@ -216,7 +224,7 @@ void schedule_learn(mps_arena_t arena)
     schedule->last_pause_ended = pause->ended;
     schedule->since_slice = 0;
     if (pause->kind == MPS_PAUSE_SLICE) {
-        learn_from_slice(arena, pause);
+        learn_from_slice(arena);
         return;
     }
     if (schedule->memory_allowed == 0)

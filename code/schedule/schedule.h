@@ -6,12 +6,15 @@
 #include "schedule/policy.h"
 
 #define DEFAULT_PAUSE_TIME 0.1
+/* A heap this small is cheap to move whole, and to mark without emptying the nursery first. */
+#define SCHEDULE_SMALL_HEAP (8 * MIB)
 
 /* Sizes are bytes and times seconds. */
 struct schedule {
     double pause_time;
     size_t memory_allowed; /* By the process's control groups; 0 until the first collection. */
 
+    size_t room;      /* What limits on memory left the heap, when last looked at. */
     size_t nursery;   /* Allocation in the default chain that makes a minor collection due. */
     size_t young;     /* All allocation since the last collection, */
     size_t uncounted; /* and the part that was in ramps or hash arrays. */
@@ -43,20 +46,32 @@ struct schedule {
     double last_pause_ended, mutator_since_minor, mutator_since_full;
 };
 
-/* schedule.c */
+/* due.c */
 
-MPS_INTERNAL void schedule_init(mps_arena_t arena, double pause_time);
 /* Charges allocation in a pool. It is `counted` unless the client asked otherwise. */
 MPS_INTERNAL void schedule_charge(mps_pool_t pool, size_t size, bool counted);
 /* How much a pool may allocate before it should poll again. */
 MPS_INTERNAL size_t schedule_allowance(mps_pool_t pool);
+/* The allocation that makes a chain's nursery due; and that between two slices. */
+MPS_INTERNAL size_t schedule_capacity(mps_chain_t chain);
+MPS_INTERNAL size_t schedule_slice_gap(const struct schedule *schedule);
+MPS_INTERNAL bool schedule_is_stressed(mps_arena_t arena);
+MPS_INTERNAL bool schedule_minor_is_due(mps_arena_t arena);
+MPS_INTERNAL bool schedule_slice_is_overdue(const struct schedule *schedule);
+MPS_INTERNAL bool schedule_full_is_due(mps_arena_t arena);
+/* How long a full collection is expected to take. */
+MPS_INTERNAL double schedule_full_cost(mps_arena_t arena);
+/* Asks for a full collection at the next poll. */
+MPS_INTERNAL void schedule_request(mps_arena_t arena, mps_cause_t cause);
+
+/* schedule.c */
+
+MPS_INTERNAL void schedule_init(mps_arena_t arena, double pause_time);
 /* Does whatever work is due, if the arena is unclamped. */
 MPS_INTERNAL void schedule_poll(mps_arena_t arena);
 /* Tries ever harder to free memory, as `*attempt_io` rises from 0. False when all has been tried.
  */
 MPS_INTERNAL bool schedule_relieve(mps_arena_t arena, unsigned *attempt_io);
-/* Asks for a full collection at the next poll. */
-MPS_INTERNAL void schedule_request(mps_arena_t arena, mps_cause_t cause);
 
 /* These run inside world_enter, whatever the arena's state. */
 
@@ -73,8 +88,6 @@ MPS_INTERNAL bool schedule_step(mps_arena_t arena, double interval, double multi
 MPS_INTERNAL void schedule_learn(mps_arena_t arena);
 /* Fits the sizes to a new commit limit or pause time. */
 MPS_INTERNAL void schedule_refit(mps_arena_t arena);
-/* The allocation that makes a chain's nursery due. */
-MPS_INTERNAL size_t schedule_capacity(mps_chain_t chain);
 /* The bytes of old spans, and of the objects in all collected spans. */
 MPS_INTERNAL size_t schedule_old_size(mps_arena_t arena);
 MPS_INTERNAL size_t schedule_used_size(mps_arena_t arena);

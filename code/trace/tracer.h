@@ -1,8 +1,8 @@
 /* tracer.h: finding what is reachable, by marking it in place or evacuating it.
  *
  * Each tracing thread has a tracer. An object that is reached waits in a packet until it is
- * scanned. Between jobs all waiting work is published, so any
- * tracer can carry on with it. All of this runs while the world is stopped.
+ * scanned. Between jobs all waiting work is published, so any tracer can carry on with it. All of
+ * this runs while the world is stopped.
  *
  * Invariants:
  *   pinned-first  All that must stay in place is marked before anything is evacuated.
