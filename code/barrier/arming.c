@@ -70,7 +70,8 @@ static void arming_give_up(mps_arena_t arena, struct chunk *chunk)
 }
 
 /* Returns the bytes that were protected for the first time. */
-static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow_fresh)
+static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow_fresh,
+                              bool allow_splits)
 {
     struct barrier *const barrier = &arena->barrier;
     struct arming_choice fresh = {.size = 0}, hot = {.size = 0};
@@ -94,7 +95,8 @@ static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow
         return 0;
     }
 
-    if (hot.size > 0 && (forced || policy_should_arm(&sample))) {
+    if (hot.size > 0 &&
+        (forced || ((allow_splits || chunk->split) && policy_should_arm(&sample)))) {
         pages_arm(arena, chunk, hot.cards);
         chunk->hot_wait = 0;
         chunk->backoff += chunk->backoff < ARMING_MOST_BACKOFF;
@@ -104,12 +106,29 @@ static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow
     sample.pages = fresh.size / page;
     sample.waited = chunk->fresh_wait;
     sample.splits = !chunk->split && fresh.size < CHUNK_SIZE;
-    if (fresh.size == 0 || !(forced || (allow_fresh && policy_should_arm(&sample))))
+    if (fresh.size == 0 || !(forced || (allow_fresh && (allow_splits || !sample.splits) &&
+                                        policy_should_arm(&sample))))
         return 0;
     pages_arm(arena, chunk, fresh.cards);
     chunk->fresh_wait = chunk->trial_age = 0;
     chunk->on_trial = (uint16_t)sample.pages;
     return fresh.size;
+}
+
+/* Gives up on the split chunks beyond the policy's limit, a pause's worth at a time. Returns
+ * whether more may be split. */
+static bool arming_limit_splits(mps_arena_t arena)
+{
+    if (arena->settings.barrier == BARRIER_PAGES)
+        return true;
+    const size_t most = policy_most_split(arena->barrier.fault_cost);
+    const double began = os_now();
+    size_t split = 0;
+    for (struct chunk *chunk = arena->heap.chunks; chunk != NULL; chunk = chunk->next)
+        if (chunk->split && chunk->paged != 0 && chunk->committed == UINT64_MAX && ++split > most &&
+            policy_fits_pause(2 * (os_now() - began), arena->schedule.pause_time))
+            arming_give_up(arena, chunk);
+    return split < most;
 }
 
 void arming_run(mps_arena_t arena)
@@ -120,10 +139,12 @@ void arming_run(mps_arena_t arena)
     if (arena->settings.barrier == BARRIER_RESCAN || arena->heap.from_client ||
         barrier->paged < least || !pages_are_available(arena))
         return;
+    const bool allow_splits = arming_limit_splits(arena);
     size_t allowance = ARMING_FIRST_ALLOWANCE + ARMING_SPREAD * barrier->armed;
     for (struct chunk *chunk = arena->heap.chunks; chunk != NULL; chunk = chunk->next) {
         arming_end_trials(barrier, chunk);
         if (chunk->paged & ~chunk->sealed)
-            allowance = size_excess(allowance, arming_consider(arena, chunk, allowance > 0));
+            allowance =
+                size_excess(allowance, arming_consider(arena, chunk, allowance > 0, allow_splits));
     }
 }

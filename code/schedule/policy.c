@@ -183,6 +183,13 @@ bool policy_may_survey(size_t live, size_t since_last)
 #define POLICY_CALL_COST 1.0
 #define POLICY_SPLIT_COST 300.0
 
+/* Such a hypervisor also keeps only so many small pages mapped. Beyond that, even reading faults,
+ * and rescanning is far cheaper. */
+size_t policy_most_split(double fault_cost)
+{
+    return fault_cost > 5e-6 ? 144 : SIZE_MAX;
+}
+
 bool policy_should_arm(const struct arming_sample *sample)
 {
     const double faults = (double)sample->pages * sample->write_chance + POLICY_CALL_COST +

@@ -76,5 +76,7 @@ struct arming_sample {
 };
 
 MPS_INTERNAL bool policy_should_arm(const struct arming_sample *sample);
+/* How many huge pages protection may leave split. */
+MPS_INTERNAL size_t policy_most_split(double fault_cost);
 
 #endif

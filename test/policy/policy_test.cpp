@@ -202,6 +202,12 @@ TEST(Barrier, BusyPagesAreRescannedForLongerWhereFaultsAreSlow)
     EXPECT_GE(collections_until_armed(12e-6, 1, 512, false), 24U);
 }
 
+TEST(Barrier, OnlyAFewHundredMegabytesAreSplitWhereFaultsAreSlow)
+{
+    EXPECT_LT(policy_most_split(12e-6), 256U);
+    EXPECT_EQ(policy_most_split(1e-6), SIZE_MAX);
+}
+
 TEST(Barrier, AHugePageIsSplitReluctantlyUnlessThePauseTimeDemandsIt)
 {
     EXPECT_GT(collections_until_armed(12e-6, 0.01, 256, true), 20U);
