@@ -131,6 +131,17 @@ bool copier_refill(struct copier *copier, size_t size)
     return true;
 }
 
+void copiers_leave_written_spans(mps_arena_t arena)
+{
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+        for (size_t index = 0; index < copiers_count(pool); index++) {
+            struct copier *const copier = &pool->copiers[index];
+            if (copier->span != NULL && span_blocks(copier->span)->notes[NOTE_WRITTEN] != 0)
+                copier_set_span(copier, NULL, (struct range){NULL, NULL});
+        }
+    }
+}
+
 void copiers_begin(mps_arena_t arena)
 {
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {

@@ -182,6 +182,7 @@ void tracing_scan_notes(mps_arena_t arena, enum note kind)
     if ((kind == NOTE_WRITTEN || kind == NOTE_STALE) && tracing->shareable &&
         notes_size(heap, kind) >= NOTED_WORTH_SHARING && tracing_should_share(tracing)) {
         heap->noted[kind] = false;
+        copiers_leave_written_spans(arena);
         tracing->sharing_notes = true;
         crew_run(arena, noted_job);
         tracing->sharing_notes = false;

@@ -201,6 +201,8 @@ MPS_INTERNAL mps_res_t copiers_create(mps_pool_t pool);
 MPS_INTERNAL void copiers_destroy(mps_pool_t pool);
 /* Finds room for an object of up to a block. False if there is none. */
 MPS_INTERNAL bool copier_refill(struct copier *copier, size_t size);
+/* Before notes are shared out: no tracer may go on filling a span that another will scan. */
+MPS_INTERNAL void copiers_leave_written_spans(mps_arena_t arena);
 /* Before and after a collection. The second returns the bytes copied. */
 MPS_INTERNAL void copiers_begin(mps_arena_t arena);
 MPS_INTERNAL size_t copiers_end(mps_arena_t arena);
