@@ -9,7 +9,8 @@ static size_t span_bits_size(size_t size, unsigned shift)
     return (size >> shift) / 64 * sizeof(struct card_bits);
 }
 
-static void span_set_map(mps_arena_t arena, const struct span *span, struct span *entry)
+/* Unsanitized for the same reason as condemn_set_zones. */
+static UNSANITIZED void span_set_map(mps_arena_t arena, const struct span *span, struct span *entry)
 {
     for (char *block = span->shown.base; block < span->shown.limit; block += BLOCK_SIZE) {
         const uintptr_t number = (uintptr_t)block >> BLOCK_SHIFT;
