@@ -57,7 +57,7 @@ static void collect_prepare_tracers(mps_arena_t arena, const struct plan *plan, 
     }
 }
 
-static void collect_scan_roots(mps_arena_t arena)
+void collect_scan_roots(mps_arena_t arena)
 {
     struct tracer *const tracer = arena_tracer(arena);
     pins_trace(tracer); /* First: an object that has moved cannot be pinned. */

@@ -56,6 +56,9 @@ struct collector {
 /* Runs one collection, or the last pause of one. */
 MPS_INTERNAL void collect(mps_arena_t arena, struct plan plan);
 
+/* Stopped. Fixes the pins, the roots that are not weak, and the messages. */
+MPS_INTERNAL void collect_scan_roots(mps_arena_t arena);
+
 /* pause.c */
 
 /* Stops the world, and starts a record. `expected_work` is in bytes. */
@@ -68,6 +71,8 @@ MPS_INTERNAL void pause_end(mps_arena_t arena);
 /* condemn.c */
 
 MPS_INTERNAL void condemn(mps_arena_t arena, const struct plan *plan);
+/* Counts a collection for mps_collections, if any pool's objects can move. */
+MPS_INTERNAL void condemn_count_moving(mps_arena_t arena);
 /* Asks a span's class what to do with it. */
 MPS_INTERNAL mps_treatment_t condemn_ask(struct span *span, const struct plan *plan);
 /* Sets or clears the span's blocks in the table that MPS_FIX1 reads in a minor collection. */

@@ -77,15 +77,25 @@ static void condemn_old_spans(mps_arena_t arena, mps_pool_t pool, const struct p
     }
 }
 
-static void condemn_count(mps_arena_t arena, const struct plan *plan, bool any_moving)
+void condemn_count_moving(mps_arena_t arena)
+{
+    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+        if (pool_has(pool, MPS_POOL_MOVING)) {
+            STORE_RELAXED(arena->collector.moving_count, arena->collector.moving_count + 1);
+            return;
+        }
+    }
+}
+
+static void condemn_count(mps_arena_t arena, const struct plan *plan)
 {
     struct collector *const collector = &arena->collector;
     const size_t used = schedule_used_size(arena);
     if (plan->full)
         collector->pause.condemned = used;
     collector->pause.not_condemned = used - collector->pause.condemned;
-    if (any_moving && !plan->follow && !(plan->full && collector->counted_ahead))
-        STORE_RELAXED(collector->moving_count, collector->moving_count + 1);
+    if (!plan->follow && !(plan->full && collector->counted_ahead))
+        condemn_count_moving(arena);
     if (plan->full)
         collector->counted_ahead = false;
 }
@@ -95,11 +105,9 @@ void condemn(mps_arena_t arena, const struct plan *plan)
     struct collector *const collector = &arena->collector;
     STORE_RELEASE(collector->epoch, collector->epoch + 1);
 
-    bool any_moving = false;
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED))
             continue;
-        any_moving |= pool_has(pool, MPS_POOL_MOVING);
         pool->leftover = NULL;
         pool->survival[0] = pool->survival[1] = (struct survival){0, 0};
         if (plan->full)
@@ -117,5 +125,5 @@ void condemn(mps_arena_t arena, const struct plan *plan)
             condemn_span(arena, span, MPS_TREAT_EVACUATE_TENURE, false);
     }
     compact_set_zones(arena, true);
-    condemn_count(arena, plan, any_moving);
+    condemn_count(arena, plan);
 }

@@ -22,10 +22,7 @@ void slices_mark_roots(mps_arena_t arena)
     struct tracer *const tracer = arena_tracer(arena);
     const size_t marked = tracer->marked;
     slices_configure_marking(arena);
-    pins_trace(tracer);
-    tracer_scan_roots(tracer, RANK_AMBIGUOUS, 0);
-    tracer_scan_roots(tracer, RANK_EXACT, 0);
-    messages_trace(tracer);
+    collect_scan_roots(arena);
     work_publish(tracer);
     arena->collector.slice_marked += tracer->marked - marked;
     tracer->marked = marked;

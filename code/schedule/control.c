@@ -75,10 +75,7 @@ static void control_start_collect(mps_arena_t arena, void *unused)
     control_set_state(arena, ARENA_UNCLAMPED);
     schedule_request(arena, MPS_CAUSE_START);
     collector->counted_ahead = true;
-    bool any_moving = false;
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
-        any_moving |= pool_has(pool, MPS_POOL_MOVING);
-    STORE_RELAXED(collector->moving_count, collector->moving_count + any_moving);
+    condemn_count_moving(arena);
     if (arena->schedule.pause_time > DBL_MAX)
         schedule_finish(arena);
 }
