@@ -8,6 +8,7 @@
 __attribute__((weak)) void *__asan_get_current_fake_stack(void);
 __attribute__((weak)) void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address,
                                                          void **base_o, void **limit_o);
+__attribute__((weak)) int __asan_address_is_poisoned(const volatile void *address);
 /* NOLINTEND(bugprone-reserved-identifier) */
 
 void *os_fake_stack(void)
@@ -20,6 +21,21 @@ bool os_fake_stack_has(void *fake_stack, void *address)
     return __asan_addr_is_in_fake_stack(fake_stack, address, NULL, NULL) != NULL;
 }
 
+/* Most of a fake frame is poisoned padding, which still holds what earlier frames left there. */
+static mps_res_t checkers_visit_variables(const struct os_fake_visit *fake, char *base, char *limit)
+{
+    mps_res_t res = MPS_RES_OK;
+    while (base < limit && res == MPS_RES_OK) {
+        char *end = base;
+        while (end < limit && !__asan_address_is_poisoned(end))
+            end += sizeof(mps_word_t);
+        if (end > base)
+            res = fake->visit(base, end, fake->closure);
+        base = end + sizeof(mps_word_t);
+    }
+    return res;
+}
+
 /* A function keeps the address of its fake frame until it returns, in order to retire it. */
 UNSANITIZED mps_res_t os_fake_stack_visit(void *base, void *limit, void *fake_visit)
 {
@@ -28,7 +44,7 @@ UNSANITIZED mps_res_t os_fake_stack_visit(void *base, void *limit, void *fake_vi
     for (_mps_any_pointer_t *word = base; (void *)word < limit && res == MPS_RES_OK; word++) {
         void *frame_base, *frame_limit;
         if (__asan_addr_is_in_fake_stack(fake->stack, *word, &frame_base, &frame_limit))
-            res = fake->visit(frame_base, frame_limit, fake->closure);
+            res = checkers_visit_variables(fake, frame_base, frame_limit);
     }
     return res;
 }

@@ -52,8 +52,8 @@ _Noreturn void fail_about(value culprit, const char *complaint)
 
 /* The frames that an error abandons still point to what they were building, and would keep it
  * alive whenever a new frame left one of those words unwritten. After running out of memory, that
- * is just the memory that the program needs back. */
-static __attribute__((noinline)) void wipe_dead_frames(void)
+ * is just the memory that the program needs back. AddressSanitizer would move `area` elsewhere. */
+static __attribute__((noinline, no_sanitize_address)) void wipe_dead_frames(void)
 {
     char area[32 * 1024];
     memset(area, 0, sizeof area);
