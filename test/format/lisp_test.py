@@ -16,6 +16,7 @@ LISP = Path(sys.argv.pop(1)).resolve()
 
 class LispTest(unittest.TestCase):
     settings = ""
+    environment = {}
 
     def setUp(self):
         folder = tempfile.TemporaryDirectory()
@@ -25,8 +26,8 @@ class LispTest(unittest.TestCase):
     def lisp(self, *arguments, **options):
         settings = ",".join(filter(None, [os.environ.get("TIDEPOOL"), self.settings]))
         return subprocess.run([LISP, *arguments], cwd=self.folder, capture_output=True,
-                              env={**os.environ, "TIDEPOOL": settings}, encoding="utf-8",
-                              errors="replace", **options)
+                              env={**os.environ, **self.environment, "TIDEPOOL": settings},
+                              encoding="utf-8", errors="replace", **options)
 
     def run_source(self, source, *flags, **options):
         data = source if isinstance(source, bytes) else source.encode()
@@ -137,6 +138,9 @@ class Limits(LispTest):
         self.assert_error("(define (f) (try f error))\n(f)", 1, "deeper than 10000")
 
     def test_a_program_survives_running_out_of_memory_again_and_again(self):
+        # One stale word holds the whole list, and no program can wipe a sanitizer's fake stack.
+        self.environment = {
+            "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":detect_stack_use_after_return=0"}
         source = self.FILL + """(repeat 3 (lambda (i) (try (lambda () (fill '())) print)))
                                 (print (vector-length (make-vector 400000 0)))"""
         self.assertEqual(self.output(source, "--heap", "8"), "out of memory\n" * 3 + "400000\n")
