@@ -172,6 +172,7 @@ typedef enum mps_edge_e {
     MPS_EDGE_MESSAGE,      /* A message, queued or fetched, that is not yet discarded. */
     MPS_EDGE_FINALIZATION, /* It is unreachable, but registered and not yet finalized. */
     MPS_EDGE_UNCOLLECTED,  /* It lies in a pool such as SNC, whose objects act as roots. */
+    MPS_EDGE_MOURNING,     /* It is an unreachable mourner, and has losses to be told of. */
     MPS_EDGE_COUNT
 } mps_edge_t;
 
@@ -192,7 +193,7 @@ typedef struct mps_link_s {
  *
  *   1. roots, pins, messages and uncollected objects;
  *   2. the calling thread's stack and registers, where earlier answers tend to linger;
- *   3. ephemerons that are due to fire, then registrations for finalization;
+ *   3. ephemerons that are due to fire, then mourners with losses, then registrations for finalization;
  *   4. the calling thread's own pointers to the object, of which `addr` itself may be one.
  *
  * Sets *length_o to the number of links, or to 0 if nothing holds the object, and stores as many

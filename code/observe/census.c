@@ -2,17 +2,13 @@
 #include "observe/census.h"
 
 #include "arena/arena.h"
+#include "inspect/inspect.h"
 #include "observe/observer.h"
 #include "observe/roster.h"
 #include "observe/timeline.h"
 #include "observe/words.h"
 
 #include <stdlib.h>
-
-struct census_walk {
-    struct roster *rows;
-    mps_pool_t pool;
-};
 
 /* True once in `count` times, so that each object of a row is as likely to be its example. */
 static bool census_draw(struct observer *observer, size_t count)
@@ -21,29 +17,23 @@ static bool census_draw(struct observer *observer, size_t count)
     return (observer->random >> 32) * size_min(count, UINT32_MAX) >> 32 == 0;
 }
 
-static mps_res_t census_count_run(void *base, void *limit, void *closure)
+static mps_res_t census_count_object(struct span *span, mps_addr_t object, void *rows)
 {
-    const struct census_walk *walk = closure;
-    const mps_pool_t pool = walk->pool;
+    const mps_pool_t pool = span->shown.pool;
     const struct mps_fmt_s *format = pool->format;
-    for (char *object = (char *)base + format->header_size, *next = NULL;
-         object < (char *)limit + format->header_size; object = next) {
-        next = format->skip(object);
-        const mps_addr_t type = format->class_of != NULL ? format->class_of(object) : NULL;
-        const void *key = type != NULL ? type : pool;
-        const roster_place place = roster_find(walk->rows, key);
-        struct census_row *row =
-            place != 0 ? roster_at(walk->rows, place) : roster_add(walk->rows, key);
-        if (row == NULL)
-            return MPS_RES_MEMORY;
-        row->entry.objects++;
-        row->entry.bytes += (size_t)(next - object);
-        if (census_draw(pool->arena->observer, row->entry.objects)) {
-            row->class_name = pool->methods->name;
-            row->entry.type = type;
-            row->entry.pool = pool;
-            row->entry.example = object;
-        }
+    const mps_addr_t type = format->class_of != NULL ? format->class_of(object) : NULL;
+    const void *key = type != NULL ? type : pool;
+    const roster_place place = roster_find(rows, key);
+    struct census_row *row = place != 0 ? roster_at(rows, place) : roster_add(rows, key);
+    if (row == NULL)
+        return MPS_RES_MEMORY;
+    row->entry.objects++;
+    row->entry.bytes += (size_t)((char *)format->skip(object) - (char *)object);
+    if (census_draw(pool->arena->observer, row->entry.objects)) {
+        row->class_name = pool->methods->name;
+        row->entry.type = type;
+        row->entry.pool = pool;
+        row->entry.example = object;
     }
     return MPS_RES_OK;
 }
@@ -54,8 +44,8 @@ static mps_res_t census_count(struct roster *rows, mps_arena_t arena)
     sweep_finish(arena);
     world_stop(arena);
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
-        if (res == MPS_RES_OK && pool->format != NULL && pool->format->skip != NULL)
-            res = pool_walk_runs(pool, census_count_run, &(struct census_walk){rows, pool});
+        if (res == MPS_RES_OK && pool->format != NULL)
+            res = inspect_objects(pool, census_count_object, rows);
     world_resume(arena);
     return res;
 }

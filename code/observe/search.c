@@ -8,6 +8,7 @@
 #include "observe/search.h"
 
 #include "arena/arena.h"
+#include "inspect/inspect.h"
 #include "observe/roster.h"
 
 /* Marks a node that stands for a root, and is in no chain. */
@@ -37,6 +38,8 @@ struct search {
     roster_place fired;       /* The last waiter that has had its chance to fire. */
     roster_place holder;      /* The node being scanned. */
     roster_place found;       /* The target's. */
+    roster_place last_live;   /* The last node that was reached before any mourner was judged. */
+    bool loss;                /* The mourner being judged has one. */
     mps_addr_t ephemeron_key; /* What the rest of this scan depends on, if anything. */
     mps_addr_t ignored;       /* An object that this scan does not reach. */
     mps_res_t res;
@@ -105,11 +108,13 @@ static void search_depend(struct search *search, mps_addr_t key, mps_addr_t valu
     }
 }
 
-/* Only an ephemeron in a collected pool can fire. Firing keeps the key too. */
+/* Only an ephemeron in a collected pool can fire, and only while its message is enabled. Firing
+ * keeps the key too. */
 static void search_meet_ephemeron(struct search *search, mps_addr_t key)
 {
     const struct search_node *holder = search_node_at(search, search->holder);
-    if (holder->edge == SEARCH_EDGE_OF_ROOT || holder->edge == MPS_EDGE_UNCOLLECTED) {
+    if (holder->edge == SEARCH_EDGE_OF_ROOT || holder->edge == MPS_EDGE_UNCOLLECTED ||
+        !messages_are_enabled(&search->arena->messages, mps_message_type_ephemeron())) {
         search_reach(search, key, search->holder, MPS_EDGE_EXACT, NULL);
     } else if (search_collected_span(search, key) != NULL) {
         search->ephemeron_key = key;
@@ -117,11 +122,33 @@ static void search_meet_ephemeron(struct search *search, mps_addr_t key)
     }
 }
 
+static bool search_was_dead(const struct search *search, mps_addr_t object)
+{
+    if (search_collected_span(search, object) == NULL)
+        return false;
+    const roster_place place = roster_find(&search->nodes, object);
+    return place == 0 || place > search->last_live;
+}
+
+/* Whether a dead mourner loses this slot. The loss stands even if its target is reached later. */
+static bool search_is_loss(const struct search *search, const struct slot *slot)
+{
+    if (slot->kind == SLOT_EXACT || slot->kind == SLOT_AMBIGUOUS || slot->kind == SLOT_EPHEMERON)
+        return false;
+    const bool first = search_was_dead(search, *slot->first_io);
+    if (slot->kind == SLOT_OR_PAIR)
+        return first && search_was_dead(search, *slot->second_io);
+    return first || (slot->kind == SLOT_AND_PAIR && search_was_dead(search, *slot->second_io));
+}
+
 static mps_res_t search_visit_slot(struct look *look, struct slot *slot)
 {
     struct search *search = CONTAINER_OF(look, struct search, look);
     const mps_addr_t first = *slot->first_io;
     struct span *span = NULL;
+    if (search_node_at(search, search->holder)->edge == MPS_EDGE_MOURNING &&
+        search_is_loss(search, slot))
+        return MPS_RES_OK;
     switch (slot->kind) {
     case SLOT_EXACT:
         if (search->ephemeron_key != NULL)
@@ -223,14 +250,44 @@ static void search_registry(struct search *search, struct registry *registry, mp
         search_reach(search, record->object, 0, edge, NULL);
 }
 
-static mps_res_t search_uncollected_run(void *base, void *limit, void *closure)
+static mps_res_t search_add_uncollected(struct span *span, mps_addr_t object, void *search)
 {
-    struct search *search = closure;
-    const struct mps_fmt_s *format = arena_span_of(search->arena, base)->shown.pool->format;
-    for (char *object = (char *)base + format->header_size;
-         object < (char *)limit + format->header_size; object = format->skip(object))
-        search_add(search, (struct search_node){object, NULL, 0, MPS_EDGE_UNCOLLECTED});
+    (void)span;
+    search_add(search, (struct search_node){object, NULL, 0, MPS_EDGE_UNCOLLECTED});
     return MPS_RES_OK;
+}
+
+static mps_res_t search_judge_slot(struct look *look, struct slot *slot)
+{
+    struct search *search = CONTAINER_OF(look, struct search, look);
+    search->loss |= search_is_loss(search, slot);
+    return MPS_RES_OK;
+}
+
+static void search_judge(struct search *search, const struct mps_message_s *mourner)
+{
+    if (search_is_over(search) || !search_was_dead(search, mourner->object))
+        return;
+    search->loss = mourner->count > 0;
+    struct span *span = arena_span_of(search->arena, mourner->object);
+    search_note_result(search, look_at_object(&search->look, span, mourner->object));
+    if (search->loss)
+        search_reach(search, mourner->object, 0, MPS_EDGE_MOURNING, NULL);
+}
+
+/* Reaches the dead mourners that a collection would rescue. */
+static void search_rescue_mourners(struct search *search)
+{
+    struct registry *const mourners = &search->arena->weakness.mourners;
+    if (!messages_are_enabled(&search->arena->messages, mps_message_type_mourning()))
+        return;
+    search->last_live = (roster_place)search->nodes.count;
+    search->look.visit = search_judge_slot;
+    RING_FOR (struct mps_message_s, mourner, &mourners->old, in_registry)
+        search_judge(search, mourner);
+    RING_FOR (struct mps_message_s, mourner, &mourners->young, in_registry)
+        search_judge(search, mourner);
+    search->look.visit = search_visit_slot;
 }
 
 /* Tries the reasons in the order that mpsinspect.h gives. Each step is idle once it is over. */
@@ -242,12 +299,15 @@ static void search_each_reason(struct search *search)
     search_registry(search, &arena->messages.undiscarded, MPS_EDGE_MESSAGE);
     RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
         if (pool_is_root(pool))
-            search_note_result(search, pool_walk_runs(pool, search_uncollected_run, search));
+            search_note_result(search, inspect_objects(pool, search_add_uncollected, search));
     search_drain(search);
 
     search->ignored = search->target;
     search_roots(search, true);
     search->ignored = NULL;
+    search_fire(search);
+
+    search_rescue_mourners(search);
     search_fire(search);
 
     search_registry(search, &arena->weakness.unordered, MPS_EDGE_FINALIZATION);

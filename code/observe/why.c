@@ -43,7 +43,8 @@ static void why_print_link(FILE *stream, const mps_link_s *link, const char *cla
         [MPS_EDGE_PIN] = {"mps_pin holds", NULL},
         [MPS_EDGE_MESSAGE] = {"undiscarded message holds", NULL},
         [MPS_EDGE_FINALIZATION] = {"pending finalization holds", NULL},
-        [MPS_EDGE_UNCOLLECTED] = {"uncollected pool holds", NULL}};
+        [MPS_EDGE_UNCOLLECTED] = {"uncollected pool holds", NULL},
+        [MPS_EDGE_MOURNING] = {"mourning for its losses holds", NULL}};
     (void)fprintf(stream, "  -> %s %s %p, %s in pool %s", phrases[link->edge].holder,
                   link->type != NULL ? names_describe(link->type, "type").text : "object",
                   link->object, words_size(link->size).text,

@@ -379,6 +379,7 @@ TEST_F(WhyAlive, WeakReferencesAreNeitherFollowedNorSplatted)
 
 TEST_F(WhyAlive, APairsValueIsHeldThroughTheFurtherOfKeyAndHolder)
 {
+    mps_message_type_enable(arena, mps_message_type_ephemeron());
     for (const Type type : {PAIR, OR_PAIR, EPHEMERON}) {
         mps_addr_t key = leaf();
         mps_addr_t value = leaf();
@@ -421,9 +422,61 @@ TEST_F(WhyAlive, AnEphemeronThatWillFireHoldsItsKeyAndValue)
     mps_addr_t key = leaf();
     mps_addr_t value = leaf();
     root_to(object(EPHEMERON, key, value));
+    EXPECT_EQ(why(key), (Edges{EXACT, EXACT})) << "It cannot fire while its message is disabled.";
+    mps_message_type_enable(arena, mps_message_type_ephemeron());
     EXPECT_EQ(why(key), (Edges{EXACT, MPS_EDGE_EPHEMERON}));
     ASSERT_EQ(why(value), (Edges{EXACT, MPS_EDGE_EPHEMERON}));
     EXPECT_EQ(links[1].other, key);
+}
+
+TEST_F(WhyAlive, ADeadMournerWithALossStartsAChainWhileMourningIsEnabled)
+{
+    mps_addr_t target = leaf();
+    mps_addr_t watched = leaf();
+    mps_addr_t mourner = make(0, 2);
+    test_block(mourner)->descriptor |= TEST_HALF_WEAK;
+    set(mourner, 0, target);
+    set(mourner, 1, watched);
+    ASSERT_OK(mps_mourn(arena, &mourner));
+    EXPECT_EQ(why(target), Edges{});
+
+    mps_message_type_enable(arena, mps_message_type_mourning());
+    EXPECT_EQ(why(target), (Edges{MPS_EDGE_MOURNING, EXACT}));
+    EXPECT_TRUE(mentions(story(target), "mourning"));
+    EXPECT_EQ(why(watched), Edges{});
+    root_to(watched);
+    EXPECT_EQ(why(target), Edges{});
+}
+
+TEST_F(WhyAlive, AnObjectHasAChainJustIfAFullCollectionKeepsIt)
+{
+    for (unsigned seed = 0; seed < 100; seed++) {
+        SCOPED_TRACE(seed);
+        start();
+        for (const mps_message_type_t type :
+             {mps_message_type_mourning(), mps_message_type_finalization()})
+            mps_message_type_enable(arena, type);
+        std::mt19937 random(seed);
+        const Type types[] = {NODE, PAIR, OR_PAIR, AND_PAIR, EPHEMERON};
+        const size_t count = 24;
+        mps_addr_t *nodes = new_roots(count, mps_rank_weak());
+        for (size_t i = 0; i < count; i++)
+            nodes[i] = object(types[random() % std::size(types)]);
+        for (size_t i = 0; i < 2 * count; i++)
+            set(nodes[i / 2], i % 2, nodes[random() % count]);
+        for (size_t i = 0; i < 2; i++)
+            root_to(nodes[i]);
+        ASSERT_OK(mps_finalize(arena, &nodes[2]));
+        for (size_t i = 3; i < 12; i++)
+            ASSERT_OK(mps_mourn(arena, &nodes[i]));
+
+        std::vector<bool> has_chain(count);
+        for (size_t i = 0; i < count; i++)
+            has_chain[i] = !why(nodes[i]).empty();
+        ASSERT_OK(mps_arena_collect(arena));
+        for (size_t i = 0; i < count; i++)
+            ASSERT_EQ(has_chain[i], nodes[i] != nullptr) << i;
+    }
 }
 
 TEST_F(WhyAlive, APinStartsAChain)
