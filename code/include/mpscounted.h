@@ -9,8 +9,8 @@
  * it. Any other count keeps its object alive, with or without a root.
  *
  * A counted object keeps alive the collected objects that it refers to. The reverse takes
- * mps_counted_retain_for: a collection ignores any reference to a counted object that lies in a
- * root or another pool, and does not splat a weak one. */
+ * mps_counted_retain_for: a reference from a root or another pool keeps no counted object. To refer
+ * to one weakly, use an mps_counted_weak_s, or give its pool MPS_KEY_COUNTED_WEAK_SLOTS. */
 #ifndef _mps_counted_h
 #define _mps_counted_h
 
@@ -31,8 +31,15 @@ extern const struct mps_key_s _mps_key_COUNTED_DESTRUCTOR;
 #define MPS_KEY_COUNTED_DESTRUCTOR (&_mps_key_COUNTED_DESTRUCTOR)
 #define MPS_KEY_COUNTED_DESTRUCTOR_FIELD fun
 
+/* Whether ordinary weak slots and the keys of weak pairs may refer to the pool's objects; false by
+ * default. An object still dies at once, but its memory waits for the next full collection, which
+ * splats them. Until then they hold a dead address, so read them with mps_counted_retain_slot. */
+extern const struct mps_key_s _mps_key_COUNTED_WEAK_SLOTS;
+#define MPS_KEY_COUNTED_WEAK_SLOTS (&_mps_key_COUNTED_WEAK_SLOTS)
+#define MPS_KEY_COUNTED_WEAK_SLOTS_FIELD b
+
 /* The counted class. Objects come from allocation points, and have exact references. It requires
- * MPS_KEY_FORMAT, with scan and skip methods, and takes the key above. */
+ * MPS_KEY_FORMAT, with scan and skip methods, and takes the keys above. */
 mps_pool_class_t mps_class_counted(void);
 
 /* Adds 1 to the count of an object, given by its client pointer. A count that reaches 2^32 - 1
@@ -63,6 +70,11 @@ mps_counted_weak_s mps_counted_weak(mps_pool_t pool, mps_addr_t object);
 /* Retains and returns the object; or returns null if it has been freed, even if its memory is in
  * use again. */
 mps_addr_t mps_counted_retain_weak(mps_pool_t pool, mps_counted_weak_s weak);
+
+/* Retains and returns the object that a weak slot refers to, or returns null if that is no live
+ * object of the pool. The pool must have MPS_KEY_COUNTED_WEAK_SLOTS. The slot is passed by address
+ * so that no other thread's collection can come between reading it and retaining. */
+mps_addr_t mps_counted_retain_slot(mps_pool_t pool, mps_addr_t *ref_p);
 
 #ifdef __cplusplus
 }

@@ -193,7 +193,8 @@ typedef struct mps_link_s {
  *
  *   1. roots, pins, messages and uncollected objects;
  *   2. the calling thread's stack and registers, where earlier answers tend to linger;
- *   3. ephemerons that are due to fire, then mourners with losses, then registrations for finalization;
+ *   3. ephemerons that are due to fire, then mourners with losses, then registrations for
+ * finalization;
  *   4. the calling thread's own pointers to the object, of which `addr` itself may be one.
  *
  * Sets *length_o to the number of links, or to 0 if nothing holds the object, and stores as many

@@ -6,8 +6,9 @@
  * contents of a span are the class's own business.
  *
  * Methods run with the arena locked, and those marked "stopped" also with every registered
- * thread stopped, so they must not call malloc or stdio. A method may call the functions of this
- * header and no others of the library. Those functions need the lock unless they say otherwise. */
+ * thread stopped, so they must not call malloc or stdio. Of the library, a method may call only
+ * the functions of this header, and those that name a rank or a class. The functions here need the
+ * lock unless they say otherwise. */
 #ifndef mpspool_h
 #define mpspool_h
 
@@ -131,6 +132,10 @@ typedef struct mps_pool_class_s {
      * destruction of a collected pool, have just the last two. A class whose objects are roots may
      * leave some out of `walk` at the beginning, and bring them back with mps_pool_reach. */
     void (*collect)(mps_pool_t pool, mps_stage_t stage);
+    /* Other classes, in a pool set up with `has_tombstones`. Stopped, and on several threads at
+     * once. Whether a weak reference leads to an object that the class has freed, and so must be
+     * splatted. After a full collection none is left, and the class may use the address again. */
+    mps_bool_t (*is_tombstone)(mps_pool_t pool, mps_addr_t object);
 } mps_pool_class_s;
 
 /* How the library treats a pool. Only `init` may change it. */
@@ -140,6 +145,7 @@ typedef struct mps_pool_setup_s {
     mps_bool_t interior;       /* Even those to the inside of an object. From MPS_KEY_INTERIOR. */
     mps_bool_t has_dependents; /* Call `dependent`. */
     mps_pool_t tenure_pool;    /* A non-moving pool that takes over spans as they become old. */
+    mps_bool_t has_tombstones; /* Call `is_tombstone`. */
 } mps_pool_setup_s;
 
 /* Pools and allocation points. These seven need no lock. */
@@ -192,8 +198,7 @@ mps_res_t mps_span_walk_holes(mps_span_t span, mps_range_visitor_t visit, void *
 mps_res_t mps_record_alloc(void **record_o, mps_pool_t pool, size_t size);
 void mps_record_free(mps_pool_t pool, void *record, size_t size);
 
-/* Scanned classes: shows each strong reference in one of the pool's objects, and changes nothing.
- */
+/* Scanned classes: shows each strong reference in one of the pool's objects. Changes nothing. */
 void mps_pool_visit_references(mps_pool_t pool, mps_addr_t object, mps_reference_visitor_t visit,
                                void *closure);
 

@@ -94,6 +94,9 @@ static void search_reach(struct search *search, mps_addr_t object, roster_place 
 /* The object being scanned keeps `value` if `key` lives. */
 static void search_depend(struct search *search, mps_addr_t key, mps_addr_t value, bool fires)
 {
+    const struct span *key_span = arena_span_of(search->arena, key);
+    if (key_span != NULL && span_is_tombstone(key_span, key))
+        return;
     const roster_place key_place = roster_find(&search->nodes, key);
     if (search_collected_span(search, key) == NULL ||
         (key_place != 0 && key_place <= search->dequeued)) {
@@ -124,8 +127,9 @@ static void search_meet_ephemeron(struct search *search, mps_addr_t key)
 
 static bool search_was_dead(const struct search *search, mps_addr_t object)
 {
-    if (search_collected_span(search, object) == NULL)
-        return false;
+    const struct span *span = arena_span_of(search->arena, object);
+    if (span == NULL || !span->collected)
+        return span != NULL && span_is_tombstone(span, object);
     const roster_place place = roster_find(&search->nodes, object);
     return place == 0 || place > search->last_live;
 }

@@ -3,6 +3,8 @@
 #include "mpstd.h"
 #include "pool/stages.h"
 
+#include <string.h>
+
 static size_t pool_record_size(mps_pool_class_t methods)
 {
     return sizeof(struct mps_pool_s) + methods->state_size;
@@ -109,6 +111,8 @@ static mps_res_t pool_init(mps_pool_t pool, mps_arg_s args[])
     }
     if (res != MPS_RES_OK)
         pool_free_spans(pool);
+    else if (pool->setup.has_tombstones) /* MPS_FIX1 would pass only collected spans. */
+        memset(pool->arena->all_zones, 1, ZONE_COUNT);
     return res;
 }
 

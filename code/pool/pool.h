@@ -80,6 +80,19 @@ static inline bool pool_is_root(mps_pool_t pool)
     return pool_has(pool, MPS_POOL_SCANNED) && !pool_has(pool, MPS_POOL_COLLECTED);
 }
 
+/* Whether the span's class frees objects by itself, and leaves collections to splat the weak
+ * references to them. */
+static inline bool span_has_tombstones(const struct span *span)
+{
+    return !span->collected && span->shown.pool->setup.has_tombstones;
+}
+
+static inline bool span_is_tombstone(const struct span *span, mps_addr_t object)
+{
+    return span_has_tombstones(span) &&
+           span->shown.pool->methods->is_tombstone(span->shown.pool, object);
+}
+
 static inline size_t pool_used(mps_pool_t pool)
 {
     return pool->used[0] + pool->used[1] + pool->used[MPS_AGE_OLD];

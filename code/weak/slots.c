@@ -24,8 +24,11 @@ static bool slots_follow(struct tracer *tracer, mps_addr_t *ref_io, bool early)
             return false;
         if (moved != object && tracer->mode != MODE_JUDGE)
             *(_mps_any_pointer_t *)ref_io = moved;
-    } else if (tracer->mode == MODE_SLICE && (span->finding & FINDING_YOUNG)) {
-        return false; /* Slices cannot tell. */
+    } else if (tracer->mode == MODE_SLICE) {
+        if ((span->finding & FINDING_YOUNG) || span_has_tombstones(span))
+            return false; /* Slices cannot tell. */
+    } else if (span_is_tombstone(span, object)) {
+        return false;
     }
     tracer->findings |= span->finding;
     return true;
@@ -53,7 +56,7 @@ static void slots_keep(struct tracer *tracer, mps_addr_t *ref_io)
         tracer_fix(tracer, ref_io);
 }
 
-/* Arranges for `value` to be kept if `key`, which is condemned and not reached, ever is. */
+/* Arranges for `value` to be kept if `key`, which is not known to be live, is ever reached. */
 static void slots_await(struct tracer *tracer, mps_addr_t key, mps_addr_t value)
 {
     const struct span *const span = map_find(tracer->map, value);

@@ -134,7 +134,8 @@ static bool cell_is_committed(cell_record *cell)
         ((cell_point *)mps_ap_state(cell->point))->reserved = NULL;
         cell->state = CELL_LIVE;
     }
-    return cell->state != CELL_FREE && cell->state != CELL_RESERVED;
+    return cell->state != CELL_FREE && cell->state != CELL_RESERVED &&
+           cell->state != CELL_TOMBSTONE;
 }
 
 void cells_close(cell_heap *heap, mps_ap_t ap)
@@ -164,7 +165,8 @@ void cells_free(cell_heap *heap, cell_record *cell)
     }
 }
 
-cell_record *cells_find(const cell_heap *heap, mps_addr_t object)
+/* The record of the cell with that client pointer, in any state; or null. */
+static cell_record *cells_locate(const cell_heap *heap, mps_addr_t object)
 {
     mps_span_t span = mps_span_of(heap->pool, object);
     if (span == NULL)
@@ -172,9 +174,19 @@ cell_record *cells_find(const cell_heap *heap, mps_addr_t object)
     cell_slab *slab = (cell_slab *)(void *)span->base;
     const size_t offset = (uintptr_t)object - heap->header_size - (uintptr_t)slab->cells;
     const size_t index = offset / slab->cell_size;
-    if (offset % slab->cell_size != 0 || index >= slab->touched)
-        return NULL;
-    return cell_is_committed(&slab->records[index]) ? &slab->records[index] : NULL;
+    return offset % slab->cell_size == 0 && index < slab->touched ? &slab->records[index] : NULL;
+}
+
+cell_record *cells_find(const cell_heap *heap, mps_addr_t object)
+{
+    cell_record *cell = cells_locate(heap, object);
+    return cell != NULL && cell_is_committed(cell) ? cell : NULL;
+}
+
+bool cells_is_tombstone(const cell_heap *heap, mps_addr_t object)
+{
+    const cell_record *cell = cells_locate(heap, object);
+    return cell != NULL && cell->state == CELL_TOMBSTONE;
 }
 
 cell_record *cells_next(const cell_heap *heap, const cell_record *cell)

@@ -19,12 +19,13 @@ typedef enum cell_state {
     CELL_RESERVED, /* Not known to be committed. */
     CELL_LIVE,
     CELL_UNPROVEN, /* This collection has yet to find it reachable. */
-    CELL_DYING     /* On a list of those to be freed. */
+    CELL_DYING,    /* On a list of those to be freed. */
+    CELL_TOMBSTONE /* Dead, but weak slots may still hold its address. */
 } cell_state;
 
 typedef struct cell_record {
     union {
-        struct cell_record *next; /* In a list of free, dying or newly proven cells. */
+        struct cell_record *next; /* In a list of free, dying, dead or newly proven cells. */
         mps_ap_t point;           /* While reserved. */
         size_t explained;         /* While unproven: the counts whose owners are known. */
     };
@@ -39,7 +40,7 @@ enum { CELL_CLASSES = 40 };
 typedef struct cell_heap {
     mps_pool_t pool;
     size_t header_size;
-    size_t total, used; /* Bytes of spans, and of objects and reserved blocks. */
+    size_t total, used; /* Bytes of spans; and of objects, tombstones and reserved blocks. */
     mps_word_t serial;
     struct cell_slab *roomy[CELL_CLASSES]; /* The slabs that have a free cell, by size. */
 } cell_heap;
@@ -60,6 +61,9 @@ MPS_INTERNAL void cells_free(cell_heap *heap, cell_record *cell);
 
 /* The record of the committed object with that client pointer, or null. */
 MPS_INTERNAL cell_record *cells_find(const cell_heap *heap, mps_addr_t object);
+
+/* Whether a tombstone has that client pointer. Writes nothing. */
+MPS_INTERNAL bool cells_is_tombstone(const cell_heap *heap, mps_addr_t object);
 
 MPS_INTERNAL mps_addr_t cell_object(const cell_heap *heap, const cell_record *cell);
 MPS_INTERNAL size_t cell_object_size(const cell_record *cell);

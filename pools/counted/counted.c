@@ -5,6 +5,7 @@
 #define COUNTED_LEAST_GROWTH ((size_t)1 << 20)
 
 const struct mps_key_s _mps_key_COUNTED_DESTRUCTOR = {"MPS_KEY_COUNTED_DESTRUCTOR"};
+const struct mps_key_s _mps_key_COUNTED_WEAK_SLOTS = {"MPS_KEY_COUNTED_WEAK_SLOTS"};
 
 /* Freeing */
 
@@ -34,6 +35,17 @@ static void counted_release_child(mps_addr_t child, void *closure)
                    child);
 }
 
+static void counted_free(counted_state *state, cell_record *cell)
+{
+    if (!mps_pool_setup(state->heap.pool)->has_tombstones) {
+        cells_free(&state->heap, cell);
+        return;
+    }
+    cell->state = CELL_TOMBSTONE;
+    cell->next = state->tombstones;
+    state->tombstones = cell;
+}
+
 /* Objects die in waves, linked through their records. All the destructors of a wave run before any
  * of it is freed, because the members of a cycle refer to each other. */
 void counted_free_dying(counted_state *state)
@@ -50,7 +62,7 @@ void counted_free_dying(counted_state *state)
         }
         for (cell_record *next = NULL; wave != NULL; wave = next) {
             next = wave->next;
-            cells_free(heap, wave);
+            counted_free(state, wave);
         }
     }
     if (heap->used < state->used_after_trial)
@@ -67,6 +79,8 @@ static mps_res_t counted_init(mps_pool_t pool, mps_arg_s args[])
     state->heap.header_size = mps_pool_header_size(pool);
     if (mps_arg_take(&arg, args, MPS_KEY_COUNTED_DESTRUCTOR))
         state->destructor = (mps_counted_destructor_t)arg.val.fun;
+    if (mps_arg_take(&arg, args, MPS_KEY_COUNTED_WEAK_SLOTS))
+        mps_pool_setup(pool)->has_tombstones = arg.val.b != 0;
     return MPS_RES_OK;
 }
 
@@ -119,6 +133,12 @@ static mps_res_t counted_walk(mps_pool_t pool, mps_range_visitor_t visit, void *
     return res;
 }
 
+static mps_bool_t counted_is_tombstone(mps_pool_t pool, mps_addr_t object)
+{
+    const counted_state *state = mps_pool_state(pool);
+    return cells_is_tombstone(&state->heap, object);
+}
+
 mps_pool_class_t mps_class_counted(void)
 {
     static mps_pool_class_s methods = {
@@ -133,6 +153,7 @@ mps_pool_class_t mps_class_counted(void)
         .free_size = counted_free_size,
         .walk = counted_walk,
         .collect = cycles_collect,
+        .is_tombstone = counted_is_tombstone,
     };
     return &methods;
 }
@@ -256,4 +277,21 @@ mps_addr_t mps_counted_retain_weak(mps_pool_t pool, mps_counted_weak_s weak)
     counted_increment(cell);
     mps_pool_leave(pool);
     return cell == NULL ? NULL : (mps_addr_t)weak._mps_address;
+}
+
+mps_addr_t mps_counted_retain_slot(mps_pool_t pool, mps_addr_t *ref_p)
+{
+    const counted_state *state = counted_enter(pool, "mps_counted_retain_slot");
+    mps_addr_t object = *(_mps_any_pointer_t *)ref_p;
+    cell_record *cell = NULL;
+    if (state != NULL && mps_pool_setup(pool)->has_tombstones)
+        cell = cells_find(&state->heap, object);
+    else if (state != NULL)
+        mps_misuse(MPS_HERE,
+                   "mps_counted_retain_slot: pool %p reuses addresses at once, so a weak slot may "
+                   "lead to the wrong object. Create it with MPS_KEY_COUNTED_WEAK_SLOTS.",
+                   (void *)pool);
+    counted_increment(cell);
+    mps_pool_leave(pool);
+    return cell == NULL ? NULL : object;
 }

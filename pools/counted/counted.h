@@ -23,10 +23,10 @@ typedef struct counted_state {
     mps_counted_destructor_t destructor;
     counted_tie *ties;
     size_t used_after_trial; /* The least that the pool has held since the last trial. */
-    cell_record *dying;
+    cell_record *dying, *tombstones;
 
     /* The rest lasts for one collection. */
-    bool on_trial;
+    bool on_trial, full;
     counted_tie *waiting; /* Their holders are not reached, or are dead. */
     cell_record *proven;  /* Their references are yet to be followed. */
     mps_addr_t suspect;   /* An object found to break `owned`. */

@@ -116,8 +116,19 @@ static void cycles_decide(counted_state *state)
             counted_add_dying(state, cell);
 }
 
+/* A full collection has splatted every weak slot that led to one. */
+static void cycles_free_tombstones(counted_state *state)
+{
+    for (cell_record *next = NULL; state->tombstones != NULL; state->tombstones = next) {
+        next = state->tombstones->next;
+        cells_free(&state->heap, state->tombstones);
+    }
+}
+
 static void cycles_end(counted_state *state)
 {
+    if (state->full)
+        cycles_free_tombstones(state);
     for (counted_tie *next = NULL; state->waiting != NULL; state->waiting = next) {
         cell_record *cell = counted_find_weak(state, state->waiting->target);
         if (cell != NULL)
@@ -133,7 +144,7 @@ static void cycles_end(counted_state *state)
     counted_free_dying(state);
     if (state->on_trial)
         state->used_after_trial = state->heap.used;
-    state->on_trial = false;
+    state->on_trial = state->full = false;
     state->suspect = NULL;
 }
 
@@ -142,6 +153,7 @@ void cycles_collect(mps_pool_t pool, mps_stage_t stage)
     counted_state *state = mps_pool_state(pool);
     const bool grown = state->heap.used > state->used_after_trial + state->used_after_trial / 2;
     if (stage == MPS_STAGE_BEGIN_FULL || (stage == MPS_STAGE_BEGIN_MINOR && grown)) {
+        state->full = stage == MPS_STAGE_BEGIN_FULL;
         cycles_begin_trial(state);
     } else if (stage == MPS_STAGE_TRACED) {
         while (cycles_sort_ties(state))

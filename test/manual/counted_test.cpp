@@ -31,12 +31,12 @@ public:
 
     Counted() { add_pool(); }
 
-    void add_pool()
+    void add_pool(Keywords keywords = {})
     {
         destroyed.clear();
-        pool = new_pool(
-            mps_class_counted(),
-            {KEYWORD(MPS_KEY_COUNTED_DESTRUCTOR, reinterpret_cast<mps_fun_t>(note_destruction))});
+        keywords.push_back(
+            KEYWORD(MPS_KEY_COUNTED_DESTRUCTOR, reinterpret_cast<mps_fun_t>(note_destruction)));
+        pool = new_pool(mps_class_counted(), keywords);
         ap = new_ap(pool);
     }
 
@@ -325,6 +325,92 @@ TEST_F(Counted, ItsOwnWeakSlotsOwnNoCountAndAreSplattedWhenACollectedTargetDies)
     EXPECT_EQ(count(sibling), 1U);
 }
 
+class CountedWithWeakSlots : public Counted
+{
+public:
+    CountedWithWeakSlots() { add_pool({KEYWORD(MPS_KEY_COUNTED_WEAK_SLOTS, 1)}); }
+
+    // An object whose slot 1 is weak.
+    mps_addr_t &weak_holder(mps_addr_t target)
+    {
+        mps_addr_t &holder = root_to(make(0, 2));
+        test_init(holder, test_size(holder), TEST_HALF_WEAK, 0, 2);
+        set(holder, 1, target);
+        return holder;
+    }
+};
+
+TEST_F(CountedWithWeakSlots, ASlotNeverLeadsToAnotherObjectAndTheNextFullCollectionSplatsIt)
+{
+    mps_addr_t object = counted(1);
+    mps_addr_t &root = root_to(object, mps_rank_weak());
+    mps_addr_t &holder = weak_holder(object);
+    mps_addr_t &table = root_to(make_in(new_ap(mps_class_awl(), mps_rank_weak()), 0, 1));
+    set(table, 0, object);
+    make_everything_old();
+    ASSERT_EQ(mps_counted_retain_slot(pool, &root), object);
+    EXPECT_EQ(count(object), 2U);
+
+    release(object);
+    release(object);
+    EXPECT_EQ(destroyed, Ids{1});
+    collect_minor();
+    EXPECT_NE(counted(2), object);
+    EXPECT_EQ(mps_counted_retain_slot(pool, &root), nullptr);
+
+    collect();
+    EXPECT_EQ(root, nullptr);
+    EXPECT_EQ(test_get(holder, 1), nullptr);
+    EXPECT_EQ(test_get(table, 0), nullptr);
+    EXPECT_EQ(counted(3), object);
+}
+
+TEST_F(CountedWithWeakSlots, ASlotIsSplattedThoughASliceScannedItBeforeItsTargetWasFreed)
+{
+    mps_addr_t object = counted(1);
+    mps_addr_t &holder = weak_holder(object);
+    make_everything_old();
+    static bool scanned;
+    scanned = false;
+    test_format.on_scan = [](mps_addr_t seen) { scanned |= test_kind(seen) == TEST_HALF_WEAK; };
+    mps_arena_pause_time_set(arena, 0);
+    ASSERT_OK(mps_arena_start_collect(arena));
+    while (!scanned)
+        ASSERT_TRUE(mps_arena_step(arena, 0, 0));
+    release(object);
+    mps_arena_park(arena);
+    EXPECT_EQ(test_get(holder, 1), nullptr);
+    EXPECT_EQ(in_use(pool), 0U);
+}
+
+TEST_F(CountedWithWeakSlots, APairBreaksAndLetsItsValueGoOnceItsKeyIsFreed)
+{
+    static mps_addr_t pair[2];
+    const auto scan = [](mps_ss_t ss, void *, size_t) {
+        return mps_fix_weak_pair(ss, nullptr, &pair[0], &pair[1]);
+    };
+    pair[0] = counted(1);
+    mps_addr_t &value = root_to(pair[1] = make(2), mps_rank_weak());
+    mps_root_t root = nullptr;
+    ASSERT_OK(mps_root_create(&root, arena, mps_rank_exact(), 0, scan, nullptr, 0));
+    on_close([root] { mps_root_destroy(root); });
+    collect();
+    EXPECT_TRUE(is_object(value, 2) && pair[1] == value);
+    release(pair[0]);
+    collect();
+    EXPECT_TRUE(pair[0] == nullptr && pair[1] == nullptr && value == nullptr);
+}
+
+TEST_F(CountedWithWeakSlots, TheMemoryOfDeadObjectsAndCyclesStaysBounded)
+{
+    for (int i = 0; i < 20000; i++)
+        release(counted(0, 1000));
+    EXPECT_LT(mps_pool_total_size(pool), 2 * MiB);
+    limit_growth_to(0);
+    for (int i = 0; i < 5000; i++)
+        make_garbage_cycle(1000);
+}
+
 TEST_F(Counted, AFailedCommitMakesNoObjectAndSmallerOnesMayFollow)
 {
     mps_addr_t block = nullptr;
@@ -415,6 +501,7 @@ TEST_F(Counted, NamesMisuse)
     EXPECT_MISUSE("over-release", release(child); mps_counted_retain(pool, child));
     EXPECT_MISUSE("no object at", release(static_cast<char *>(child) + 8));
     EXPECT_MISUSE("foreign pointer", release(&pool));
+    EXPECT_MISUSE("MPS_KEY_COUNTED_WEAK_SLOTS", mps_counted_retain_slot(pool, &child));
     EXPECT_MISUSE("class AMC", mps_counted_retain(amc, make(3)));
     EXPECT_MISUSE("not in a collected pool", mps_counted_retain_for(pool, child, &parent));
     set(parent, 0, child);
