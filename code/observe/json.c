@@ -30,16 +30,6 @@ static inline void json_put_number(json_text *text, uint64_t number, unsigned ra
         json_put(text, digits[--count]);
 }
 
-static void json_put_fixed(json_text *text, double value)
-{
-    const double largest = 1e15; /* Its thousandths fit in 64 bits. */
-    const double bounded = value > largest ? largest : value;
-    const uint64_t thousandths = bounded > 0 ? (uint64_t)(bounded * 2000 + 1) / 2 : 0;
-    json_put_number(text, thousandths / 1000, 10, 1);
-    json_put(text, '.');
-    json_put_number(text, thousandths % 1000, 10, 3);
-}
-
 /* The length of the character of two or more bytes at `bytes`, or 0 if that is not UTF-8. */
 static size_t json_character_length(const unsigned char *bytes)
 {
@@ -86,15 +76,15 @@ void json_print(json_text *text, const char *format, ...)
             json_put(text, *next);
         } else if (*++next == 's') {
             json_put_escaped(text, va_arg(values, const char *));
-        } else if (*next == 'f') {
-            json_put_fixed(text, va_arg(values, double));
         } else if (*next == 'p') {
             json_put_plain(text, "0x");
             json_put_number(text, (uintptr_t)va_arg(values, void *), 16, 1);
         } else {
             _Static_assert(sizeof(size_t) == sizeof(unsigned long), "%zu is read as %lu");
-            json_put_number(text, va_arg(values, unsigned long), 10, 1);
-            next++;
+            const bool padded = *next == '0';
+            json_put_number(text, va_arg(values, unsigned long), 10,
+                            padded ? (size_t)(next[1] - '0') : 1);
+            next += padded ? 3 : 1;
         }
     }
     va_end(values);

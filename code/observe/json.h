@@ -15,8 +15,7 @@ typedef struct json_text {
 /* Appends `format`, whose conversions take the same types as printf's:
  *
  *   %s   the inside of a JSON string, with whatever is not UTF-8 replaced
- *   %lu  an unsigned long, and %zu a size_t
- *   %f   a double that is not negative, to three decimal places
+ *   %lu  an unsigned long, and %zu a size_t; as in %03zu, either may be padded with zeros
  *   %p   an address in hexadecimal */
 MPS_INTERNAL void json_print(json_text *text, const char *format, ...)
     __attribute__((format(printf, 2, 3)));

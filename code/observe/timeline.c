@@ -19,12 +19,13 @@ static unsigned long timeline_traced_arenas;
 /* Whole nanoseconds, so that rounding cannot make one event stick out of another. */
 static size_t timeline_ticks(double seconds)
 {
-    return size_from(seconds * 1e9);
+    return size_from(seconds * 1e9 + 0.5);
 }
 
-static double timeline_microseconds(size_t ticks)
+/* Adds a field in microseconds. A double would lose ticks once the machine has been up a month. */
+static void timeline_put_time(json_text *text, const char *field, size_t ticks)
 {
-    return (double)ticks / 1e3;
+    json_print(text, ",\"%s\":%zu.%03zu", field, ticks / 1000, ticks % 1000);
 }
 
 static unsigned long timeline_track(mps_arena_t arena)
@@ -36,15 +37,17 @@ static unsigned long timeline_track(mps_arena_t arena)
 static void timeline_open(json_text *text, const char *category, const char *name,
                           unsigned long track, size_t ticks)
 {
-    json_print(text, ",\n{\"name\":\"%s\",\"cat\":\"%s\",\"pid\":%lu,\"tid\":%lu,\"ts\":%f", name,
-               category, journal_process(), track, timeline_microseconds(ticks));
+    json_print(text, ",\n{\"name\":\"%s\",\"cat\":\"%s\",\"pid\":%lu,\"tid\":%lu", name, category,
+               journal_process(), track);
+    timeline_put_time(text, "ts", ticks);
 }
 
 static void timeline_open_interval(json_text *text, const char *category, const char *name,
                                    unsigned long track, size_t began, size_t ended)
 {
     timeline_open(text, category, name, track, began);
-    json_print(text, ",\"ph\":\"X\",\"dur\":%f", timeline_microseconds(size_excess(ended, began)));
+    json_print(text, ",\"ph\":\"X\"");
+    timeline_put_time(text, "dur", size_excess(ended, began));
 }
 
 /* Also opens the event's arguments. */
@@ -133,7 +136,7 @@ static void timeline_put_policy(json_text *text, mps_arena_t arena,
     json_print(text, "\"barrier\":\"%s\",\"reason\":\"%s\"", mps_barrier_name(pause->barrier),
                pause->barrier_reason);
     if (isfinite(goal))
-        json_print(text, ",\"pause_goal\":%f", goal * 1e6);
+        timeline_put_time(text, "pause_goal", timeline_ticks(goal));
     json_print(text, "}}");
 }
 

@@ -5,6 +5,7 @@ TIMELINE_CLIENT in the environment is the command that runs timeline_client.c.
 
 import json
 import os
+import re
 import resource
 import shlex
 import shutil
@@ -12,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import unittest
+from decimal import Decimal
 from pathlib import Path
 
 CLIENT = shlex.split(os.environ["TIMELINE_CLIENT"])
@@ -23,9 +25,8 @@ def of(events, category):
     return [event for event in events if event.get("cat") == category]
 
 
-def nanoseconds(event):
-    start = round(event["ts"] * 1000)
-    return start, start + round(event["dur"] * 1000)
+def interval(event):
+    return event["ts"], event["ts"] + event["dur"]
 
 
 class ClientTest(unittest.TestCase):
@@ -44,7 +45,8 @@ class ClientTest(unittest.TestCase):
         return done
 
     def events(self, name="gc.json"):
-        return json.loads((self.folder / name).read_text(encoding="utf-8"))
+        # On a machine that has been up for long, the times have more digits than a float.
+        return json.loads((self.folder / name).read_text(encoding="utf-8"), parse_float=Decimal)
 
     def files(self):
         return sorted(path.name for path in self.folder.iterdir() if path.is_file())
@@ -61,15 +63,16 @@ class Timeline(ClientTest):
         self.assertEqual(of(events, "arena")[-1]["args"]["allocated"], allocated)
         heap = of(events, "heap")[-1]["args"]
         self.assertEqual(heap["old"] + heap["young"], 5000 * 32)
+        self.assertEqual(str(of(events, "policy")[0]["args"]["pause_goal"]), "100000.000")
 
     def test_phases_lie_inside_their_pause_and_do_not_overlap(self):
         self.client("work=20")
         self.assertIn("trace", [event["name"] for event in of(self.events(), "phase")])
         for event in self.events():
             if event.get("cat") == "pause":
-                reached, limit = nanoseconds(event)
+                reached, limit = interval(event)
             elif event.get("cat") == "phase":
-                start, end = nanoseconds(event)
+                start, end = interval(event)
                 self.assertTrue(reached <= start <= end <= limit, event)
                 reached = end
 
@@ -77,10 +80,10 @@ class Timeline(ClientTest):
         self.client("widen=50000", "work=3", env={"TIDEPOOL": "trace=gc.json,threads=2"})
         events = self.events()
         named = {event["tid"] for event in events if event["name"] == "thread_name"}
-        pauses = [nanoseconds(event) for event in of(events, "pause")]
+        pauses = [interval(event) for event in of(events, "pause")]
         self.assertTrue(of(events, "worker"))
         for worker in of(events, "worker"):
-            start, end = nanoseconds(worker)
+            start, end = interval(worker)
             self.assertIn(worker["tid"], named & {1001, 1002})
             self.assertTrue(any(began <= start <= end <= ended for began, ended in pauses))
 
@@ -183,11 +186,14 @@ class Failure(ClientTest):
 @unittest.skipUnless(shutil.which("gdb"), "gdb is not installed")
 class Debugger(ClientTest):
     def test_gdb_can_ask_why_and_the_program_then_goes_on(self):
-        script = ["break halt_here", "run", "call mps_why('timeline_client.c'::list)", "continue"]
+        script = ["break halt_here", "run", 'printf "calls work: %d\\n", (int)getpid() > 0',
+                  "call mps_why('timeline_client.c'::list)", "continue", "quit 0"]
         gdb = ["gdb", "-nx", "-batch", "-iex", "set debuginfod enabled off",
                *(part for line in script for part in ("-ex", line)), "--args"]
         done = self.client("work=1", "halt", "work=1", under=gdb,
                            env={"ASAN_OPTIONS": "detect_leaks=0"})
+        if "calls work: 1" not in done.stdout and re.search("ptrace|extended state", done.stderr):
+            self.skipTest("gdb may not trace a process here, or is too old for the processor")
         self.assertIn("exact reference", done.stderr)
         self.assertIn("exited normally", done.stdout)
 
