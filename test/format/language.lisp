@@ -45,9 +45,13 @@
 (repeat 300 (lambda (i) (table-set! table (vector-ref slots i) (number->string i))))
 (collect)
 (check 'tables (list (table-ref table (vector-ref slots 42) #f) (table-ref table '(42) 'absent)
-                     (table-delete! table (vector-ref slots 0)) (length (table->list table)))
-       '("42" absent #t 299))
-; A stray word on the C stack may keep a few of the objects that should die below.
+                     (table-delete! table (vector-ref slots 0)))
+       '("42" absent #t))
+(define entries (table->list table))
+(check 'entries (length entries) 299)
+; A stray word on the C stack may keep a few of the objects that should die below. So none of them
+; may lead to many others, as this list would.
+(for-each (lambda (entry) (set-car! entry #f)) entries)
 (repeat 300 (lambda (i) (vector-set! slots i #f)))
 (collect)
 (check 'dead-keys (< (table-count table) 10) #t)

@@ -95,7 +95,8 @@ class Vendored(ClientTest):
             endforeach()
             add_executable(client client.c)
             target_link_libraries(client Tidepool::mps)""")
-        self.build_project("-DCMAKE_BUILD_TYPE=Debug", "-DCMAKE_EXPORT_COMPILE_COMMANDS=ON")
+        self.build_project("-DCMAKE_BUILD_TYPE=Debug", "-DCMAKE_EXPORT_COMPILE_COMMANDS=ON",
+                           "-DCMAKE_C_FLAGS=")  # Whatever CFLAGS says.
         self.expect_runs("build/client")
 
         build = self.scratch / "build"
@@ -119,7 +120,7 @@ class Vendored(ClientTest):
             shutil.copytree(ROOT / room, origin / room)
         shutil.copy(ROOT / "CMakeLists.txt", origin)
         git = ["git", "-C", origin, "-c", "user.name=Test", "-c", "user.email=test@invalid",
-               "-c", "commit.gpgsign=false"]
+               "-c", "commit.gpgsign=false", "-c", "core.hooksPath=/dev/null"]
         for step in ["init", "-b", "main"], ["add", "."], ["commit", "-m", "Everything"]:
             self.succeed(*git, *step)
         self.expect_builds_and_leaks_nothing(f"""
@@ -140,8 +141,8 @@ class Packages(ClientTest):
         self.expect_links_and_runs(self.scratch / tarball.name.removesuffix(".tar.gz"), "-lmps")
 
     def test_the_debian_package_fills_usr_and_depends_on_the_c_library(self):
-        if shutil.which("dpkg-shlibdeps") is None:
-            self.skipTest("making a .deb needs dpkg-dev")
+        if not (shutil.which("dpkg-shlibdeps") and shutil.which("file")):
+            self.skipTest("making a .deb needs dpkg-dev and file")
         package = self.pack("DEB", f"tidepool_{VERSION}_*.deb")
         self.assertIn("libc6", self.succeed("dpkg-deb", "--field", package, "Depends"))
         self.succeed("dpkg-deb", "--extract", package, "root")
