@@ -105,8 +105,7 @@ static inline size_t kit_body_size(mps_word_t header)
     return size == 0 ? KIT_WORD : size;
 }
 
-/* What a block of `size` bytes takes up. The extra byte lets a pointer just past its end hold it.
- */
+/* What a block of `size` bytes takes up. One more byte lets a pointer past its end hold it. */
 static inline size_t kit_block_extent(size_t size)
 {
     return KIT_BLOCK_ALIGNMENT + kit_round_up(size + 1, KIT_BLOCK_ALIGNMENT);

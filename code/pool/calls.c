@@ -6,8 +6,7 @@ mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
 {
     if (UNLIKELY(pool->methods->alloc == NULL)) {
         mps_misuse(MPS_HERE,
-                   "mps_alloc: pools of class %s do not offer it. Use an allocation "
-                   "point.",
+                   "mps_alloc: pools of class %s do not offer it. Use an allocation point.",
                    pool->methods->name);
         return MPS_RES_UNIMPL;
     }
@@ -30,13 +29,12 @@ void mps_free(mps_pool_t pool, mps_addr_t addr, size_t size)
 {
     if (UNLIKELY(pool->methods->free == NULL)) {
         mps_misuse(MPS_HERE,
-                   "mps_free: pools of class %s do not offer it. Just stop using the "
-                   "block.",
+                   "mps_free: pools of class %s do not offer it. Just stop using the block.",
                    pool->methods->name);
     } else if (UNLIKELY(size - 1 >= SIZE_CEILING)) {
         mps_misuse(MPS_HERE,
-                   "mps_free: no block has the size %zu. Pass the size that %p was "
-                   "allocated with.",
+                   "mps_free: no block has the size %zu. Pass the size that %p was allocated "
+                   "with.",
                    size, addr);
     } else {
         arena_enter(pool->arena, "mps_free");

@@ -1,7 +1,6 @@
 /* mourning.c: tells weak objects of their losses, and rescues the dead ones that have any.
  *
- * A mourner's record counts the losses not yet reported. Its `fetched` bit is set while it has new
- * ones in this collection. */
+ * A mourner's record counts the losses not yet reported. */
 #include "arena/arena.h"
 
 mps_res_t mps_mourn(mps_arena_t arena, mps_addr_t *ref_p)
@@ -45,7 +44,7 @@ void mourning_count_loss(struct tracer *tracer, mps_addr_t holder)
     if (weakness->mourner == NULL)
         return;
     weakness->mourner->count++;
-    weakness->mourner->fetched = true;
+    weakness->mourner->bereaved = true;
     /* Only the young are looked at when the losses are reported. */
     if (tracer->mode != MODE_JUDGE)
         ring_move(&weakness->mourners.young, &weakness->mourner->in_registry);
@@ -67,8 +66,8 @@ void mourning_rescue(struct tracer *tracer)
     tracer_set_mode(tracer, MODE_RESOLVE);
     RING_FOR (struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
         mps_addr_t object = mourner->object;
-        mourner->fetched |= mourner->count > 0;
-        if (mourner->fetched)
+        mourner->bereaved |= mourner->count > 0;
+        if (mourner->bereaved)
             tracer_fix(tracer, &object);
     }
     weakness_trace(tracer);
@@ -78,6 +77,8 @@ void mourning_update(struct tracer *tracer)
 {
     mps_arena_t arena = tracer->arena;
     struct weakness *const weakness = &arena->weakness;
+    struct ring bereaved;
+    ring_init(&bereaved);
     RING_FOR (struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
         mps_addr_t object = weakness_survivor(tracer, mourner->object);
         if (object == NULL) {
@@ -85,10 +86,10 @@ void mourning_update(struct tracer *tracer)
             continue;
         }
         registry_update(arena, &weakness->mourners, mourner, object);
-        if (mourner->fetched)
-            ring_move(&weakness->bereaved, &mourner->in_registry);
+        if (mourner->bereaved)
+            ring_move(&bereaved, &mourner->in_registry);
     }
-    ring_splice(&weakness->mourners.young, &weakness->bereaved);
+    ring_splice(&weakness->mourners.young, &bereaved);
     weakness->mourner = NULL;
 }
 
@@ -96,9 +97,9 @@ void mourning_post(mps_arena_t arena)
 {
     struct registry *const mourners = &arena->weakness.mourners;
     RING_FOR (struct mps_message_s, mourner, &mourners->young, in_registry) {
-        if (!mourner->fetched)
+        if (!mourner->bereaved)
             continue;
-        mourner->fetched = false;
+        mourner->bereaved = false;
         if (notice_post(arena, mps_message_type_mourning(), mourner->object, mourner->count))
             mourner->count = 0;
         registry_update(arena, mourners, mourner, mourner->object);

@@ -14,8 +14,9 @@ struct mps_message_s {
     struct mps_message_s *next; /* In a bucket of the index; or, for a message, in its queue. */
     size_t count;               /* Pins, or losses. */
     uint64_t sequence : 56;     /* A message's place among those of all types. */
-    uint64_t type : 7;
+    uint64_t type : 6;
     uint64_t fetched : 1;
+    uint64_t bereaved : 1; /* A mourner is due a message from this collection. */
 };
 
 struct registry {

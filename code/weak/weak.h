@@ -20,12 +20,10 @@ struct weakness {
     size_t losses; /* Not yet reported by a splat message. */
 
     /* The rest lasts for one collection. */
-    bool late; /* What is strongly live is known. */
-
+    bool late;                     /* What is strongly live is known. */
     size_t reached;                /* Objects that the careful fix has reached. */
     size_t reached_at_look;        /* That count when the PENDING notes were last scanned. */
     struct mps_message_s *mourner; /* The one being judged, or that last had a loss. */
-    struct ring bereaved;          /* The mourners with losses to report. */
     struct waiter *released, *ephemerons;
     struct waiting_block *waiting_blocks;
     struct ring scratch_blocks;

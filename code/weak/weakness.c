@@ -1,5 +1,4 @@
-/* weakness.c: the order in which a collection decides what lives, once it has traced from the
- * roots.
+/* weakness.c: the order in which a collection decides what lives, after its first trace.
  *
  * The step numbers are those of "The order of a collection" in the manual. */
 #include "arena/arena.h"
@@ -11,7 +10,6 @@ void weakness_init(struct weakness *weakness)
     registry_init(&weakness->ordered, false);
     registry_init(&weakness->mourners, true);
     registry_init(&weakness->pins, true);
-    ring_init(&weakness->bereaved);
     ring_init(&weakness->scratch_blocks);
 }
 
