@@ -416,9 +416,9 @@ void mps_chain_destroy(mps_chain_t chain);
 
 /* ---- Threads ---- */
 
-/* Lets collections stop the calling thread, by SIGXCPU and SIGXFSZ, which it must leave unblocked.
- * Every thread that touches a collected pool must register, and may do so more than once. This
- * does not make its stack a root: see mps_root_create_thread. */
+/* Lets collections stop the calling thread, by SIGXCPU, which it must leave unblocked. Every thread
+ * that touches a collected pool must register, and may do so more than once. This does not make
+ * its stack a root: see mps_root_create_thread. */
 mps_res_t mps_thread_reg(mps_thr_t *thr_o, mps_arena_t arena);
 
 /* Ends a registration, from any thread. Do it after destroying the thread's root, and before the
@@ -458,7 +458,7 @@ extern const struct mps_key_s _mps_key_FMT_ISFWD;
 #define MPS_KEY_FMT_ISFWD (&_mps_key_FMT_ISFWD)
 #define MPS_KEY_FMT_ISFWD_FIELD fmt_isfwd
 
-/* The pad method, for moving pools and SNC. */
+/* The pad method. MPS needs it for moving pools and SNC; Tidepool leaves no gap to pad. */
 extern const struct mps_key_s _mps_key_FMT_PAD;
 #define MPS_KEY_FMT_PAD (&_mps_key_FMT_PAD)
 #define MPS_KEY_FMT_PAD_FIELD fmt_pad
@@ -628,8 +628,8 @@ mps_res_t mps_fix_ephemeron(mps_ephemeron_t *state_o, mps_ss_t ss, mps_addr_t ob
  *
  * Nothing is a root until it is registered, not even a stack. From then on it may be scanned at
  * any moment, so it must already hold safe values, and its memory and closure must outlive it.
- * Roots must not overlap, nor lie in collected pools. Areas are word-aligned and not empty. Making
- * and destroying one take constant time, and only a shortage makes it fail. */
+ * Roots must not overlap, nor lie in collected pools. Areas are word-aligned. Making and
+ * destroying one take constant time, and only a shortage makes it fail. */
 
 /* Modes that would let the library write-protect a root's pages. Tidepool ignores them. */
 #define MPS_RM_PROT ((mps_rm_t)2)
@@ -709,12 +709,12 @@ extern const struct mps_key_s _mps_key_ALIGN;
 #define MPS_KEY_ALIGN (&_mps_key_ALIGN)
 #define MPS_KEY_ALIGN_FIELD align
 
-/* The least that a pool should take from the arena at once. */
+/* The least that a manual pool should take from the arena at once. AMC ignores it. */
 extern const struct mps_key_s _mps_key_EXTEND_BY;
 #define MPS_KEY_EXTEND_BY (&_mps_key_EXTEND_BY)
 #define MPS_KEY_EXTEND_BY_FIELD size
 
-/* A hint: the size from which an AMC object counts as large. */
+/* A hint, which Tidepool ignores: the size from which an AMC object counts as large. */
 extern const struct mps_key_s _mps_key_LARGE_SIZE;
 #define MPS_KEY_LARGE_SIZE (&_mps_key_LARGE_SIZE)
 #define MPS_KEY_LARGE_SIZE_FIELD size
@@ -1022,8 +1022,9 @@ mps_res_t mps_transform_add_oldnew(mps_transform_t transform, mps_addr_t *old_ar
 
 /* Runs a collection that redirects every reference and registration from each old object to its
  * new one, and leaves the arena parked. If an old object is pinned, or an ambiguous word equals its
- * address, nothing is redirected and *applied_o is false. Gives MPS_RES_PARAM if there has been a
- * collection since the transform was created. Apply it only once. */
+ * address, nothing is redirected and *applied_o is false. Gives MPS_RES_LIMIT if the arena is not
+ * parked, and MPS_RES_PARAM if there has been a collection since the transform was created. Apply
+ * it only once. */
 mps_res_t mps_transform_apply(mps_bool_t *applied_o, mps_transform_t transform);
 
 /* Frees a transform, whether or not it was applied. */

@@ -8,10 +8,9 @@
 extern "C" {
 #endif
 
-/* AMC, the class for most objects. It requires MPS_KEY_FORMAT, with scan, skip, forward,
- * is-forwarded and pad methods, and takes MPS_KEY_CHAIN, MPS_KEY_INTERIOR, MPS_KEY_TENURE_POOL,
- * MPS_KEY_EXTEND_BY and MPS_KEY_LARGE_SIZE. Its references are exact. By position: mps_fmt_t,
- * mps_chain_t. */
+/* AMC, the class for most objects. It requires MPS_KEY_FORMAT, with scan, skip, forward and
+ * is-forwarded methods, and takes MPS_KEY_CHAIN, MPS_KEY_INTERIOR and MPS_KEY_TENURE_POOL. Its
+ * references are exact. By position: mps_fmt_t, mps_chain_t. */
 mps_pool_class_t mps_class_amc(void);
 
 /* AMCZ, the same for objects that hold no references. It needs no scan method. */

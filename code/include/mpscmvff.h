@@ -8,7 +8,7 @@
 extern "C" {
 #endif
 
-/* A hint to grow into high addresses; false by default. */
+/* A hint to grow into high addresses, which Tidepool ignores. */
 extern const struct mps_key_s _mps_key_MVFF_ARENA_HIGH;
 #define MPS_KEY_MVFF_ARENA_HIGH (&_mps_key_MVFF_ARENA_HIGH)
 #define MPS_KEY_MVFF_ARENA_HIGH_FIELD b

@@ -10,7 +10,7 @@ extern "C" {
 
 /* SNC: objects that act as exact roots until mps_ap_frame_pop frees them. Popping to a null frame,
  * or destroying the point, frees all of that point's objects. It requires MPS_KEY_FORMAT, with
- * scan, skip and pad methods and no header. By position: mps_fmt_t. */
+ * scan and skip methods. By position: mps_fmt_t. */
 mps_pool_class_t mps_class_snc(void);
 
 #ifdef __cplusplus

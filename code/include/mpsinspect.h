@@ -3,8 +3,8 @@
  * Any thread may make these calls in any arena state, but not from a callback. None of them
  * collects, moves an object or counts against the commit limit. Sizes are bytes and times are
  * seconds. Names come from mps_telemetry_label, which keeps them whatever the filter says. */
-#ifndef mpsinspect_h
-#define mpsinspect_h
+#ifndef _mps_inspect_h
+#define _mps_inspect_h
 
 #include "mps.h"
 
@@ -148,7 +148,7 @@ typedef struct mps_census_entry_s {
  *
  * Sets *count_o to the number of entries, and stores as many as fit, most bytes first. `entries`
  * may be null if `capacity` is 0. The examples are good until objects next move or die. If the
- * timeline is on, it records the census. Returns MPS_RES_OK or MPS_RES_MEMORY. */
+ * timeline is on, it records the census. May give MPS_RES_MEMORY. */
 mps_res_t mps_arena_census(size_t *count_o, mps_census_entry_s entries[], size_t capacity,
                            mps_arena_t arena);
 

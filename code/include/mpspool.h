@@ -9,8 +9,8 @@
  * thread stopped, so they must not call malloc or stdio. Of the library, a method may call only
  * the functions of this header, and those that name a rank or a class. The functions here need the
  * lock unless they say otherwise. */
-#ifndef mpspool_h
-#define mpspool_h
+#ifndef _mps_pool_h
+#define _mps_pool_h
 
 #include "mps.h"
 
@@ -21,7 +21,8 @@ extern "C" {
 /* The size and alignment of a block. */
 #define MPS_BLOCK_SIZE ((size_t)32768)
 
-/* An object of a collected class that is bigger than this has a span to itself. */
+/* An object of a collected class that is bigger than this, and does not fit its allocation point's
+ * buffer, has a span to itself. */
 #define MPS_LARGE_OBJECT_SIZE ((size_t)16384)
 
 /* The age of a span that only full collections condemn. Younger spans count up from 0. */

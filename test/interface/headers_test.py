@@ -25,7 +25,7 @@ class Headers(ScratchTest):
     def test_they_define_no_macro_that_a_client_might(self):
         for header in reference.headers():
             for macro in re.findall(r"^# *define (\w+)", header.read_text(), re.MULTILINE):
-                self.assertRegex(macro, r"^(_?mps_|MPS_|mps[a-z]+_h$)", header.name)
+                self.assertRegex(macro, r"^(_?mps_|MPS_)", header.name)
 
     def test_every_public_name_has_a_comment(self):
         public = [name for name in reference.names() if name.is_public()]
