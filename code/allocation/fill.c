@@ -90,7 +90,7 @@ static mps_res_t fill_collected(struct point *point, size_t size)
     }
     point_report(point);
     if (arena->settings.verify)
-        verify_reserve(point, point->start, size);
+        verify_reserve(point->start, size);
     return MPS_RES_OK;
 }
 
@@ -180,8 +180,8 @@ mps_res_t mps_ap_fill(mps_addr_t *p_o, mps_ap_t ap, size_t size)
                  (size & (point->pool->setup.alignment - 1)) != 0))
         return fill_refuse(point, size);
     const mps_res_t res = fill_from_stash(point, size) ? MPS_RES_OK : fill_locked(point, size);
-    if (res == MPS_RES_OK)
-        *p_o = ap->init;
+    if (res == MPS_RES_OK) /* The macro passes the address of `init`, which points_hold reads. */
+        STORE_RELAXED(*p_o, ap->init);
     return res;
 }
 

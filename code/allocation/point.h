@@ -62,7 +62,8 @@ MPS_INTERNAL void point_untrap(struct point *point);
 /* trap.c */
 
 /* Keeps every point of the arena from refilling, and makes the objects committed so far known to
- * their spans and pools. Holds nest. */
+ * their spans and pools. Holds nest. A commit has no fence, so before reading those objects, stop
+ * the world or call os_order_other_threads. */
 MPS_INTERNAL void points_hold(mps_arena_t arena);
 MPS_INTERNAL void points_unhold(mps_arena_t arena);
 /* Accounts again for what has been committed since the hold began. */

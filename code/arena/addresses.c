@@ -38,6 +38,8 @@ mps_res_t mps_addr_object(mps_addr_t *p_o, mps_arena_t arena, mps_addr_t addr)
         res = MPS_RES_UNIMPL;
     } else if (span != NULL) {
         points_hold(arena);
+        if (span->shown.busy) /* Its newest objects may come from a running thread. */
+            os_order_other_threads();
         span_catch_up(span);
         struct range object;
         if (span_find_object(&object, span, addr)) {

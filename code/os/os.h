@@ -69,10 +69,15 @@ MPS_INTERNAL void os_doze(void);
 /* Sleeps if *word holds `value`, until os_wake. May return early. */
 MPS_INTERNAL void os_wait(uint32_t *word, uint32_t value);
 MPS_INTERNAL void os_wake(uint32_t *word);
+/* Having seen a store by a running thread, makes the caller see that thread's earlier stores too,
+ * though it used no fence. */
+MPS_INTERNAL void os_order_other_threads(void);
+/* Whether an aligned word can be read without a fault. */
+MPS_INTERNAL bool os_is_readable(const void *word);
 /* Starts a thread with all signals blocked. Not while the world is stopped. */
 MPS_INTERNAL bool os_worker_start(pthread_t *thread_o, void *(*run)(void *), void *argument);
 
-/* threads.c */
+/* threads.c and stacks.c */
 
 /* A client thread, shared by all its registrations in all arenas. */
 struct os_thread;

@@ -1,4 +1,4 @@
-/* threads.c: stops client threads with a signal, and finds their registers and stacks.
+/* threads.c: keeps a record of each client thread, and stops them with a signal.
  *
  * The kernel saves an interrupted thread's registers on its stack, vector registers included, so
  * everything that it holds lies above the handler's frame.
@@ -8,7 +8,7 @@
  *   present      A thread takes that lock to say that it is exiting, so it is never signalled
  *                after it has gone. */
 #include "base/ring.h"
-#include "os/checkers.h"
+#include "os/stacks.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -27,12 +27,8 @@ struct os_thread {
     bool gone;
     bool asked;     /* To stop, and it has not yet noticed. */
     uint32_t round; /* The last stop that it was asked to join. */
-    char *stack_base, *stack_limit;
-
-    /* While it is stopped. */
-    char *hot;
-    void *fake_stack;
-    char *alternate_limit; /* The end of the alternate signal stack, if it is on that. */
+    struct os_stack stack;
+    struct os_position position; /* While it is stopped. */
 };
 
 static pthread_mutex_t threads_lock = PTHREAD_MUTEX_INITIALIZER;
@@ -40,7 +36,7 @@ static struct ring threads_all = {&threads_all, &threads_all};
 static pthread_key_t threads_exit_key;
 static bool threads_have_key, threads_have_handler, threads_any_asked;
 static struct sigaction threads_previous_action;
-static uint32_t threads_round = 1; /* Rises as each stop ends. */
+static uint32_t threads_round = 1; /* Rises as each stop ends. It is odd, unlike a new thread's. */
 static uint32_t threads_awaited;
 static _Thread_local struct os_thread *threads_self;
 
@@ -60,28 +56,13 @@ static void threads_on_exit(void *record)
         free(thread);
 }
 
-/* This can fail for want of memory or of a descriptor, and then leaves the bounds null. */
-static void threads_find_stack(struct os_thread *thread)
-{
-    pthread_attr_t attributes;
-    if (pthread_getattr_np(thread->identity, &attributes) != 0)
-        return;
-    void *base;
-    size_t size;
-    if (pthread_attr_getstack(&attributes, &base, &size) == 0) {
-        thread->stack_base = base;
-        thread->stack_limit = (char *)base + size;
-    }
-    (void)pthread_attr_destroy(&attributes);
-}
-
 static bool threads_add_self(void)
 {
     struct os_thread *const thread = calloc(1, sizeof *thread);
     if (thread == NULL)
         return false;
     thread->identity = pthread_self();
-    threads_find_stack(thread);
+    os_stack_find(&thread->stack, thread->identity);
     (void)pthread_mutex_lock(&threads_lock);
     if (!threads_have_key)
         threads_have_key = pthread_key_create(&threads_exit_key, threads_on_exit) == 0;
@@ -135,9 +116,9 @@ void *os_thread_cold_end(struct os_thread *thread)
 {
     const int saved = errno;
     (void)pthread_mutex_lock(&threads_lock);
-    if (thread->stack_limit == NULL && !thread->gone)
-        threads_find_stack(thread);
-    void *const cold = thread->stack_limit;
+    if (thread->stack.limit == NULL && !thread->gone)
+        os_stack_find(&thread->stack, thread->identity);
+    void *const cold = thread->stack.limit;
     (void)pthread_mutex_unlock(&threads_lock);
     errno = saved;
     return cold;
@@ -155,14 +136,6 @@ void os_threads_fork_child(void)
 }
 
 /* Stopping */
-
-static char *threads_alternate_limit(void)
-{
-    stack_t alternate;
-    if (sigaltstack(NULL, &alternate) != 0 || !(alternate.ss_flags & SS_ONSTACK))
-        return NULL;
-    return (char *)alternate.ss_sp + alternate.ss_size;
-}
 
 /* The signal was not ours: the process may really have run out of processor time. */
 static void threads_pass_on(int number, siginfo_t *information, void *context)
@@ -184,9 +157,7 @@ static void threads_sleep(void *hot, void *closure)
 {
     struct os_thread *const thread = closure;
     const uint32_t round = thread->round;
-    thread->hot = hot;
-    thread->fake_stack = os_fake_stack();
-    thread->alternate_limit = threads_alternate_limit();
+    thread->position = os_stack_position(hot);
     if (FETCH_SUB(threads_awaited, 1) == 1)
         os_wake(&threads_awaited);
     while (LOAD_ACQUIRE(threads_round) == round)
@@ -257,62 +228,10 @@ void os_stop_end(void)
 {
     if (threads_any_asked) {
         threads_any_asked = false;
-        FETCH_ADD(threads_round, 1);
+        FETCH_ADD(threads_round, 2);
         os_wake(&threads_round);
     }
     (void)pthread_mutex_unlock(&threads_lock);
-}
-
-/* Stacks */
-
-static NEVER_INLINE UNSANITIZED void threads_call_below(void (*run)(void *hot, void *closure),
-                                                        void *closure)
-{
-    run(__builtin_frame_address(0), closure);
-    _mps_COMPILER_BARRIER(); /* No tail call: this frame must stay. */
-}
-
-NEVER_INLINE UNSANITIZED void os_call_with_registers(void (*run)(void *hot, void *closure),
-                                                     void *closure)
-{
-    __builtin_unwind_init();
-    threads_call_below(run, closure);
-    _mps_COMPILER_BARRIER();
-}
-
-/* The lowest address of the thread's own stack that it can ever have used. */
-static char *threads_deepest(const struct os_thread *thread, char *cold)
-{
-    const size_t page = os_page_size();
-    char *deepest = cold - ((uintptr_t)(cold - 1) & (page - 1)) - 1;
-    while (deepest - page >= thread->stack_base && os_is_mapped(deepest - page))
-        deepest -= page;
-    return deepest;
-}
-
-static mps_res_t threads_visit_stacks(struct os_thread *thread, void *hot, void *cold,
-                                      os_area_visitor visit, void *closure)
-{
-    char *alternate_limit = thread->alternate_limit;
-    if (thread != threads_self)
-        hot = thread->hot;
-    else if ((char *)hot >= thread->stack_base && (char *)hot < thread->stack_limit)
-        alternate_limit = NULL;
-    else
-        alternate_limit = threads_alternate_limit();
-    if (alternate_limit == NULL)
-        return visit(hot, cold, closure);
-
-    /* A handler is running on the alternate stack. Where it interrupted the thread's own stack is
-     * not known, so all of that counts. */
-    alternate_limit -= (uintptr_t)alternate_limit % sizeof(mps_word_t);
-    if ((char *)cold > (char *)hot && (char *)cold <= alternate_limit)
-        return visit(hot, cold, closure);
-    const mps_res_t res = visit(hot, alternate_limit, closure);
-    if (res != MPS_RES_OK || (char *)cold <= thread->stack_base ||
-        (char *)cold > thread->stack_limit)
-        return res;
-    return visit(threads_deepest(thread, cold), cold, closure);
 }
 
 mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_area_visitor visit,
@@ -320,14 +239,7 @@ mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_ar
 {
     if (thread->gone)
         return MPS_RES_OK;
-    struct os_fake_visit fake = {thread == threads_self ? os_fake_stack() : thread->fake_stack,
-                                 visit, closure};
-    /* The cold end is usually a variable whose address is taken, so it may have been moved too. */
-    if (fake.stack != NULL && os_fake_stack_has(fake.stack, cold))
-        cold = thread->stack_limit;
-    /* Finding fake frames means reading the area, which a false cold end rules out. */
-    if (fake.stack == NULL || (char *)cold <= thread->stack_base ||
-        (char *)cold > thread->stack_limit)
-        return threads_visit_stacks(thread, hot, cold, visit, closure);
-    return threads_visit_stacks(thread, hot, cold, os_fake_stack_visit, &fake);
+    return os_stack_visit(&thread->stack,
+                          thread == threads_self ? os_stack_position(hot) : thread->position, cold,
+                          visit, closure);
 }

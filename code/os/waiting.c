@@ -1,5 +1,5 @@
 /* waiting.c: sleeping and waking without locks, and starting the library's own threads. */
-#include "os/os.h"
+#include "os/checkers.h"
 
 #include <errno.h>
 #include <sched.h>
@@ -11,6 +11,8 @@
 /* Not every C library brings the kernel's headers. */
 #define WAITING_FUTEX_WAIT 128
 #define WAITING_FUTEX_WAKE 129
+#define WAITING_BARRIER_RUN 8
+#define WAITING_BARRIER_REGISTER 16
 
 /* Scan methods use little stack, but this also holds the program's thread-local storage. */
 #define WAITING_WORKER_STACK (2 * MIB)
@@ -40,6 +42,32 @@ void os_wake(uint32_t *word)
     const int saved = errno;
     (void)syscall(SYS_futex, word, WAITING_FUTEX_WAKE, INT_MAX, NULL, NULL, 0);
     errno = saved;
+}
+
+/* x86-64 keeps stores in order anyway. */
+void os_order_other_threads(void)
+{
+#ifndef __x86_64__
+    const int saved = errno;
+    if (syscall(SYS_membarrier, WAITING_BARRIER_RUN, 0, 0) != 0 &&
+        syscall(SYS_membarrier, WAITING_BARRIER_REGISTER, 0, 0) == 0)
+        (void)syscall(SYS_membarrier, WAITING_BARRIER_RUN, 0, 0);
+    errno = saved;
+#endif
+}
+
+/* A wait for no time, for an unlikely value, has the kernel read the word and do nothing else. */
+bool os_is_readable(const void *word)
+{
+    const int saved = errno;
+    const struct timespec no_time = {0, 0};
+    os_valgrind_hush(true);
+    const bool readable =
+        syscall(SYS_futex, word, WAITING_FUTEX_WAIT, 0x5EEDF00D, &no_time, NULL, 0) == 0 ||
+        errno != EFAULT;
+    os_valgrind_hush(false);
+    errno = saved;
+    return readable;
 }
 
 bool os_worker_start(pthread_t *thread_o, void *(*run)(void *), void *argument)

@@ -33,6 +33,8 @@ void verify_commit(struct point *point, void *base, size_t size)
     mps_pool_t pool = point->pool;
     mps_fmt_t format = pool->format;
     char *const object = (char *)base + format->header_size;
+    if (pool->arena->holds > 0 && !pool->arena->stopped) /* Its owner may be running. */
+        os_order_other_threads();
     /* An object without references need hold nothing at all, if its format has only one size. */
     if (verify_is_untouched(base, (char *)base + size) &&
         (pool_has(pool, MPS_POOL_SCANNED) || verify_size_of(format, object) != size)) {
@@ -82,7 +84,7 @@ static bool verify_one_padding(mps_pool_t pool, char *base, size_t size)
 {
     mps_fmt_t format = pool->format;
     char *const padding = base + format->header_size;
-    verify_reserve(NULL, base, 2 * size);
+    verify_reserve(base, 2 * size);
     format->pad(base, size);
     if (!verify_is_untouched(base + size, base + 2 * size)) {
         mps_misuse(

@@ -24,9 +24,8 @@ void verify_poison(void *base, void *limit)
     poison_fill(base, limit, VERIFY_FREED);
 }
 
-void verify_reserve(struct point *point, void *base, size_t size)
+void verify_reserve(void *base, size_t size)
 {
-    (void)point;
     poison_fill(base, (char *)base + size, VERIFY_UNINITIALIZED);
 }
 

@@ -15,7 +15,7 @@ MPS_INTERNAL void verify_after(mps_arena_t arena);
 /* Fills dead memory with a pattern. The range may be empty. */
 MPS_INTERNAL void verify_poison(void *base, void *limit);
 /* A block of a collected pool is being reserved. Fills it with another pattern. */
-MPS_INTERNAL void verify_reserve(struct point *point, void *base, size_t size);
+MPS_INTERNAL void verify_reserve(void *base, size_t size);
 /* That block has been committed, perhaps some time ago. The arena is locked. */
 MPS_INTERNAL void verify_commit(struct point *point, void *base, size_t size);
 /* The format has just forwarded an object of `size` bytes. Any tracer may call this. */

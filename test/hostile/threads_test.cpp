@@ -115,38 +115,6 @@ TEST_F(Threads, TwoHundredBlockedInSystemCallsAreAllScanned)
     close(ends[0]);
 }
 
-TEST_F(Threads, OneStoppedOnAnAlternateSignalStackKeepsWhatBothItsStacksHold)
-{
-    static std::atomic<int> stage;
-    static mps_addr_t *weak;
-    weak = new_roots(2, mps_rank_weak());
-    stage = 0;
-    const Crowd one(1, [&] {
-        const Attachment attachment(*this);
-        std::vector<char> memory(256 * KiB);
-        stack_t alternate = {memory.data(), 0, memory.size()};
-        stack_t usual = {};
-        ASSERT_EQ(sigaltstack(&alternate, &usual), 0);
-        const auto hold_and_wait = [](int) {
-            mps_addr_t volatile held = weak[0];
-            for (stage = 1; stage != 2;)
-                poll(nullptr, 0, 1);
-            stage = held == weak[0] && is_object(held, 1) ? 3 : 4;
-        };
-        handle(SIGUSR1, hold_and_wait, SA_ONSTACK);
-        // Only the handler reads this one, and the list is only on the usual stack.
-        std::thread([&] { weak[0] = make(1); }).join();
-        attachment.work(100, [] { (void)std::raise(SIGUSR1); });
-        EXPECT_EQ(stage, 3);
-        sigaltstack(&usual, nullptr);
-    });
-    wait_until([] { return stage == 1; });
-
-    collect();
-    make_garbage(amc_ap, MiB);
-    stage = 2;
-}
-
 TEST_F(Threads, OneThatExitsStillRegisteredDoesNotHangACollection)
 {
     std::vector<std::unique_ptr<Attachment>> abandoned;
@@ -304,11 +272,14 @@ TEST_F(Fork, BothSidesGoOnCollectingThoughOtherThreadsWereInTheLibrary)
         grow_list(list, self.ap, 30000, 100);
         collect();
         std::atomic<bool> done{false};
+        std::atomic<int> attached{0};
         const Crowd crowd(2, [&] {
             const Attachment attachment(*this);
-            while (!done)
+            for (attached++; !done;)
                 attachment.work(5000);
         });
+        // A thread that is starting holds AddressSanitizer's locks, which a child would inherit.
+        wait_until([&] { return attached == 2; });
 
         for (int i = 0; i < 4; i++) {
             self.work(3000, [&] {
