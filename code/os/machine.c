@@ -12,7 +12,8 @@
 #include <time.h>
 #include <unistd.h>
 
-#define MACHINE_TEXT_SIZE 2048
+/* A Kubernetes pod's path takes about 200 bytes, in each of a dozen legacy hierarchies. */
+#define MACHINE_TEXT_SIZE 8192
 #define MACHINE_PATH_SIZE 512
 
 double os_now(void)
@@ -43,7 +44,8 @@ static void machine_read(char *text, size_t size, const char *path)
     errno = saved;
 }
 
-/* The number in one field of a text, counting from 0; or 0 if it holds none, as "max" does. */
+/* The number in one field of a text, counting from 0; or 0 if it is anything else, such as "max".
+ */
 static size_t machine_field(const char *text, unsigned field)
 {
     for (; field > 0 && *text != '\0'; text++)
@@ -51,7 +53,7 @@ static size_t machine_field(const char *text, unsigned field)
     size_t number = 0;
     for (; *text >= '0' && *text <= '9' && number < SIZE_MAX / 10; text++)
         number = number * 10 + (size_t)(*text - '0');
-    return number;
+    return *text == ' ' || *text == '\n' || *text == '\0' ? number : 0;
 }
 
 /* The number in one field of a file in a folder. The path has room for the file's name. */
@@ -107,7 +109,7 @@ static size_t machine_tightest(const char *groups, const char *controller, const
 
 static size_t machine_share(size_t quota, size_t period)
 {
-    return period == 0 ? 0 : (quota + period - 1) / period;
+    return period == 0 ? 0 : quota / period + (quota % period != 0);
 }
 
 static size_t machine_unified_processors(char *folder)

@@ -5,6 +5,14 @@ string(REGEX MATCHALL "WRAP\\([a-z_]+" wrappers "${wrappers}")
 list(TRANSFORM wrappers REPLACE "WRAP\\(" "LINKER:--wrap=")
 target_link_options(hostile_test PRIVATE ${wrappers})
 
+# What the library makes of control groups is private, so their test has its own copy of that part.
+set(machine ${PROJECT_SOURCE_DIR}/code/os/machine.c ${PROJECT_SOURCE_DIR}/code/os/memory.c)
+target_sources(hostile_test PRIVATE ${machine})
+target_include_directories(hostile_test PRIVATE ${PROJECT_SOURCE_DIR}/code)
+target_compile_definitions(hostile_test PRIVATE $<$<COMPILE_LANGUAGE:C>:_GNU_SOURCE=>)
+set_source_files_properties(${machine} faults.c TARGET_DIRECTORY hostile_test
+                            PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+
 # In batch mode gdb gives up at the first signal that would have stopped the program.
 find_program(GDB gdb)
 if(GDB)

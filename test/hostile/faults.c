@@ -4,11 +4,16 @@
 #include "faults.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <pthread.h>
-#include <stdarg.h>
+#include <sched.h>
 #include <stdatomic.h>
+#include <stdio.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+
+struct faults_machine faults_machine;
 
 static atomic_bool active, keeps_failing;
 static atomic_long countdown;
@@ -81,7 +86,32 @@ long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
         (number == SYS_openat && fails("openat", EMFILE)) ||
         (number == SYS_ioctl && fails("ioctl", ENOMEM)))
         return -1;
-    return __real_syscall(number, a, b, c, d, e, f);
+    if (number != SYS_openat || faults_machine.root == NULL)
+        return __real_syscall(number, a, b, c, d, e, f);
+    char path[PATH_MAX];
+    (void)snprintf(path, sizeof path, "%s%s", faults_machine.root, (const char *)b);
+    return __real_syscall(number, a, (long)path, c, d, e, f);
+}
+
+/* WRAP(getauxval, by hand. */
+unsigned long __real_getauxval(unsigned long type);
+unsigned long __wrap_getauxval(unsigned long type);
+unsigned long __wrap_getauxval(unsigned long type)
+{
+    return type == AT_SECURE && faults_machine.set_user_id ? 1 : __real_getauxval(type);
+}
+
+/* WRAP(sched_getaffinity, by hand. */
+int __real_sched_getaffinity(pid_t thread, size_t size, cpu_set_t *set);
+int __wrap_sched_getaffinity(pid_t thread, size_t size, cpu_set_t *set);
+int __wrap_sched_getaffinity(pid_t thread, size_t size, cpu_set_t *set)
+{
+    if (faults_machine.processors == 0)
+        return __real_sched_getaffinity(thread, size, set);
+    CPU_ZERO_S(size, set);
+    for (unsigned processor = 0; processor < faults_machine.processors; processor++)
+        CPU_SET_S(processor, size, set);
+    return 0;
 }
 
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,bugprone-macro-parentheses) */

@@ -1,4 +1,5 @@
-/* faults.h: makes the library's requests for memory, threads and descriptors fail.
+/* faults.h: makes the library's requests for memory, threads and descriptors fail, and makes up
+ * the machine that it runs on.
  *
  * The linker sends those calls through faults.c. Calls made inside the C library and the C++
  * runtime are not affected. */
@@ -19,6 +20,15 @@ void faults_end(void);
 
 /* The name of the first call failed since faults_begin, or null. */
 const char *faults_first(void);
+
+/* What the library is told about its surroundings. Zero in a field means the truth. */
+struct faults_machine {
+    const char *root; /* A folder that stands for / when it opens a file. */
+    unsigned processors;
+    bool set_user_id;
+};
+
+extern struct faults_machine faults_machine;
 
 #ifdef __cplusplus
 }

@@ -315,7 +315,8 @@ TEST_F(Shortage, ALimitOnAddressSpaceLosesNothing)
         Options options;
         options.arena_keywords = {KEYWORD(MPS_KEY_ARENA_SIZE, MiB)};
         reopen(options);
-        const rlimit limit = {mapped_bytes() + 48 * MiB, RLIM_INFINITY};
+        const size_t most = mapped_bytes() + 48 * MiB;
+        const rlimit limit = {most, most};
         ASSERT_EQ(setrlimit(RLIMIT_AS, &limit), 0);
 
         expect_recovery_from_exhaustion(MPS_RES_RESOURCE);

@@ -1,0 +1,176 @@
+// What the library makes of its surroundings, on a machine that the test makes up.
+#include "../support/heap.h"
+#include "faults.h"
+
+#include <algorithm>
+#include <filesystem>
+#include <fstream>
+#include <map>
+
+// From code/os/machine.c, whose header is not C++.
+extern "C" unsigned os_processors(void);
+extern "C" size_t os_memory_allowed(void);
+
+using namespace support;
+
+namespace
+{
+
+constexpr size_t no_limit = SIZE_MAX;
+constexpr unsigned processors = 12;
+
+class Machine : public HeapTest
+{
+protected:
+    void SetUp() override
+    {
+        ASSERT_NE(mkdtemp(root.data()), nullptr);
+        faults_machine = {root.c_str(), processors, false};
+    }
+
+    void TearDown() override
+    {
+        faults_machine = {};
+        std::filesystem::remove_all(root);
+    }
+
+    // Replaces the process's list of control groups, and all the files of their hierarchies.
+    void join(const std::string &groups, const std::map<std::string, std::string> &files) const
+    {
+        std::filesystem::remove_all(root + "/sys");
+        put("/proc/self/cgroup", groups);
+        for (const auto &[name, text] : files)
+            put("/sys/fs/cgroup/" + name, text);
+    }
+
+private:
+    void put(const std::string &name, const std::string &text) const
+    {
+        const std::filesystem::path path = root + name;
+        std::filesystem::create_directories(path.parent_path());
+        std::ofstream(path) << text;
+    }
+
+    std::string root = testing::TempDir() + "tidepool-machine-XXXXXX";
+};
+
+TEST_F(Machine, WithoutControlGroupsOnlyAffinityLimitsIt)
+{
+    EXPECT_EQ(os_processors(), processors);
+    EXPECT_EQ(os_memory_allowed(), no_limit);
+}
+
+TEST_F(Machine, TheTightestOfNestedUnifiedGroupsCounts)
+{
+    join("0::/outer/middle/inner\n", {{"outer/middle/inner/memory.max", "max\n"},
+                                      {"outer/middle/memory.max", "9000000\n"},
+                                      {"outer/memory.max", "7000000\n"},
+                                      {"outer/sibling/memory.max", "1000000\n"},
+                                      {"outer/middle/inner/cpu.max", "250000 100000\n"},
+                                      {"outer/middle/cpu.max", "max 100000\n"},
+                                      {"outer/cpu.max", "40000 10000\n"}});
+
+    EXPECT_EQ(os_memory_allowed(), 7000000U);
+    EXPECT_EQ(os_processors(), 3U);
+}
+
+TEST_F(Machine, TheLowerOfTheHardAndTheSoftLimitCounts)
+{
+    for (const auto &[most, high] : std::map<std::string, std::string>{
+             {"max", "5000000"}, {"5000000", "6000000"}, {"6000000", "5000000"}}) {
+        join("0::/\n", {{"memory.max", most + "\n"}, {"memory.high", high + "\n"}});
+        EXPECT_EQ(os_memory_allowed(), 5000000U) << most << " " << high;
+    }
+}
+
+TEST_F(Machine, EachLegacyControllerHasAGroupOfItsOwn)
+{
+    join("5:cpuset:/wrong\n4:cpuacct,cpu:/a:b\n3:memory:/c/d\n1:name=systemd:/wrong\n0::/\n",
+         {{"cpu/wrong/cpu.cfs_quota_us", "1000\n"},
+          {"cpu/wrong/cpu.cfs_period_us", "100000\n"},
+          {"cpu/a:b/cpu.cfs_quota_us", "200000\n"},
+          {"cpu/a:b/cpu.cfs_period_us", "100000\n"},
+          {"cpu/cpu.cfs_quota_us", "-1\n"},
+          {"cpu/cpu.cfs_period_us", "100000\n"},
+          {"memory/wrong/memory.limit_in_bytes", "4096\n"},
+          {"memory/c/d/memory.limit_in_bytes", "9223372036854771712\n"},
+          {"memory/c/memory.limit_in_bytes", "8000000\n"}});
+
+    EXPECT_EQ(os_processors(), 2U);
+    EXPECT_EQ(os_memory_allowed(), 8000000U);
+}
+
+TEST_F(Machine, AContainerThatIsToldItsHostsLongPathsFindsItsLimitAtTheRoot)
+{
+    const std::string path = ":/kubepods.slice/" + std::string(190, 'f') + ".scope\n";
+    std::string groups;
+    for (int hierarchy = 13; hierarchy > 1; hierarchy--)
+        groups += std::to_string(hierarchy) + ":other" + path;
+    join(groups + "1:memory" + path, {{"memory/memory.limit_in_bytes", "8000000\n"}});
+
+    EXPECT_EQ(os_memory_allowed(), 8000000U);
+}
+
+TEST_F(Machine, ALimitAboveWhatThereIsChangesNothing)
+{
+    join("0::/\n", {{"memory.max", "9223372036854771712\n"}, {"cpu.max", "6400000 100000\n"}});
+
+    EXPECT_EQ(os_memory_allowed(), no_limit);
+    EXPECT_EQ(os_processors(), processors);
+}
+
+TEST_F(Machine, ALimitThatIsGarbageIsNone)
+{
+    for (const std::string &text : std::vector<std::string>{"", "\n", "-5", "12abc", "1e9 1e5",
+                                                            "0 0", " ", std::string(100, '9')}) {
+        join("0::/\n", {{"memory.max", text}, {"cpu.max", text}});
+        EXPECT_EQ(os_memory_allowed(), no_limit) << text;
+        EXPECT_EQ(os_processors(), processors) << text;
+    }
+    for (const char *text : {"100000\n", "100000 0\n", "18446744073709551609 100000\n"}) {
+        join("0::/\n", {{"cpu.max", text}});
+        EXPECT_EQ(os_processors(), processors) << text;
+    }
+}
+
+TEST_F(Machine, LinesThatAreGarbageArePassedOver)
+{
+    for (const std::string &line :
+         std::vector<std::string>{"", ":", "::", "0:", "words", "0::/" + std::string(3000, 'x')}) {
+        join(line + "\n0::/group\n", {{"group/memory.max", "8000000\n"}});
+        EXPECT_EQ(os_memory_allowed(), 8000000U) << line;
+    }
+}
+
+TEST_F(Machine, AnArenaCollectsHarderToStayWithinItsGroupsMemory)
+{
+    const auto peak_in_use = [&] {
+        reopen();
+        mps_addr_t *window = new_roots(200);
+        size_t peak = 0;
+        for (size_t i = 0; i < 4000; i++) {
+            window[i % 200] = make(i, 0, 10000);
+            peak = std::max(peak, memory_in_use());
+        }
+        return peak;
+    };
+    ASSERT_GT(peak_in_use(), 24 * MiB);
+
+    join("0::/\n", {{"memory.max", std::to_string(24 * MiB)}});
+
+    EXPECT_LT(peak_in_use(), 24 * MiB);
+}
+
+TEST_F(Machine, ASetUserIdProgramIgnoresTheSettings)
+{
+    const Settings settings("colour=red");
+    mps_arena_t other = nullptr;
+    ASSERT_EQ(mps_arena_create_k(&other, mps_arena_class_vm(), mps_args_none), MPS_RES_PARAM);
+
+    faults_machine.set_user_id = true;
+
+    ASSERT_OK(mps_arena_create_k(&other, mps_arena_class_vm(), mps_args_none));
+    mps_arena_destroy(other);
+}
+
+} // namespace
