@@ -2,6 +2,7 @@
 #include "../support/child.h"
 #include "../support/heap.h"
 #include "../support/process.h"
+#include "steady_clock.h"
 
 #include "mpsinspect.h"
 
@@ -310,6 +311,7 @@ TEST_F(Compaction, KeepingOneObjectInThirtyFromEachPhaseEndsNearTheLiveSize)
 TEST_F(Compaction, AlsoComesUnaskedInSlices)
 {
     for (const Options &options : each_barrier()) {
+        const SteadyClock clock;
         reopen(options);
         const size_t count = 12000;
         mps_addr_t *kept = new_roots(count);
@@ -376,6 +378,7 @@ class Slices : public Collection
 {
 protected:
     static constexpr size_t length = 100000;
+    const SteadyClock clock;
     mps_addr_t *list = nullptr;
     mps_addr_t *garbage = nullptr; // A weak root to an old object that dies as the cycle begins.
 

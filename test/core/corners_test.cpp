@@ -1,5 +1,6 @@
 // Corners of the collector that ordinary workloads seldom reach, each set up on purpose.
 #include "../support/heap.h"
+#include "steady_clock.h"
 
 #include "mpspool.h"
 
@@ -110,6 +111,7 @@ TEST_F(Corners, AWalkMayStoreInTheLastSlotOfAnObjectThatEndsJustInsideABlock)
 
 TEST_F(Corners, CompactionUpdatesReferencesThatAreStoredWhileItIsBeingPrepared)
 {
+    const SteadyClock clock;
     use_cards_and_parts();
     const size_t count = 4000;
     const size_t slots_on_a_card = 64;
