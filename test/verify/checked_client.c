@@ -126,6 +126,40 @@ static void collect(void)
     free(unwritten);
 }
 
+#ifdef HAS_FAKE_STACKS
+struct sightings {
+    mps_addr_t *variable;
+    int of_variable, of_padding;
+};
+
+static mps_res_t look_for_variable(mps_ss_t ss, void *base, void *limit, void *closure)
+{
+    struct sightings *const seen = closure;
+    const mps_addr_t *const first = base, *const last = limit;
+    (void)ss;
+    seen->of_variable += first <= seen->variable && seen->variable < last;
+    seen->of_padding += first <= seen->variable + 1 && seen->variable + 1 < last;
+    return MPS_RES_OK;
+}
+
+/* Asks which words are scanned, since a stray word elsewhere could keep any object alive. */
+static NOT_INLINED void check_that_padding_is_not_scanned(void)
+{
+    mps_addr_t variable = NULL;
+    struct sightings seen = {&variable, 0, 0};
+    mps_thr_t thread = NULL;
+    mps_root_t root = NULL;
+    CHECK(mps_thread_reg(&thread, arena));
+    CHECK(mps_root_create_thread_scanned(&root, arena, mps_rank_ambig(), 0, thread,
+                                         look_for_variable, &seen, NULL));
+    CHECK(mps_arena_collect(arena));
+    require(seen.of_variable > 0, "a variable in a fake frame is scanned");
+    require(seen.of_padding == 0, "the padding after it, with its stale words, is not");
+    mps_root_destroy(root);
+    mps_thread_dereg(thread);
+}
+#endif
+
 int main(void)
 {
     void *cold = &cold;
@@ -142,6 +176,9 @@ int main(void)
     await(&waiting);
 
     with_stack_root(cold, collect);
+#ifdef HAS_FAKE_STACKS
+    check_that_padding_is_not_scanned();
+#endif
 
     sem_post(&collected);
     require(pthread_join(other, NULL) == 0, "pthread_join");
