@@ -4,6 +4,8 @@
 #include "verify/verify.h"
 
 #define FILL_LARGEST_STASH 16
+/* Refills see only a sample of the vectors, so each counts for this many collections. */
+#define FILL_VECTOR_MEMORY 4
 
 /* Spans that are swept for each refill that takes the arena lock. */
 #define FILL_SWEEP_STEP 512
@@ -179,6 +181,8 @@ mps_res_t mps_ap_fill(mps_addr_t *p_o, mps_ap_t ap, size_t size)
     if (UNLIKELY(ap->init != ap->alloc || size - 1 >= SIZE_CEILING ||
                  (size & (point->pool->setup.alignment - 1)) != 0))
         return fill_refuse(point, size);
+    if (UNLIKELY(size - VECTOR_SIZE <= MPS_LARGE_OBJECT_SIZE - VECTOR_SIZE))
+        STORE_RELAXED(point->pool->history.vectors, FILL_VECTOR_MEMORY);
     const mps_res_t res = fill_from_stash(point, size) ? MPS_RES_OK : fill_locked(point, size);
     if (res == MPS_RES_OK) /* The macro passes the address of `init`, which points_hold reads. */
         STORE_RELAXED(*p_o, ap->init);

@@ -105,7 +105,7 @@ static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow
     sample.write_chance = (barrier->trial_written + 16) / (barrier->trial_pages + 512);
     sample.pages = fresh.size / page;
     sample.waited = chunk->fresh_wait;
-    sample.splits = !chunk->split && fresh.size < CHUNK_SIZE;
+    sample.splits = !chunk->split && !pages_fill_chunk(chunk, fresh.cards);
     if (fresh.size == 0 || !(forced || (allow_fresh && (allow_splits || !sample.splits) &&
                                         policy_should_arm(&sample))))
         return 0;

@@ -25,6 +25,15 @@ static bool barrier_uses_cards(mps_arena_t arena, const struct span *span)
     return span->format->barrier && arena->settings.barrier == BARRIER_AUTO;
 }
 
+bool barrier_may_watch(mps_pool_t pool)
+{
+    mps_arena_t arena = pool->arena;
+    return pool_has(pool, MPS_POOL_SCANNED) && !arena->heap.from_client &&
+           LOAD_RELAXED(arena->barrier.state) != WATCH_REFUSED &&
+           (arena->settings.barrier == BARRIER_PAGES ||
+            (arena->settings.barrier == BARRIER_AUTO && !pool->format->barrier));
+}
+
 void barrier_cover(mps_arena_t arena, struct span *span)
 {
     const bool carded = barrier_uses_cards(arena, span);
@@ -34,6 +43,9 @@ void barrier_cover(mps_arena_t arena, struct span *span)
         struct chunk *const chunk = span->chunk + (first + index) / CHUNK_BLOCKS;
         *(carded ? &chunk->carded : &chunk->paged) |= bit_at(first + index);
         span_blocks(span)[index].armed = span_blocks(span)[index].hot = 0;
+        /* New objects would keep the rest of the chunk from being protected whole. */
+        if (chunk->use == CHUNK_NURSERY && bit_count(chunk->paged) > CHUNK_BLOCKS / 2)
+            chunk->use = CHUNK_OLD;
         /* Its stores so far have been traced. Any block that shares these cards has been read. */
         if (carded)
             memset(barrier_cards_of(&arena->barrier, span->shown.base + index * BLOCK_SIZE), 0,

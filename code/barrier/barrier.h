@@ -36,6 +36,8 @@ struct barrier {
 
 /* barrier.c */
 
+/* Whether protection may come to cover the pool's old objects. */
+MPS_INTERNAL bool barrier_may_watch(mps_pool_t pool);
 /* Starts to cover a span that has become old. Only after this pause's harvest. */
 MPS_INTERNAL void barrier_cover(mps_arena_t arena, struct span *span);
 MPS_INTERNAL void barrier_uncover(mps_arena_t arena, struct span *span);
@@ -58,10 +60,14 @@ MPS_INTERNAL void pages_close(mps_arena_t arena);
 /* Protects some cards, which are whole pages, in each block of a chunk. */
 MPS_INTERNAL void pages_arm(mps_arena_t arena, struct chunk *chunk,
                             const uint64_t cards[CHUNK_BLOCKS]);
+/* Whether those cards are all that is lent of the chunk, so that it can stay a huge page. */
+MPS_INTERNAL bool pages_fill_chunk(const struct chunk *chunk, const uint64_t cards[CHUNK_BLOCKS]);
 /* The cards of every page that has one of these cards. */
 MPS_INTERNAL uint64_t pages_around(const struct barrier *barrier, uint64_t cards);
 /* Ends the protection of some blocks that are about to be filled. */
 MPS_INTERNAL void pages_disarm(mps_arena_t arena, struct chunk *chunk, uint64_t blocks);
+/* The same, for a span of one block. */
+MPS_INTERNAL void pages_disarm_span(mps_arena_t arena, struct span *span);
 /* Whether pages can be protected. The first call finds out. */
 MPS_INTERNAL bool pages_are_available(mps_arena_t arena);
 /* Gives up the record, as a forked child must. */

@@ -40,7 +40,8 @@ void pages_abandon(mps_arena_t arena)
     if (barrier->state != WATCH_OPEN)
         return;
     os_watch_close(&barrier->watch);
-    barrier->state = barrier->losses < PAGES_MOST_LOSSES ? WATCH_UNTRIED : WATCH_REFUSED;
+    STORE_RELAXED(barrier->state,
+                  barrier->losses < PAGES_MOST_LOSSES ? WATCH_UNTRIED : WATCH_REFUSED);
     for (struct chunk *chunk = arena->heap.chunks; chunk != NULL; chunk = chunk->next) {
         pages_forget(barrier, chunk, chunk->watched);
         STORE_RELAXED(chunk->watched, 0);
@@ -188,6 +189,14 @@ void pages_open_all(mps_arena_t arena)
             pages_open(arena, chunk);
 }
 
+bool pages_fill_chunk(const struct chunk *chunk, const uint64_t cards[CHUNK_BLOCKS])
+{
+    for (uint64_t lent = ~chunk->free; lent != 0; lent &= lent - 1)
+        if (cards[bit_lowest(lent)] != UINT64_MAX)
+            return false;
+    return true;
+}
+
 void pages_arm(mps_arena_t arena, struct chunk *chunk, const uint64_t cards[CHUNK_BLOCKS])
 {
     struct barrier *const barrier = &arena->barrier;
@@ -201,6 +210,13 @@ void pages_arm(mps_arena_t arena, struct chunk *chunk, const uint64_t cards[CHUN
     }
     region->watchable = true;
 
+    if (pages_fill_chunk(chunk, cards)) {
+        for (uint64_t lent = ~chunk->free; lent != 0; lent &= lent - 1)
+            pages_set_armed(barrier, chunk, bit_lowest(lent), UINT64_MAX);
+        chunk->watched = UINT64_MAX;
+        (void)pages_protect(arena, chunk->base, chunk->base + CHUNK_SIZE, true);
+        return;
+    }
     char *base = NULL, *limit = NULL;
     for (unsigned index = 0; index < CHUNK_BLOCKS; index++) {
         if (cards[index] == 0)
@@ -217,7 +233,7 @@ void pages_arm(mps_arena_t arena, struct chunk *chunk, const uint64_t cards[CHUN
             left &= ~bit_range(first, length);
         }
     }
-    chunk->split |= base != limit && (size_t)(limit - base) != CHUNK_SIZE;
+    chunk->split |= base != limit;
     (void)pages_protect(arena, base, limit, true);
 }
 
@@ -236,13 +252,11 @@ void pages_close(mps_arena_t arena)
             cards[bit_lowest(blocks)] =
                 block->armed & ~pages_around(barrier, block->notes[NOTE_REMEMBERED]);
         }
-        uint64_t everywhere = UINT64_MAX;
-        for (unsigned index = 0; index < CHUNK_BLOCKS; index++)
-            everywhere &= cards[index];
         pages_forget(barrier, chunk, chunk->watched);
         chunk->watched = 0;
         chunk->opened = false;
-        if (chunk->split || everywhere == UINT64_MAX) /* Splitting is for arming_run to decide. */
+        /* Splitting is for arming_run to decide. */
+        if (chunk->paged != 0 && (chunk->split || pages_fill_chunk(chunk, cards)))
             pages_arm(arena, chunk, cards);
     }
 }
@@ -266,4 +280,11 @@ void pages_disarm(mps_arena_t arena, struct chunk *chunk, uint64_t blocks)
             return;
         blocks &= ~bit_range(first, length);
     }
+}
+
+void pages_disarm_span(mps_arena_t arena, struct span *span)
+{
+    const uint64_t bit = bit_at((size_t)(span_blocks(span) - span->chunk->blocks));
+    if (span->chunk->watched & bit)
+        pages_disarm(arena, span->chunk, bit);
 }

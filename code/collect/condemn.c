@@ -9,21 +9,27 @@ UNSANITIZED void condemn_set_zones(mps_arena_t arena, const struct span *span, b
         arena->young_zones[((uintptr_t)block >> BLOCK_SHIFT) % ZONE_COUNT] = condemned;
 }
 
+static bool condemn_tenures(mps_treatment_t treatment)
+{
+    return treatment != MPS_TREAT_MARK && treatment != MPS_TREAT_EVACUATE;
+}
+
 mps_treatment_t condemn_ask(struct span *span, const struct plan *plan)
 {
     mps_pool_t pool = span->shown.pool;
     const mps_advice_s advice = {.move_all = plan->move_all,
                                  .keep_nursery = pool->history.keep_nursery && !plan->thorough,
                                  .tenure_early = pool->history.tenure_early,
+                                 .sift = LOAD_RELAXED(pool->history.vectors) > 0 &&
+                                         barrier_may_watch(pool),
                                  .sparse = policy_sparse(plan->thorough)};
     mps_treatment_t treatment = pool->methods->condemn != NULL
                                     ? pool->methods->condemn(&span->shown, &advice)
                                     : MPS_TREAT_MARK_TENURE;
-    const bool tenure = treatment == MPS_TREAT_MARK_TENURE ||
-                        treatment == MPS_TREAT_EVACUATE_TENURE || plan->tenure_all ||
-                        span->shown.age + 1U >= MPS_AGE_OLD;
+    const bool tenure =
+        condemn_tenures(treatment) || plan->tenure_all || span->shown.age + 1U >= MPS_AGE_OLD;
     if (treatment >= MPS_TREAT_EVACUATE && span->movable && !span->mixed)
-        return tenure ? MPS_TREAT_EVACUATE_TENURE : MPS_TREAT_EVACUATE;
+        return tenure && treatment == MPS_TREAT_EVACUATE ? MPS_TREAT_EVACUATE_TENURE : treatment;
     return tenure ? MPS_TREAT_MARK_TENURE : MPS_TREAT_MARK;
 }
 
@@ -39,13 +45,13 @@ static void condemn_span(mps_arena_t arena, struct span *span, mps_treatment_t t
 {
     struct collector *const collector = &arena->collector;
     mps_pool_t pool = span->shown.pool;
-    const bool tenure =
-        treatment == MPS_TREAT_MARK_TENURE || treatment == MPS_TREAT_EVACUATE_TENURE;
+    const bool tenure = condemn_tenures(treatment);
     span->next_age = (uint8_t)(tenure ? MPS_AGE_OLD : span->shown.age + 1U);
     span->finding = tenure ? 0 : FINDING_YOUNG;
     span->condemned = treatment >= MPS_TREAT_EVACUATE ? CONDEMNED_EVACUATE : CONDEMNED_MARK;
     if (treatment >= MPS_TREAT_EVACUATE) {
-        span->copiers = pool->copiers + tenure;
+        span->copiers = pool->copiers + (tenure ? TO_OLD : TO_YOUNG);
+        span->sifted = treatment == MPS_TREAT_SIFT;
         if (span->shown.used > 0 && span_is_old(span))
             STORE_RELAXED(collector->old_moved, collector->epoch);
         else if (span->shown.used > 0)

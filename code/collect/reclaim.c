@@ -19,13 +19,10 @@ static void reclaim_make_old(mps_arena_t arena, struct span *span)
 /* Copies to old spans are told apart by what was condemned, to spare the copying a count. */
 static void reclaim_count_copies(mps_arena_t arena, mps_pool_t pool, size_t old_evacuated)
 {
-    size_t copied[2] = {0, 0};
-    for (size_t index = 0; index < 2 * (size_t)arena->tracing.crew.limit; index++)
-        copied[index % 2] += pool->copiers[index].copied;
-    const size_t tenured = size_excess(copied[1], old_evacuated);
+    const size_t tenured = size_excess(copiers_copied(pool, true), old_evacuated);
     const bool early = pool->history.tenure_early || arena->collector.plan.tenure_all;
     const size_t second = early ? size_min(tenured, pool->survival[1].condemned) : tenured;
-    pool->survival[0].survived += copied[0] + tenured - second;
+    pool->survival[0].survived += copiers_copied(pool, false) + tenured - second;
     pool->survival[1].survived += second;
     reclaim_count_promotion(arena, pool, tenured);
 }

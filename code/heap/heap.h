@@ -24,7 +24,14 @@
 #define MAP_LEAF_BLOCKS ((size_t)1 << (MAP_LEAF_SHIFT - BLOCK_SHIFT))
 
 /* Protecting a page splits its huge page, so what may be protected is kept apart. */
-enum chunk_use { CHUNK_NURSERY, CHUNK_OLD, CHUNK_LEAVES, CHUNK_UNSCANNED, CHUNK_USE_COUNT };
+enum chunk_use {
+    CHUNK_NURSERY,
+    CHUNK_OLD,
+    CHUNK_VECTORS,
+    CHUNK_LEAVES,
+    CHUNK_UNSCANNED,
+    CHUNK_USE_COUNT
+};
 
 /* The masks have a bit for each block. */
 struct chunk {

@@ -18,8 +18,10 @@ void mps_span_shelve(mps_span_t shown)
         room == 0 || pool->arena->collector.stage == STAGE_MARKING)
         return;
     span->shelved = true;
-    ring_append(&pool->shelves[shown->rank][room >= SHELF_ROOMY_SIZE ? SHELF_ROOMY : SHELF_TIGHT],
-                &span->in_set);
+    const enum shelf shelf = room < SHELF_ROOMY_SIZE                              ? SHELF_TIGHT
+                             : span->chunk->use == CHUNK_VECTORS && span->movable ? SHELF_VECTORS
+                                                                                  : SHELF_ROOMY;
+    ring_append(&pool->shelves[shown->rank][shelf], &span->in_set);
 }
 
 void shelf_remove(struct span *span)
@@ -56,28 +58,29 @@ static struct span *shelf_search(struct ring *shelf, size_t size, size_t tries,
     return NULL;
 }
 
-struct span *shelf_take(mps_pool_t pool, mps_rank_t rank, size_t size, bool thorough,
+struct span *shelf_take(mps_pool_t pool, size_t size, bool vectors,
                         bool (*accept)(struct span *span, void *closure), void *closure)
 {
-    struct span *span = shelf_search(&pool->shelves[rank][SHELF_ROOMY], size,
-                                     thorough ? SIZE_MAX : SHELF_GLANCE, accept, closure);
-    if (span == NULL && thorough)
-        span = shelf_search(&pool->shelves[rank][SHELF_TIGHT], size, SIZE_MAX, accept, closure);
-    if (span == NULL)
-        return NULL;
-    shelf_remove(span);
-    const uint64_t bit = bit_at((size_t)(span_blocks(span) - span->chunk->blocks));
-    if (span->chunk->watched & bit)
-        pages_disarm(pool->arena, span->chunk, bit);
+    struct ring *const shelves = pool->shelves[RANK_EXACT];
+    struct span *const span = shelf_search(
+        &shelves[vectors && pool_has(pool, MPS_POOL_MOVING) ? SHELF_VECTORS : SHELF_ROOMY], size,
+        SHELF_GLANCE, accept, closure);
+    if (span != NULL)
+        shelf_remove(span);
     return span;
 }
 
 mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough)
 {
-    struct span *const span =
-        size > MPS_LARGE_OBJECT_SIZE ? NULL : shelf_take(pool, rank, size, thorough, NULL, NULL);
+    struct span *span = NULL;
+    const unsigned shelves = size > MPS_LARGE_OBJECT_SIZE ? 0 : thorough ? SHELF_COUNT : 1;
+    for (unsigned shelf = 0; shelf < shelves && span == NULL; shelf++)
+        span = shelf_search(&pool->shelves[rank][shelf], size, thorough ? SIZE_MAX : SHELF_GLANCE,
+                            NULL, NULL);
     if (span == NULL)
         return NULL;
+    shelf_remove(span);
+    pages_disarm_span(pool->arena, span);
     span->mixed = true;
     span->old_used = span->shown.used;
     span->cursor = span->shown.base;

@@ -25,6 +25,11 @@
 /* Bitmaps have a bit for each word, unless the pool's alignment is finer. */
 #define UNIT_SHIFT 3
 
+/* An object with references that is this big is probably a vector. Of old objects those are the
+ * likeliest to be written, so they are tenured apart, and the rest can be protected in huge pages.
+ */
+#define VECTOR_SIZE KIB
+
 enum rank { RANK_AMBIGUOUS = 0, RANK_EXACT = 1, RANK_WEAK = 3, RANK_LIMIT };
 
 /* The bitmaps for 64 units. */
@@ -91,6 +96,7 @@ struct span {
     bool movable;             /* Its objects may move, now or later. */
     bool ambiguous, interior; /* As in the setup of the pool that first held it. */
     bool adopted;             /* It came to a tenure pool from a moving one. */
+    bool sifted;              /* While condemned: only its vectors are evacuated. */
     uint8_t next_age;         /* While condemned. */
     uint32_t sweep_epoch;     /* If old and behind the arena's, its marks are yet to be swept. */
 
@@ -201,7 +207,8 @@ struct range {
 
 /* spans.c */
 
-/* As mps_span_create, but for a span that is in no set, and for any age. */
+/* As mps_span_create, but for a span that is in no set, and for any age. An old one is meant for
+ * objects of `size` bytes. */
 MPS_INTERNAL mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank,
                                    size_t size, unsigned age);
 MPS_INTERNAL void span_destroy(struct span *span);
@@ -215,8 +222,8 @@ MPS_INTERNAL void span_offer(struct span *span);
 /* shelf.c */
 
 MPS_INTERNAL void shelf_remove(struct span *span);
-/* As mps_span_unshelve, but leaves the span in no set. `accept` may be null. */
-MPS_INTERNAL struct span *shelf_take(mps_pool_t pool, mps_rank_t rank, size_t size, bool thorough,
+/* Takes a roomy span to copy into, if one is at hand, and leaves it in no set. */
+MPS_INTERNAL struct span *shelf_take(mps_pool_t pool, size_t size, bool vectors,
                                      bool (*accept)(struct span *span, void *closure),
                                      void *closure);
 /* Takes every span off the pool's shelves. */

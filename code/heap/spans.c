@@ -51,6 +51,17 @@ static void span_leave_pool(struct span *span)
     }
 }
 
+static enum chunk_use span_choose_use(mps_pool_t pool, size_t size, unsigned age)
+{
+    if (!pool_has(pool, MPS_POOL_COLLECTED))
+        return CHUNK_UNSCANNED;
+    if (!pool_has(pool, MPS_POOL_SCANNED))
+        return CHUNK_LEAVES;
+    if (age != MPS_AGE_OLD && size <= MPS_LARGE_OBJECT_SIZE)
+        return pool_has(pool, MPS_POOL_MOVING) ? CHUNK_NURSERY : CHUNK_OLD;
+    return size >= VECTOR_SIZE && barrier_may_watch(pool) ? CHUNK_VECTORS : CHUNK_OLD;
+}
+
 mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank, size_t size,
                       unsigned age)
 {
@@ -60,14 +71,10 @@ mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank, si
     const bool collected = pool_has(pool, MPS_POOL_COLLECTED);
     const bool scanned = collected && pool_has(pool, MPS_POOL_SCANNED);
     const bool large = collected && size > MPS_LARGE_OBJECT_SIZE;
-    const bool stays = age == MPS_AGE_OLD || large || !pool_has(pool, MPS_POOL_MOVING);
     const size_t count = (size_max(size, 1) + BLOCK_SIZE - 1) / BLOCK_SIZE;
     struct block *block;
-    mps_res_t res = blocks_take(&block, arena, count, pool->setup.alignment,
-                                !collected ? CHUNK_UNSCANNED
-                                : !scanned ? CHUNK_LEAVES
-                                : stays    ? CHUNK_OLD
-                                           : CHUNK_NURSERY);
+    mps_res_t res =
+        blocks_take(&block, arena, count, pool->setup.alignment, span_choose_use(pool, size, age));
     if (res != MPS_RES_OK)
         return res;
 

@@ -42,10 +42,11 @@ typedef struct mps_span_s {
 /* What a collection does with the survivors in a span. Whatever is pinned, or finds no room to
  * be copied into, is marked in place instead of evacuated. */
 typedef enum mps_treatment_e {
-    MPS_TREAT_MARK,           /* They stay, and the span grows one collection older. */
-    MPS_TREAT_MARK_TENURE,    /* They stay, and the span becomes old. */
-    MPS_TREAT_EVACUATE,       /* They are copied to a span one collection older. */
-    MPS_TREAT_EVACUATE_TENURE /* They are copied to an old span. */
+    MPS_TREAT_MARK,            /* They stay, and the span grows one collection older. */
+    MPS_TREAT_MARK_TENURE,     /* They stay, and the span becomes old. */
+    MPS_TREAT_EVACUATE,        /* They are copied to a span one collection older. */
+    MPS_TREAT_EVACUATE_TENURE, /* They are copied to an old span. */
+    MPS_TREAT_SIFT             /* As MARK_TENURE, but those of 1 KiB or more are copied. */
 } mps_treatment_t;
 
 /* What the library has measured, to help a moving class choose a treatment. */
@@ -53,6 +54,7 @@ typedef struct mps_advice_s {
     mps_bool_t move_all;     /* The client wants all that can move to move. */
     mps_bool_t keep_nursery; /* Copying this pool's new objects costs more than it frees. */
     mps_bool_t tenure_early; /* Those that survive once tend to survive again. */
+    mps_bool_t sift;         /* The barrier would gain from having its big objects apart. */
     double sparse;           /* An old span used less than this fraction is worth emptying. */
 } mps_advice_s;
 

@@ -35,7 +35,8 @@ struct survival {
     size_t condemned, survived;
 };
 
-enum { SHELF_ROOMY, SHELF_TIGHT, SHELF_COUNT };
+/* Roomy spans among vectors have a shelf of their own. */
+enum shelf { SHELF_ROOMY, SHELF_VECTORS, SHELF_TIGHT, SHELF_COUNT };
 
 struct mps_pool_s {
     mps_arena_t arena;
@@ -53,7 +54,7 @@ struct mps_pool_s {
     size_t tenant_count;   /* The pools whose tenure pool this is. */
     uint8_t findings;      /* Of its last scan as a root. */
 
-    /* Two for each tracer, in a moving pool: to young spans and to old ones. */
+    /* In a moving pool, one of each destination for each tracer. */
     struct copier *copiers;
 
     size_t total;                   /* Bytes of spans. */
@@ -64,6 +65,7 @@ struct mps_pool_s {
     struct pool_history {
         bool keep_nursery, tenure_early;
         unsigned since_probe; /* Collections since objects were last left to age. */
+        uint8_t vectors;      /* Counts down the collections since a vector was seen made. */
     } history;
 
     _Alignas(16) unsigned char state[];

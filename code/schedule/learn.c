@@ -63,6 +63,9 @@ static void learn_promotion(mps_pool_t pool)
     if (first->condemned >= LEARN_LEAST_SAMPLE)
         history->keep_nursery = policy_keep_nursery(
             history->keep_nursery, (double)first->survived / (double)first->condemned);
+    const uint8_t vectors = LOAD_RELAXED(history->vectors);
+    if (vectors > 0)
+        STORE_RELAXED(history->vectors, (uint8_t)(vectors - 1));
     if (history->tenure_early) {
         history->tenure_early = policy_tenure_early(1, ++history->since_probe);
     } else if (second->condemned >= LEARN_LEAST_SAMPLE) {

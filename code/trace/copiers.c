@@ -6,7 +6,7 @@
 
 static size_t copiers_count(mps_pool_t pool)
 {
-    return pool->copiers == NULL ? 0 : 2 * (size_t)pool->arena->tracing.crew.limit;
+    return pool->copiers == NULL ? 0 : DESTINATION_COUNT * (size_t)pool->arena->tracing.crew.limit;
 }
 
 mps_res_t copiers_create(mps_pool_t pool)
@@ -14,14 +14,16 @@ mps_res_t copiers_create(mps_pool_t pool)
     if (!pool_has(pool, MPS_POOL_MOVING))
         return MPS_RES_OK;
     void *record;
-    const mps_res_t res = record_take_zeroed(
-        &record, pool->arena, 2 * sizeof(struct copier) * pool->arena->tracing.crew.limit);
+    const mps_res_t res = record_take_zeroed(&record, pool->arena,
+                                             DESTINATION_COUNT * sizeof(struct copier) *
+                                                 pool->arena->tracing.crew.limit);
     if (res != MPS_RES_OK)
         return res;
     pool->copiers = record;
     for (size_t index = 0; index < copiers_count(pool); index++) {
         pool->copiers[index].pool = pool;
-        pool->copiers[index].to_old = index % 2 == 1;
+        pool->copiers[index].to_old = index % DESTINATION_COUNT != TO_YOUNG;
+        pool->copiers[index].vectors = index % DESTINATION_COUNT == TO_VECTORS;
         pool->copiers[index].scanned = pool_has(pool, MPS_POOL_SCANNED);
     }
     return MPS_RES_OK;
@@ -70,7 +72,8 @@ static struct span *copier_create_span(const struct copier *copier, mps_pool_t p
     mps_arena_t arena = pool->arena;
     struct span *span;
     if (arena->tracing.out_of_room ||
-        span_create(&span, pool, RANK_EXACT, 1, copier->to_old ? MPS_AGE_OLD : 1) != MPS_RES_OK) {
+        span_create(&span, pool, RANK_EXACT, copier->vectors ? VECTOR_SIZE : 1,
+                    copier->to_old ? MPS_AGE_OLD : 1) != MPS_RES_OK) {
         STORE_RELAXED(arena->tracing.out_of_room, true);
         return NULL;
     }
@@ -90,7 +93,11 @@ static struct span *copier_take_span(struct copier *copier, size_t size)
         copier->to_old && source->setup.tenure_pool != NULL ? source->setup.tenure_pool : source;
     spin_acquire(&arena->heap.lock);
     struct span *span =
-        copier->to_old ? shelf_take(pool, RANK_EXACT, size, false, copier_may_fill, source) : NULL;
+        copier->to_old ? shelf_take(pool, size, copier->vectors, copier_may_fill, source) : NULL;
+    /* The collector knows what it writes, so a huge page need not be rescanned for that. */
+    const bool opens = span != NULL && span->chunk->watched != 0 && !span->chunk->split;
+    if (span != NULL && !opens)
+        pages_disarm_span(arena, span);
     if (span == NULL)
         span = copier_create_span(copier, pool);
     if (span != NULL) {
@@ -98,6 +105,8 @@ static struct span *copier_take_span(struct copier *copier, size_t size)
         ring_append(&arena->tracing.to_space, &span->in_set);
     }
     spin_release(&arena->heap.lock);
+    if (opens)
+        pages_open(arena, span->chunk);
     return span;
 }
 
@@ -148,6 +157,8 @@ void copiers_begin(mps_arena_t arena)
         for (size_t index = 0; index < copiers_count(pool); index++) {
             pool->copiers[index].copied = 0;
             pool->copiers[index].exhausted = false;
+            pool->copiers[index].sorts =
+                index % DESTINATION_COUNT == TO_OLD && barrier_may_watch(pool);
         }
     }
 }
@@ -161,5 +172,14 @@ size_t copiers_end(mps_arena_t arena)
             copied += pool->copiers[index].copied;
         }
     }
+    return copied;
+}
+
+size_t copiers_copied(mps_pool_t pool, bool to_old)
+{
+    size_t copied = 0;
+    for (size_t index = 0; index < copiers_count(pool); index++)
+        if (pool->copiers[index].to_old == to_old)
+            copied += pool->copiers[index].copied;
     return copied;
 }

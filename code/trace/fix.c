@@ -91,12 +91,16 @@ ALWAYS_INLINE void fix_queue_copy(struct tracer *tracer, struct span *span, char
     work_push(tracer, work_make(span, copy, size));
 }
 
-/* Returns the copy, or null if there is no room. */
+/* Returns the copy, or null if the object is to stay. */
 ALWAYS_INLINE char *fix_copy(struct tracer *tracer, struct span *span, char *object)
 {
     const struct mps_fmt_s *const format = span->format;
     const size_t size = (size_t)((char *)format->skip(object) - object);
-    struct copier *const copier = span->copiers + tracer->copier_index;
+    struct copier *copier = span->copiers + tracer->copier_index;
+    if (UNLIKELY(size >= VECTOR_SIZE))
+        copier += copier->sorts;
+    else if (UNLIKELY(span->sifted))
+        return NULL;
     if (UNLIKELY(size > (uintptr_t)copier->limit - (uintptr_t)copier->free) &&
         (size > BLOCK_SIZE || !copier_refill(copier, size)))
         return NULL;

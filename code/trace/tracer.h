@@ -54,8 +54,9 @@ struct packet {
 /* Slices keep their work in a lane of their own, while minor collections come and go. */
 enum lane { LANE_COLLECTION, LANE_SLICES, LANE_COUNT };
 
-/* Where one tracer copies one pool's objects of one destined age.  The pointers are base pointers.
- */
+enum destination { TO_YOUNG, TO_OLD, TO_VECTORS, DESTINATION_COUNT };
+
+/* Where one tracer copies one pool's objects to one destination. The pointers are base pointers. */
 struct copier {
     _Alignas(CACHE_LINE) char *free;
     char *limit;
@@ -65,6 +66,8 @@ struct copier {
 
     size_t copied; /* Bytes, in this collection. */
     bool to_old;
+    bool vectors;   /* It takes the vectors of the copier before it. */
+    bool sorts;     /* It leaves vectors to the next. */
     bool exhausted; /* Of memory or of time. The remaining survivors are marked in place. */
     bool scanned;   /* The objects hold references. */
 };
@@ -206,6 +209,8 @@ MPS_INTERNAL void copiers_leave_written_spans(mps_arena_t arena);
 /* Before and after a collection. The second returns the bytes copied. */
 MPS_INTERNAL void copiers_begin(mps_arena_t arena);
 MPS_INTERNAL size_t copiers_end(mps_arena_t arena);
+/* The bytes that the last collection copied from a pool, to old spans or to young ones. */
+MPS_INTERNAL size_t copiers_copied(mps_pool_t pool, bool to_old);
 
 /* work.c */
 

@@ -21,7 +21,7 @@ void tracing_init(mps_arena_t arena, void *tracers, struct packet *reserve, size
         tracer->scan.shown._mps_zone_mask = ZONE_COUNT - 1;
         tracer->scan.fix_slot = slots_fix;
         tracer->map = arena->heap.map;
-        tracer->copier_index = 2 * index;
+        tracer->copier_index = DESTINATION_COUNT * index;
         tracer->arena = arena;
         tracer->verifying = arena->settings.verify;
     }

@@ -126,7 +126,7 @@ bool work_steal(struct tracer *tracer)
 {
     struct tracing *const tracing = &tracer->arena->tracing;
     const size_t count = tracing->crew.limit;
-    for (size_t step = 0, index = tracer->copier_index / 2; step < count; step++) {
+    for (size_t step = 0, index = (size_t)(tracer - tracing->tracers); step < count; step++) {
         index = index + 1 == count ? 0 : index + 1;
         if (work_take_from(tracer, &tracing->tracers[index]))
             return true;

@@ -22,10 +22,15 @@ static mps_res_t copying_supply(mps_span_t *span_o, mps_pool_t pool, mps_rank_t 
     return mps_span_create(span_o, pool, rank, size);
 }
 
+static mps_treatment_t copying_tenure_in_place(const mps_advice_s *advice)
+{
+    return advice->sift ? MPS_TREAT_SIFT : MPS_TREAT_MARK_TENURE;
+}
+
 static mps_treatment_t copying_condemn(mps_span_t span, const mps_advice_s *advice)
 {
     if (span->age == 0 && advice->keep_nursery && !advice->move_all)
-        return marksweep_condemn(span, advice);
+        return advice->tenure_early ? copying_tenure_in_place(advice) : MPS_TREAT_MARK;
     if (span->age == 0)
         return advice->tenure_early ? MPS_TREAT_EVACUATE_TENURE : MPS_TREAT_EVACUATE;
     if (advice->move_all)
@@ -34,8 +39,9 @@ static mps_treatment_t copying_condemn(mps_span_t span, const mps_advice_s *advi
     const double occupancy = (double)span->used / (double)(span->limit - span->base);
     if (occupancy < advice->sparse)
         return MPS_TREAT_EVACUATE_TENURE;
-    return span->age == MPS_AGE_OLD || advice->keep_nursery ? MPS_TREAT_MARK_TENURE
-                                                            : MPS_TREAT_EVACUATE_TENURE;
+    if (span->age == MPS_AGE_OLD)
+        return MPS_TREAT_MARK_TENURE;
+    return advice->keep_nursery ? copying_tenure_in_place(advice) : MPS_TREAT_EVACUATE_TENURE;
 }
 
 #define COPYING_CLASS(class_name, scanned)                                                         \
