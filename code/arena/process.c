@@ -39,6 +39,7 @@ static void process_in_child(void)
     os_threads_fork_child();
     RING_FOR (struct mps_arena_s, arena, &process_arenas, in_process) {
         crew_fork_child(arena);
+        arena->heap.warming.started = false;
         pages_abandon(arena);
         messages_fork_child(&arena->messages);
         observe_fork_child(arena);

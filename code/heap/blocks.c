@@ -200,8 +200,10 @@ static void blocks_claim(mps_arena_t arena, struct chunk *chunk, uint64_t blocks
     const bool was_empty = chunk->free == chunk->usable;
     if (was_empty)
         chunk->use = use;
-    if (chunk->committed == 0)
+    if (chunk->committed == 0) {
         blocks_note_freed(heap, chunk);
+        heap->growing |= use != CHUNK_UNSCANNED;
+    }
     if (chunk->watched & blocks)
         pages_disarm(arena, chunk, chunk->watched & chunk->free);
     const bool outgrown = chunk == heap->chunks && !heap->from_client &&
@@ -252,21 +254,8 @@ mps_res_t blocks_take(struct block **block_o, mps_arena_t arena, size_t count, s
     return MPS_RES_OK;
 }
 
-void blocks_warm_chunk(mps_arena_t arena)
+void blocks_keep_chunk(struct heap *heap, struct chunk *chunk)
 {
-    struct heap *const heap = &arena->heap;
-    if (heap->from_client || heap_committed(heap) + 4 * CHUNK_SIZE > heap->commit_limit)
-        return;
-    struct chunk *chunk = heap->chunks;
-    while (chunk != NULL && (chunk->committed | chunk->tainted | chunk->watched) != 0)
-        chunk = chunk->next;
-    if (chunk == NULL) { /* The next call will find it. */
-        (void)regions_grow(heap, CHUNK_SIZE);
-        regions_announce(arena);
-        return;
-    }
-    for (size_t offset = 0; offset < CHUNK_SIZE; offset += os_page_size())
-        ((volatile char *)chunk->base)[offset] = 0;
     chunk->committed = UINT64_MAX;
     chunk->split = false;
     heap->kept += CHUNK_BLOCKS;

@@ -85,6 +85,15 @@ struct heap_hints {
     struct chunk *committed[HEAP_RUN_CLASSES], *any[HEAP_RUN_CLASSES];
 };
 
+struct warming {
+    char *base;
+    size_t count; /* Of chunks. */
+    pthread_t thread;
+    bool started; /* And not yet joined. */
+    bool cancelled, done;
+    spin_lock lock; /* Held while it touches memory. */
+};
+
 struct heap {
     struct span ***map;
     size_t first_leaf, leaf_limit; /* The part of the map that has any. */
@@ -113,6 +122,9 @@ struct heap {
     double spare;   /* The client's bound on the fraction kept. */
     size_t working; /* Blocks that the collector expects to need soon. They may be kept anyway. */
 
+    bool growing; /* A collected pool has taken a fresh chunk, and no more are being warmed. */
+    struct warming warming;
+
     struct ring record_pages[RECORD_CLASSES]; /* Those with room. */
     struct ring empty_record_pages;
 };
@@ -127,6 +139,11 @@ ALWAYS_INLINE struct span *map_find(struct span **const *map, const void *addres
     if (UNLIKELY(leaf == NULL))
         return NULL;
     return LOAD_RELAXED(leaf[((uintptr_t)address >> BLOCK_SHIFT) & (MAP_LEAF_BLOCKS - 1)]);
+}
+
+static inline bool chunk_is_untouched(const struct chunk *chunk)
+{
+    return (chunk->committed | chunk->tainted | chunk->watched) == 0;
 }
 
 static inline size_t heap_in_use(const struct heap *heap)
@@ -159,8 +176,8 @@ MPS_INTERNAL struct chunk *regions_find_chunk(const struct heap *heap, const voi
 MPS_INTERNAL mps_res_t blocks_take(struct block **block_o, mps_arena_t arena, size_t count,
                                    size_t alignment, enum chunk_use use);
 MPS_INTERNAL void blocks_give(struct heap *heap, struct block *first);
-/* Commits one more free chunk and touches it, if limits allow. Not while the world is stopped. */
-MPS_INTERNAL void blocks_warm_chunk(mps_arena_t arena);
+/* Counts an untouched chunk as committed and free. */
+MPS_INTERNAL void blocks_keep_chunk(struct heap *heap, struct chunk *chunk);
 /* Keeps a span's blocks from collected pools until a whole full collection has run. Dead old
  * objects may still refer to what a client has freed, and a minor collection takes them for live.
  */
@@ -170,6 +187,16 @@ MPS_INTERNAL void blocks_age_taints(struct heap *heap);
 MPS_INTERNAL void blocks_clear_taints(struct heap *heap);
 /* Forgets what searches have learned, after the list of chunks has changed. */
 MPS_INTERNAL void blocks_reset_hints(struct heap *heap);
+
+/* warming.c. These do nothing near the commit limit. Only cancelling suits a stopped world. */
+
+/* Commits one more free chunk, and touches it. */
+MPS_INTERNAL void warming_now(mps_arena_t arena);
+/* The same for up to `count`, on another thread. False if that is worth asking again soon. */
+MPS_INTERNAL bool warming_begin(mps_arena_t arena, size_t count);
+/* On return, that thread touches no more; and after finishing, it has gone. */
+MPS_INTERNAL void warming_cancel(struct warming *warming);
+MPS_INTERNAL void warming_finish(struct warming *warming);
 
 /* spare.c */
 

@@ -212,6 +212,7 @@ void regions_release_empty(mps_arena_t arena)
 void regions_finish(mps_arena_t arena)
 {
     struct heap *const heap = &arena->heap;
+    warming_finish(&heap->warming);
     while (heap->regions != NULL) {
         struct region *const region = heap->regions;
         heap->regions = region->next;

@@ -14,6 +14,7 @@ size_t spare_allowed(const struct heap *heap)
 /* Releases up to `count` of the chunk's kept blocks, from the top. */
 static void spare_release(struct heap *heap, struct chunk *chunk, size_t count)
 {
+    warming_cancel(&heap->warming);
     uint64_t chosen = chunk->free & chunk->committed;
     for (size_t surplus = size_excess(bit_count(chosen), count); surplus > 0; surplus--)
         chosen &= chosen - 1;

@@ -5,7 +5,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-/* Linux 6.1 has this, though older headers do not. */
+/* Linux 5.14 and 6.1 have these, though older headers do not. */
+#define MEMORY_ADVICE_POPULATE 23
 #define MEMORY_ADVICE_COLLAPSE 25
 
 size_t os_page_size(void)
@@ -66,6 +67,11 @@ void os_advise_huge(void *base, size_t size, bool huge)
 void os_gather_huge(void *base, size_t size)
 {
     memory_advise(base, size, MEMORY_ADVICE_COLLAPSE);
+}
+
+void os_populate(void *base, size_t size)
+{
+    memory_advise(base, size, MEMORY_ADVICE_POPULATE);
 }
 
 bool os_is_mapped(void *page)

@@ -24,6 +24,8 @@ MPS_INTERNAL void os_release(void *base, size_t size);
 MPS_INTERNAL void os_advise_huge(void *base, size_t size, bool huge);
 /* Tries to turn small pages into huge ones, keeping their contents. */
 MPS_INTERNAL void os_gather_huge(void *base, size_t size);
+/* Tries to make a range resident, without changing it. */
+MPS_INTERNAL void os_populate(void *base, size_t size);
 MPS_INTERNAL bool os_is_mapped(void *page);
 MPS_INTERNAL size_t os_page_size(void);
 

@@ -130,6 +130,7 @@ static void learn_from_minor(mps_arena_t arena, const struct pause_record *pause
         .pause_goal = schedule->pause_time};
     schedule->nursery = policy_nursery(&schedule->history, &sample);
     schedule->rescanned = unknown;
+    schedule->copied = pause->copied;
     schedule->young_survival = (double)pause->survived / (double)(pause->condemned + 1);
     schedule->grown += collector->old_growth;
     learn_set_growth(schedule, room);

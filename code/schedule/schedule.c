@@ -17,6 +17,8 @@
 #define SCHEDULE_SHORTEST_SLICE 100e-6
 #define SCHEDULE_LEAST_COMPACTED (512 * KIB)
 #define SCHEDULE_MOST_WARMED (12 * MIB)
+/* A smaller heap is not worth a thread. */
+#define SCHEDULE_LEAST_WARMED_HEAP (20 * MIB)
 #define SCHEDULE_LONGEST_REST 300e-6
 #define SCHEDULE_MOST_COMPACTIONS 8
 
@@ -152,16 +154,35 @@ static void schedule_run_polled(mps_arena_t arena, void *unused)
     (void)schedule_pause(arena, goal > SCHEDULE_SHORTEST_SLICE ? goal : SCHEDULE_SHORTEST_SLICE);
 }
 
+/* A heap that is growing will soon use the rest of its nursery, and room to copy into. */
+static void schedule_warm_ahead(mps_arena_t arena)
+{
+    const struct schedule *const schedule = &arena->schedule;
+    struct heap *const heap = &arena->heap;
+    size_t wanted = size_excess(schedule->nursery, schedule->young);
+    RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
+        if (chain->allocated[0] > 0)
+            wanted = size_min(wanted, size_excess(schedule_capacity(chain), chain->allocated[0]));
+    wanted += schedule->copied;
+    const size_t count = size_excess(wanted, heap->kept * BLOCK_SIZE) / CHUNK_SIZE;
+    heap->growing = count > 1 && arena->tracing.crew.limit > 1 &&
+                    heap_committed(heap) > SCHEDULE_LEAST_WARMED_HEAP &&
+                    !warming_begin(arena, count);
+}
+
 /* Touching a fresh chunk can take milliseconds. If pauses are to be short, the room that the next
- * will copy into is touched beforehand, a chunk at a time. */
+ * will copy into is touched beforehand even if that is on this thread, a chunk at a time. */
 static void schedule_warm_memory(mps_arena_t arena)
 {
     const struct schedule *const schedule = &arena->schedule;
+    if (arena->heap.spare == 0)
+        return;
+    if (arena->heap.growing)
+        schedule_warm_ahead(arena);
     if (schedule->pause_time < DEFAULT_PAUSE_TIME &&
         arena->heap.lent * BLOCK_SIZE > SCHEDULE_SMALL_HEAP / 4 &&
-        arena->heap.kept * BLOCK_SIZE < size_min(schedule->nursery, SCHEDULE_MOST_WARMED) &&
-        arena->heap.spare > 0)
-        blocks_warm_chunk(arena);
+        arena->heap.kept * BLOCK_SIZE < size_min(schedule->nursery, SCHEDULE_MOST_WARMED))
+        warming_now(arena);
 }
 
 /* Other threads take a while to wake. They must get to run, or two pauses would feel like one. */

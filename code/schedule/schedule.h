@@ -19,6 +19,7 @@ struct schedule {
     size_t young;     /* All allocation since the last collection, */
     size_t uncounted; /* and the part that was in ramps or hash arrays. */
     size_t ageing;    /* What the last minor collection left young. */
+    size_t copied;    /* What it copied. */
     size_t rescanned; /* The old bytes that the last minor collection scanned. */
     bool chain_due;   /* Some chain's nursery is full. */
     struct nursery_history history;

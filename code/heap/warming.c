@@ -1,0 +1,90 @@
+/* warming.c: has the system fill fresh chunks with pages before they are needed.
+ *
+ * A first touch can take milliseconds, and a growing heap meets one after another. So a thread that
+ * lasts only as long as the job takes them on. It starts from the top, since blocks are lent from
+ * the bottom. It changes no contents, so nothing has to wait for it but the release of memory. */
+#include "arena/arena.h"
+
+/* Counts up to `*count_io` adjoining chunks that were untouched as kept, and returns their base. */
+static char *warming_commit(size_t *count_io, mps_arena_t arena)
+{
+    struct heap *const heap = &arena->heap;
+    struct chunk *first = heap->chunks;
+    while (first != NULL && !chunk_is_untouched(first))
+        first = first->next;
+    if (first == NULL) { /* The next call will find some. */
+        (void)regions_grow(heap, *count_io * CHUNK_SIZE);
+        regions_announce(arena);
+        return NULL;
+    }
+    size_t count = 0;
+    for (struct chunk *chunk = first;
+         count < *count_io && chunk == first + count && chunk_is_untouched(chunk);
+         chunk = chunk->next, count++)
+        blocks_keep_chunk(heap, chunk);
+    *count_io = count;
+    return first->base;
+}
+
+static bool warming_is_allowed(const struct heap *heap, size_t count)
+{
+    return !heap->from_client &&
+           heap_committed(heap) + (2 * count + 2) * CHUNK_SIZE <= heap->commit_limit;
+}
+
+void warming_now(mps_arena_t arena)
+{
+    size_t count = 1;
+    volatile char *const base =
+        warming_is_allowed(&arena->heap, count) ? warming_commit(&count, arena) : NULL;
+    for (size_t offset = 0; base != NULL && offset < CHUNK_SIZE; offset += os_page_size())
+        base[offset] = 0;
+}
+
+static void *warming_main(void *argument)
+{
+    struct warming *const warming = argument;
+    spin_acquire(&warming->lock);
+    for (size_t left = warming->count; left > 0 && !LOAD_RELAXED(warming->cancelled); left--)
+        os_populate(warming->base + (left - 1) * CHUNK_SIZE, CHUNK_SIZE);
+    spin_release(&warming->lock);
+    STORE_RELEASE(warming->done, true);
+    return NULL;
+}
+
+static void warming_join(struct warming *warming)
+{
+    if (warming->started)
+        (void)pthread_join(warming->thread, NULL);
+    warming->started = false;
+}
+
+bool warming_begin(mps_arena_t arena, size_t count)
+{
+    struct warming *const warming = &arena->heap.warming;
+    if (!warming_is_allowed(&arena->heap, count))
+        return true;
+    char *const base =
+        warming->started && !LOAD_ACQUIRE(warming->done) ? NULL : warming_commit(&count, arena);
+    if (base == NULL)
+        return false;
+    warming_join(warming);
+    *warming = (struct warming){.base = base, .count = count};
+    warming->started = os_worker_start(&warming->thread, warming_main, warming);
+    return true;
+}
+
+void warming_cancel(struct warming *warming)
+{
+    if (!warming->started)
+        return;
+    STORE_RELAXED(warming->cancelled, true);
+    spin_acquire(&warming->lock);
+    spin_release(&warming->lock);
+}
+
+void warming_finish(struct warming *warming)
+{
+    warming_cancel(warming);
+    warming_join(warming);
+}
