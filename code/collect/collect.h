@@ -34,6 +34,7 @@ struct collector {
     struct ring condemned, candidates;
     uint32_t sweep_epoch;
     bool sweeping;
+    struct chunk *unswept;  /* The next that a helper may sweep. */
     size_t ambiguous_spans; /* Of that rank. */
 
     /* Counts of the collections that could move objects, and what location dependencies see. */

@@ -200,10 +200,11 @@ static void blocks_claim(mps_arena_t arena, struct chunk *chunk, uint64_t blocks
     const bool was_empty = chunk->free == chunk->usable;
     if (was_empty)
         chunk->use = use;
-    if (chunk->committed == 0) {
+    if (chunk->committed == 0)
         blocks_note_freed(heap, chunk);
-        heap->growing |= use != CHUNK_UNSCANNED;
-    }
+    const bool fresh = chunk->committed == 0 || chunk->warmed;
+    heap->growing |= fresh && use != CHUNK_UNSCANNED;
+    chunk->warmed = false;
     if (chunk->watched & blocks)
         pages_disarm(arena, chunk, chunk->watched & chunk->free);
     const bool outgrown = chunk == heap->chunks && !heap->from_client &&
@@ -217,7 +218,7 @@ static void blocks_claim(mps_arena_t arena, struct chunk *chunk, uint64_t blocks
         chunk->split = false;
         chunk->fresh_wait = chunk->hot_wait = chunk->on_trial = chunk->backoff = 0;
     }
-    if (arena->stopped && chunk->committed == 0)
+    if (arena->stopped && fresh)
         blocks_touch(heap, chunk->base + bit_lowest(blocks) * BLOCK_SIZE);
     heap->kept -= bit_count(blocks & chunk->committed);
     chunk->free &= ~blocks;
@@ -258,6 +259,7 @@ void blocks_keep_chunk(struct heap *heap, struct chunk *chunk)
 {
     chunk->committed = UINT64_MAX;
     chunk->split = false;
+    chunk->warmed = true;
     heap->kept += CHUNK_BLOCKS;
     blocks_note_freed(heap, chunk);
 }

@@ -59,6 +59,7 @@ struct chunk {
     uint8_t trial_age;
     uint8_t backoff; /* Doubles the wait before hot pages are protected again. */
     bool split;      /* It is no longer a huge page. */
+    bool warmed;     /* Committed ahead of need, and not yet used. */
     bool opened;     /* Protection is lifted until the end of this pause. */
 };
 
@@ -86,8 +87,8 @@ struct heap_hints {
 };
 
 struct warming {
-    char *base;
-    size_t count; /* Of chunks. */
+    const struct chunk *first;
+    size_t count; /* Of adjoining chunks. */
     pthread_t thread;
     bool started; /* And not yet joined. */
     bool cancelled, done;
@@ -139,6 +140,13 @@ ALWAYS_INLINE struct span *map_find(struct span **const *map, const void *addres
     if (UNLIKELY(leaf == NULL))
         return NULL;
     return LOAD_RELAXED(leaf[((uintptr_t)address >> BLOCK_SHIFT) & (MAP_LEAF_BLOCKS - 1)]);
+}
+
+#define CHUNK_CARDS (CHUNK_SIZE / CARD_SIZE)
+
+static inline struct card_bits *chunk_bits(const struct chunk *chunk)
+{
+    return chunk->region->bits + (size_t)(chunk - chunk->region->chunks) * CHUNK_CARDS;
 }
 
 static inline bool chunk_is_untouched(const struct chunk *chunk)

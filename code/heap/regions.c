@@ -1,7 +1,7 @@
 /* regions.c: takes address space, sets up its bookkeeping, and gives it back. */
 #include "arena/arena.h"
 
-#define REGION_CHUNK_BITS_SIZE (CHUNK_SIZE / CARD_SIZE * sizeof(struct card_bits))
+#define REGION_CHUNK_BITS_SIZE (CHUNK_CARDS * sizeof(struct card_bits))
 #define REGION_LEAF_SIZE (MAP_LEAF_BLOCKS * sizeof(struct span *))
 #define REGION_LARGEST ((size_t)1 << 46)
 

@@ -106,6 +106,7 @@ struct span {
     struct copier *filler; /* The copier that is adding to it, if it is dense. */
     size_t added;          /* Bytes copied into it in this collection. */
     size_t progress;       /* How much of a sole object has been scanned. */
+    size_t swept_ahead;    /* The units in use, if sweeping has done its bitmaps but no more. */
     size_t old_used;       /* While mixed: the bytes of its old objects. */
     struct span *next_stashed;
     struct ring in_pool;
@@ -176,6 +177,19 @@ static inline bool span_is_marked(const struct span *span, const void *object)
 {
     const size_t unit = span_unit_of(span, object);
     return LOAD_RELAXED(span->bits[unit / 64].marks) & bit_at(unit);
+}
+
+/* The units of the survivor that starts at one, given the bitmaps that have its start bit. */
+ALWAYS_INLINE size_t span_recorded_units(struct card_bits *bits, size_t unit)
+{
+    uint64_t ends = LOAD_RELAXED(bits->ends) >> unit % 64;
+    size_t units = 1;
+    for (size_t passed = 64 - unit % 64; ends == 0; passed = 64) {
+        units += passed;
+        bits++;
+        ends = LOAD_RELAXED(bits->ends);
+    }
+    return units + bit_lowest(ends);
 }
 
 /* Records an object as a survivor. Other threads may read the span's bits, but not write them. */

@@ -1,8 +1,6 @@
 /* spare.c: gives free memory back to the operating system. */
 #include "heap/heap.h"
 
-#define SPARE_CHUNK_CARDS (CHUNK_SIZE / CARD_SIZE)
-
 size_t spare_allowed(const struct heap *heap)
 {
     if (heap->spare >= 1)
@@ -29,9 +27,7 @@ static void spare_release(struct heap *heap, struct chunk *chunk, size_t count)
         idle &= ~bit_range(first, length);
     }
     if (chunk->committed == 0) {
-        struct region *const region = chunk->region;
-        os_release(region->bits + (size_t)(chunk - region->chunks) * SPARE_CHUNK_CARDS,
-                   SPARE_CHUNK_CARDS * sizeof(struct card_bits));
+        os_release(chunk_bits(chunk), CHUNK_CARDS * sizeof(struct card_bits));
         os_release(chunk->blocks, CHUNK_BLOCKS * sizeof(struct block));
     } else {
         chunk->split = true;

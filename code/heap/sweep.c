@@ -7,6 +7,8 @@
 
 #include <string.h>
 
+#define SWEEP_WORTH_SHARING (32 * MIB)
+
 /* Returns the units that the marked objects cover.
  *
  * Of the end bits, only the first at or after each mark stays. Adding the marks to the complement
@@ -50,7 +52,9 @@ void span_sweep(struct span *span)
     } else {
         size_t units = 0;
         const size_t words = (span_size(span) >> span->shift) / 64;
-        if (span->reached)
+        if (span->swept_ahead != 0)
+            units = span->swept_ahead;
+        else if (span->reached)
             units = sweep_bits(span->bits, words);
         else if (span->has_bits)
             memset(span->bits, 0, words * sizeof *span->bits);
@@ -59,7 +63,7 @@ void span_sweep(struct span *span)
         span_set_used(span, units << span->shift);
     }
     span->reached = false;
-    span->progress = 0;
+    span->progress = span->swept_ahead = 0;
     span->sweep_epoch = arena->collector.sweep_epoch;
     if (arena->settings.verify && span->recorded && !span->shown.busy)
         (void)mps_span_walk_holes(&span->shown, sweep_poison, NULL);
@@ -80,6 +84,12 @@ void sweep_begin(mps_arena_t arena)
             pool->unswept = pool->spans.next;
 }
 
+/* Any other span is being looked after, and its owner may be changing it. */
+static bool sweep_may_visit(const struct span *span)
+{
+    return span_is_old(span) && ring_is_empty(&span->in_set);
+}
+
 void sweep_some(mps_arena_t arena, size_t count)
 {
     if (!arena->collector.sweeping)
@@ -90,8 +100,7 @@ void sweep_some(mps_arena_t arena, size_t count)
                 return;
             struct span *const span = CONTAINER_OF(pool->unswept, struct span, in_pool);
             pool->unswept = pool->unswept->next;
-            /* Any other span is being looked after, and its owner may be changing it. */
-            if (span_is_old(span) && ring_is_empty(&span->in_set)) {
+            if (sweep_may_visit(span)) {
                 span_catch_up(span);
                 span_offer(span);
             }
@@ -100,7 +109,33 @@ void sweep_some(mps_arena_t arena, size_t count)
     arena->collector.sweeping = false;
 }
 
+/* The bitmaps are most of the work, and need no lock. */
+static void sweep_job(struct tracer *tracer)
+{
+    mps_arena_t arena = tracer->arena;
+    struct chunk *chunk = LOAD_RELAXED(arena->collector.unswept);
+    while (chunk != NULL) {
+        if (!__atomic_compare_exchange_n(&arena->collector.unswept, &chunk, chunk->next, true,
+                                         __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+            continue;
+        for (uint64_t lent = chunk->usable & ~chunk->free; lent != 0; lent &= lent - 1) {
+            struct span *const span =
+                arena_span_of(arena, chunk->base + bit_lowest(lent) * BLOCK_SIZE);
+            if (span != NULL && span->collected && !span->large && sweep_may_visit(span) &&
+                span->reached && span->sweep_epoch != arena->collector.sweep_epoch)
+                span->swept_ahead = sweep_bits(span->bits, (BLOCK_SIZE >> span->shift) / 64);
+        }
+        chunk = chunk->next;
+    }
+}
+
 void sweep_finish(mps_arena_t arena)
 {
+    if (arena->collector.sweeping && arena->tracing.crew.started > 0 &&
+        arena->heap.lent * BLOCK_SIZE >= SWEEP_WORTH_SHARING) {
+        arena->collector.unswept = arena->heap.chunks;
+        crew_run(arena, sweep_job);
+        crew_stand_down(arena);
+    }
     sweep_some(arena, SIZE_MAX);
 }

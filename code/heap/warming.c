@@ -5,8 +5,8 @@
  * the bottom. It changes no contents, so nothing has to wait for it but the release of memory. */
 #include "arena/arena.h"
 
-/* Counts up to `*count_io` adjoining chunks that were untouched as kept, and returns their base. */
-static char *warming_commit(size_t *count_io, mps_arena_t arena)
+/* Counts up to `*count_io` adjoining chunks that were untouched as kept, and returns the first. */
+static const struct chunk *warming_commit(size_t *count_io, mps_arena_t arena)
 {
     struct heap *const heap = &arena->heap;
     struct chunk *first = heap->chunks;
@@ -23,7 +23,7 @@ static char *warming_commit(size_t *count_io, mps_arena_t arena)
          chunk = chunk->next, count++)
         blocks_keep_chunk(heap, chunk);
     *count_io = count;
-    return first->base;
+    return first;
 }
 
 static bool warming_is_allowed(const struct heap *heap, size_t count)
@@ -32,13 +32,20 @@ static bool warming_is_allowed(const struct heap *heap, size_t count)
            heap_committed(heap) + (2 * count + 2) * CHUNK_SIZE <= heap->commit_limit;
 }
 
+static void warming_fill(const struct chunk *chunk)
+{
+    os_populate(chunk->base, CHUNK_SIZE);
+    os_populate(chunk->blocks, CHUNK_BLOCKS * sizeof(struct block));
+    os_populate(chunk_bits(chunk), CHUNK_CARDS * sizeof(struct card_bits));
+}
+
 void warming_now(mps_arena_t arena)
 {
     size_t count = 1;
-    volatile char *const base =
+    const struct chunk *const chunk =
         warming_is_allowed(&arena->heap, count) ? warming_commit(&count, arena) : NULL;
-    for (size_t offset = 0; base != NULL && offset < CHUNK_SIZE; offset += os_page_size())
-        base[offset] = 0;
+    if (chunk != NULL)
+        warming_fill(chunk);
 }
 
 static void *warming_main(void *argument)
@@ -46,7 +53,7 @@ static void *warming_main(void *argument)
     struct warming *const warming = argument;
     spin_acquire(&warming->lock);
     for (size_t left = warming->count; left > 0 && !LOAD_RELAXED(warming->cancelled); left--)
-        os_populate(warming->base + (left - 1) * CHUNK_SIZE, CHUNK_SIZE);
+        warming_fill(&warming->first[left - 1]);
     spin_release(&warming->lock);
     STORE_RELEASE(warming->done, true);
     return NULL;
@@ -64,12 +71,12 @@ bool warming_begin(mps_arena_t arena, size_t count)
     struct warming *const warming = &arena->heap.warming;
     if (!warming_is_allowed(&arena->heap, count))
         return true;
-    char *const base =
+    const struct chunk *const first =
         warming->started && !LOAD_ACQUIRE(warming->done) ? NULL : warming_commit(&count, arena);
-    if (base == NULL)
+    if (first == NULL)
         return false;
     warming_join(warming);
-    *warming = (struct warming){.base = base, .count = count};
+    *warming = (struct warming){.first = first, .count = count};
     warming->started = os_worker_start(&warming->thread, warming_main, warming);
     return true;
 }

@@ -154,7 +154,7 @@ static void schedule_run_polled(mps_arena_t arena, void *unused)
     (void)schedule_pause(arena, goal > SCHEDULE_SHORTEST_SLICE ? goal : SCHEDULE_SHORTEST_SLICE);
 }
 
-/* A heap that is growing will soon use the rest of its nursery, and room to copy into. */
+/* A heap that is growing will soon use the rest of its nursery, and room for the survivors. */
 static void schedule_warm_ahead(mps_arena_t arena)
 {
     const struct schedule *const schedule = &arena->schedule;
@@ -163,7 +163,9 @@ static void schedule_warm_ahead(mps_arena_t arena)
     RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
         if (chain->allocated[0] > 0)
             wanted = size_min(wanted, size_excess(schedule_capacity(chain), chain->allocated[0]));
-    wanted += schedule->copied;
+    wanted += schedule_full_is_due(arena)
+                  ? schedule->copied
+                  : size_from(schedule->young_survival * (double)schedule->nursery);
     const size_t count = size_excess(wanted, heap->kept * BLOCK_SIZE) / CHUNK_SIZE;
     heap->growing = count > 1 && arena->tracing.crew.limit > 1 &&
                     heap_committed(heap) > SCHEDULE_LEAST_WARMED_HEAP &&
@@ -179,7 +181,7 @@ static void schedule_warm_memory(mps_arena_t arena)
         return;
     if (arena->heap.growing)
         schedule_warm_ahead(arena);
-    if (schedule->pause_time < DEFAULT_PAUSE_TIME &&
+    if (schedule->pause_time < DEFAULT_PAUSE_TIME && !arena->heap.warming.started &&
         arena->heap.lent * BLOCK_SIZE > SCHEDULE_SMALL_HEAP / 4 &&
         arena->heap.kept * BLOCK_SIZE < size_min(schedule->nursery, SCHEDULE_MOST_WARMED))
         warming_now(arena);

@@ -8,6 +8,8 @@
 
 #define DRAIN_STEP_OBJECTS 512
 
+#define DRAIN_DEPTH 32
+#define DRAIN_PENDING_ENDS 32
 #define DRAIN_COPIES_DEPTH 8
 #define DRAIN_PREFETCHED_SIZE 256
 #define DRAIN_PART_SIZE (16 * KIB)
@@ -46,7 +48,7 @@ static NEVER_INLINE void drain_sole(struct tracer *tracer, struct span *span)
         return;
     }
     if (tracer->huge != NULL)
-        work_push(tracer, work_make(tracer->huge, tracer->huge->origin, 0));
+        work_push(tracer, work_make_marked(tracer->huge, tracer->huge->origin, 0));
     drain_next_part(tracer, span);
 }
 
@@ -71,7 +73,39 @@ ALWAYS_INLINE size_t drain_scan(struct tracer *tracer, struct span *span, char *
     return 1 + (size_t)(limit - object) / 64;
 }
 
-ALWAYS_INLINE size_t drain_marked(struct tracer *tracer, struct work work, bool parallel)
+/* End bits that a parallel tracer has yet to set. Atomic updates are cheaper together. */
+struct drain_ends {
+    size_t count;
+    struct {
+        uint64_t *word, bits;
+    } pending[DRAIN_PENDING_ENDS + 1]; /* From 1. */
+};
+
+static void drain_set_ends(struct drain_ends *ends)
+{
+    for (; ends->count > 0; ends->count--)
+        FETCH_OR(*ends->pending[ends->count].word, ends->pending[ends->count].bits);
+}
+
+ALWAYS_INLINE void drain_add_end(struct drain_ends *ends, struct span *span, const char *limit)
+{
+    const size_t last = span_unit_of(span, limit) - 1;
+    uint64_t *const word = &span->bits[last / 64].ends;
+    if (LOAD_RELAXED(*word) & bit_at(last))
+        return;
+    if (ends->pending[ends->count].word == word) {
+        ends->pending[ends->count].bits |= bit_at(last);
+        return;
+    }
+    if (ends->count == DRAIN_PENDING_ENDS)
+        drain_set_ends(ends);
+    ends->count++;
+    ends->pending[ends->count].word = word;
+    ends->pending[ends->count].bits = bit_at(last);
+}
+
+/* `ends` is null unless the tracer is parallel. */
+ALWAYS_INLINE size_t drain_marked(struct tracer *tracer, struct work work, struct drain_ends *ends)
 {
     struct span *const span = work_span(work);
     if (UNLIKELY(span->sole)) {
@@ -79,9 +113,22 @@ ALWAYS_INLINE size_t drain_marked(struct tracer *tracer, struct work work, bool 
         return span->scanned ? DRAIN_STEP_OBJECTS : 1;
     }
     char *const limit = span->format->skip(work.object);
-    span_set_end(span, limit, parallel);
+    if (ends != NULL)
+        drain_add_end(ends, span, limit);
+    else
+        span_set_end(span, limit, false);
     tracer->marked += (size_t)(limit - work.object);
     return drain_scan(tracer, span, work.object, limit);
+}
+
+/* Scan methods write references back. */
+ALWAYS_INLINE void drain_prefetch_marked(struct work work)
+{
+    const size_t size = work_size(work) != 0 ? work_size(work) : CACHE_LINE / 2;
+    for (size_t offset = CACHE_LINE; offset < size; offset += CACHE_LINE)
+        __builtin_prefetch(work.object + offset);
+    __builtin_prefetch(work.object);
+    __builtin_prefetch(work.object + size - 1);
 }
 
 /* A copy is in the cache, but what it refers to is not. Only the client knows which of its words
@@ -100,32 +147,31 @@ ALWAYS_INLINE void drain_prefetch_targets(const struct tracer *tracer, struct wo
 
 /* Work passes through a short queue on its way off the stack, which gives the memory that it needs
  * time to arrive. */
-ALWAYS_INLINE void drain_stack(struct tracer *tracer, bool parallel)
+ALWAYS_INLINE void drain_stack(struct tracer *tracer, struct drain_ends *ends)
 {
-    struct work queue[PREFETCH_DEPTH];
-    size_t first = 0, next = 0, depth = PREFETCH_DEPTH;
+    struct work queue[DRAIN_DEPTH];
+    size_t first = 0, next = 0, depth = DRAIN_DEPTH;
     for (size_t cost = 0;;) {
         while (next - first < depth && tracer->top != tracer->floor && cost < DRAIN_STEP_OBJECTS) {
             const struct work work = *--tracer->top;
-            queue[next++ % PREFETCH_DEPTH] = work;
-            if (work_size(work) != 0) {
+            queue[next++ % DRAIN_DEPTH] = work;
+            if (work_is_copied(work)) {
                 drain_prefetch_targets(tracer, work);
                 depth = DRAIN_COPIES_DEPTH;
             } else {
-                __builtin_prefetch(work.object);
-                __builtin_prefetch(work.object + CACHE_LINE / 2);
+                drain_prefetch_marked(work);
             }
         }
         if (first == next) {
-            if (cost >= DRAIN_STEP_OBJECTS || !tracer_mark_delayed(tracer))
+            if (cost >= DRAIN_STEP_OBJECTS || !batch_finish(tracer))
                 return;
             continue;
         }
-        const struct work work = queue[first++ % PREFETCH_DEPTH];
+        const struct work work = queue[first++ % DRAIN_DEPTH];
         if (work_size(work) == 0) {
-            cost += drain_marked(tracer, work, parallel);
+            cost += drain_marked(tracer, work, ends);
         } else {
-            tracer->scanned_copies += work_size(work);
+            tracer->scanned_copies += work_is_copied(work) ? work_size(work) : 0;
             cost += drain_scan(tracer, work_span(work), work.object, work.object + work_size(work));
         }
     }
@@ -136,7 +182,7 @@ ALWAYS_INLINE void drain_stack(struct tracer *tracer, bool parallel)
 static bool drain_step(struct tracer *tracer)
 {
     if (tracer->top == tracer->floor) {
-        if (tracer_mark_delayed(tracer))
+        if (batch_finish(tracer))
             return true;
         if (!work_take_own(tracer)) {
             if (tracer->huge != NULL) {
@@ -147,10 +193,16 @@ static bool drain_step(struct tracer *tracer)
                 return false;
         }
     }
-    if (tracer->parallel)
-        drain_stack(tracer, true);
-    else
-        drain_stack(tracer, false);
+    if (!tracer->parallel) {
+        drain_stack(tracer, NULL);
+        return true;
+    }
+    struct drain_ends ends;
+    ends.count = 0;
+    ends.pending[0].word = NULL;
+    ends.pending[0].bits = 0;
+    drain_stack(tracer, &ends);
+    drain_set_ends(&ends);
     return true;
 }
 

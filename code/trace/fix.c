@@ -18,18 +18,6 @@ char *tracer_end_object(struct tracer *tracer, struct span *span, char *object)
     return limit;
 }
 
-ALWAYS_INLINE size_t fix_recorded_units(struct card_bits *bits, size_t unit)
-{
-    uint64_t ends = LOAD_RELAXED(bits->ends) >> unit % 64;
-    size_t units = 1;
-    for (size_t passed = 64 - unit % 64; ends == 0; passed = 64) {
-        units += passed;
-        bits++;
-        ends = LOAD_RELAXED(bits->ends);
-    }
-    return units + bit_lowest(ends);
-}
-
 /* Does not touch the object: it is prefetched later, when it comes off the stack. */
 ALWAYS_INLINE bool fix_mark(struct tracer *tracer, struct span *span, char *object,
                             enum manner manner)
@@ -51,9 +39,9 @@ ALWAYS_INLINE bool fix_mark(struct tracer *tracer, struct span *span, char *obje
     }
     /* A leaf that has survived before is not touched at all: the bitmaps know its size. */
     if (!span->scanned && (LOAD_RELAXED(bits->starts) & bit))
-        tracer->marked += fix_recorded_units(bits, unit) << span->shift;
+        tracer->marked += span_recorded_units(bits, unit) << span->shift;
     else
-        work_push(tracer, work_make(span, object, 0));
+        work_push(tracer, work_make_marked(span, object, 0));
     return true;
 }
 
@@ -88,7 +76,7 @@ ALWAYS_INLINE void fix_queue_copy(struct tracer *tracer, struct span *span, char
             return;
         }
     }
-    work_push(tracer, work_make(span, copy, size));
+    work_push(tracer, work_make_copied(span, copy, size));
 }
 
 /* Returns the copy, or null if the object is to stay. */
@@ -167,19 +155,14 @@ static NEVER_INLINE mps_res_t fix_evacuate_parallel(struct tracer *tracer, mps_a
     return fix_evacuate(tracer, span, ref_io, MANNER_PARALLEL);
 }
 
-/* Swaps a reference for one met a little earlier, if there is one. */
-ALWAYS_INLINE bool fix_delay(struct tracer *tracer, struct work *work_io)
+ALWAYS_INLINE mps_res_t fix_delay(struct tracer *tracer, struct span *span, char *object)
 {
-    const struct span *const span = work_span(*work_io);
-    os_prefetch_to_write(&span->bits[span_unit_of(span, work_io->object) / 64]);
-    const size_t next = tracer->next_delayed++;
-    const struct work earlier = tracer->delayed[next % PREFETCH_DEPTH];
-    tracer->delayed[next % PREFETCH_DEPTH] = *work_io;
-    if (next - tracer->first_delayed < PREFETCH_DEPTH)
-        return false;
-    tracer->first_delayed++;
-    *work_io = earlier;
-    return true;
+    const size_t unit = span_unit_of(span, object), next = tracer->next_delayed;
+    struct card_bits *const bits = &span->bits[unit / 64];
+    os_prefetch_to_write(bits);
+    tracer->delayed[next] = (struct delayed){bits, (uintptr_t)span + unit % 64};
+    tracer->next_delayed = next + 1;
+    return UNLIKELY((next + 1) % BATCH_SIZE == 0) ? batch_turn(tracer) : MPS_RES_OK;
 }
 
 ALWAYS_INLINE mps_res_t fix_exact(struct tracer *tracer, mps_addr_t *ref_io, enum manner manner)
@@ -196,23 +179,10 @@ ALWAYS_INLINE mps_res_t fix_exact(struct tracer *tracer, mps_addr_t *ref_io, enu
                                            : fix_evacuate(tracer, span, ref_io, MANNER_CAREFUL);
     if (condemned == 0)
         return MPS_RES_OK;
-    struct work work = work_make(span, object, 0);
-    if (manner != MANNER_CAREFUL && tracer->delaying && !fix_delay(tracer, &work))
-        return MPS_RES_OK;
-    (void)fix_mark(tracer, work_span(work), work.object, manner);
+    if (manner == MANNER_PARALLEL || (manner == MANNER_SERIAL && tracer->delaying))
+        return fix_delay(tracer, span, object);
+    (void)fix_mark(tracer, span, object, manner);
     return MPS_RES_OK;
-}
-
-bool tracer_mark_delayed(struct tracer *tracer)
-{
-    if (tracer->first_delayed == tracer->next_delayed)
-        return false;
-    while (tracer->first_delayed != tracer->next_delayed) {
-        const struct work work = tracer->delayed[tracer->first_delayed++ % PREFETCH_DEPTH];
-        (void)fix_mark(tracer, work_span(work), work.object,
-                       tracer->parallel ? MANNER_PARALLEL : MANNER_SERIAL);
-    }
-    return true;
 }
 
 mps_res_t fix_serial(mps_ss_t ss, mps_addr_t *ref_io)

@@ -16,28 +16,40 @@
 
 #define TRACER_LIMIT 256
 #define PACKET_SIZE ((size_t)4096)
-#define PREFETCH_DEPTH 32
+#define BATCH_SIZE ((size_t)32)
 
-/* A marked object, or a short run of copies. The size of a run takes the top bits of the span's
- * address, which no mapping uses. */
+/* A marked object, or a short run of those or of copies. The size of a run takes the top bits of
+ * the span's address, which no mapping uses, and the lowest says that the objects are copies. */
 struct work {
     char *object;
     uintptr_t span_and_size;
 };
 
 #define WORK_SIZE_SHIFT 48
+#define WORK_COPIED 1U
 
-static inline struct work work_make(struct span *span, char *object, size_t size)
+static inline struct work work_make_marked(struct span *span, char *object, size_t size)
 {
     return (struct work){object, (uintptr_t)span | size << WORK_SIZE_SHIFT};
 }
 
-static inline struct span *work_span(struct work work)
+static inline struct work work_make_copied(struct span *span, char *object, size_t size)
 {
-    return (struct span *)(work.span_and_size & (((uintptr_t)1 << WORK_SIZE_SHIFT) - 1));
+    return (struct work){object, ((uintptr_t)span + WORK_COPIED) | size << WORK_SIZE_SHIFT};
 }
 
-/* 0 for a marked object, whose size is not known yet. */
+static inline bool work_is_copied(struct work work)
+{
+    return work.span_and_size & WORK_COPIED;
+}
+
+static inline struct span *work_span(struct work work)
+{
+    return (struct span *)(work.span_and_size &
+                           (((uintptr_t)1 << WORK_SIZE_SHIFT) - 1 - WORK_COPIED));
+}
+
+/* 0 for a marked object whose size is not known yet. */
 static inline size_t work_size(struct work work)
 {
     return work.span_and_size >> WORK_SIZE_SHIFT;
@@ -49,6 +61,12 @@ struct packet {
     struct packet *next;
     size_t count;
     struct work entries[PACKET_CAPACITY];
+};
+
+/* A mark that is put off. A span is aligned to 64 bytes, which leaves room for the bit's number. */
+struct delayed {
+    struct card_bits *bits;
+    uintptr_t span_and_bit;
 };
 
 /* Slices keep their work in a lane of their own, while minor collections come and go. */
@@ -94,7 +112,7 @@ struct tracer {
     bool in_root; /* It is of a root. */
     bool opening; /* Lift the protection of a chunk before scanning in it. */
     bool verifying;
-    bool delaying; /* The bitmaps are too big for the cache. */
+    bool delaying; /* Mark in batches, even alone. */
     enum mode mode;
     enum lane lane;
     size_t copier_index;                /* Of its copier, from a span's first. */
@@ -106,9 +124,10 @@ struct tracer {
 
     mps_addr_t holder; /* The object of weak rank that is being scanned. */
 
-    /* References whose mark bits are on their way to the cache. */
-    size_t first_delayed, next_delayed;
-    struct work delayed[PREFETCH_DEPTH];
+    /* Marks whose bits are on their way to the cache. One half fills while the other waits. */
+    size_t next_delayed;
+    bool other_half_delayed;
+    struct delayed delayed[2 * BATCH_SIZE];
 
     /* Bytes, in this pause. */
     size_t marked, scanned_copies, scanned_notes;
@@ -187,8 +206,6 @@ MPS_INTERNAL mps_res_t fix_serial(mps_ss_t ss, mps_addr_t *ref_io);
 MPS_INTERNAL mps_res_t fix_parallel(mps_ss_t ss, mps_addr_t *ref_io);
 MPS_INTERNAL mps_res_t fix_careful(mps_ss_t ss, mps_addr_t *ref_io);
 MPS_INTERNAL mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io);
-/* Marks the objects whose marking was delayed. False if there were none. */
-MPS_INTERNAL bool tracer_mark_delayed(struct tracer *tracer);
 /* Fixes an exact reference, whatever rank is being scanned. */
 MPS_INTERNAL void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io);
 /* Sets the end bit of a marked object, and returns its limit as a client pointer. */
@@ -197,6 +214,13 @@ MPS_INTERNAL char *tracer_end_object(struct tracer *tracer, struct span *span, c
 MPS_INTERNAL void tracer_pin(struct tracer *tracer, mps_addr_t object);
 /* The address of an object of a condemned span if it has been reached; otherwise null. */
 MPS_INTERNAL mps_addr_t tracer_reached(struct tracer *tracer, struct span *span, mps_addr_t object);
+
+/* batch.c */
+
+/* A half is full: marks from the other, to make room. Returns MPS_RES_OK, to suit a tail call. */
+MPS_INTERNAL mps_res_t batch_turn(struct tracer *tracer);
+/* Marks all that was put off. False if there was nothing. */
+MPS_INTERNAL bool batch_finish(struct tracer *tracer);
 
 /* copiers.c */
 

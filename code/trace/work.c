@@ -160,10 +160,10 @@ void work_share(struct tracer *tracer)
 
 void work_publish(struct tracer *tracer)
 {
-    (void)tracer_mark_delayed(tracer);
+    (void)batch_finish(tracer);
 
     if (tracer->huge != NULL)
-        work_push(tracer, work_make(tracer->huge, tracer->huge->origin, 0));
+        work_push(tracer, work_make_marked(tracer->huge, tracer->huge->origin, 0));
     tracer->huge = NULL;
     if (tracer->top != tracer->floor)
         work_publish_packet(tracer, tracer->packet, (size_t)(tracer->top - tracer->floor));
