@@ -163,9 +163,7 @@ static void schedule_warm_ahead(mps_arena_t arena)
     RING_FOR (struct mps_chain_s, chain, &arena->chains, in_arena)
         if (chain->allocated[0] > 0)
             wanted = size_min(wanted, size_excess(schedule_capacity(chain), chain->allocated[0]));
-    wanted += schedule_full_is_due(arena)
-                  ? schedule->copied
-                  : size_from(schedule->young_survival * (double)schedule->nursery);
+    wanted += schedule->copied;
     const size_t count = size_excess(wanted, heap->kept * BLOCK_SIZE) / CHUNK_SIZE;
     heap->growing = count > 1 && arena->tracing.crew.limit > 1 &&
                     heap_committed(heap) > SCHEDULE_LEAST_WARMED_HEAP &&

@@ -146,7 +146,6 @@ bool work_is_published(const struct tracer *tracer)
 /* The bottom of a stack is nearest the roots, and so tends to lead to the most. */
 void work_share(struct tracer *tracer)
 {
-
     const size_t count = (size_t)(tracer->top - tracer->floor);
     const size_t given = tracer->huge != NULL ? count : count / 2;
     struct packet *const packet = given > 0 ? work_new_packet(tracer) : NULL;

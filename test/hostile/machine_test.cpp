@@ -145,7 +145,9 @@ TEST_F(Machine, LinesThatAreGarbageArePassedOver)
 TEST_F(Machine, AnArenaCollectsHarderToStayWithinItsGroupsMemory)
 {
     const auto peak_in_use = [&] {
-        reopen();
+        Options options; // Whatever the machine's speed, garbage gathers in the old generation.
+        options.generations = {{1024, 0.9}, {1024 * KiB, 0.5}};
+        reopen(options);
         mps_addr_t *window = new_roots(200);
         size_t peak = 0;
         for (size_t i = 0; i < 4000; i++) {
