@@ -156,7 +156,8 @@ ALWAYS_INLINE void drain_stack(struct tracer *tracer, struct drain_ends *ends)
             const struct work work = *--tracer->top;
             queue[next++ % DRAIN_DEPTH] = work;
             if (work_is_copied(work)) {
-                drain_prefetch_targets(tracer, work);
+                if (LIKELY(tracer->peeking))
+                    drain_prefetch_targets(tracer, work);
                 depth = DRAIN_COPIES_DEPTH;
             } else {
                 drain_prefetch_marked(work);

@@ -112,6 +112,7 @@ struct tracer {
     bool in_root; /* It is of a root. */
     bool opening; /* Lift the protection of a chunk before scanning in it. */
     bool verifying;
+    bool peeking;  /* Look at words that the client may never have written. Valgrind objects. */
     bool delaying; /* Mark in batches, even alone. */
     enum mode mode;
     enum lane lane;

@@ -24,6 +24,7 @@ void tracing_init(mps_arena_t arena, void *tracers, struct packet *reserve, size
         tracer->copier_index = DESTINATION_COUNT * index;
         tracer->arena = arena;
         tracer->verifying = arena->settings.verify;
+        tracer->peeking = !os_valgrind_is_watching();
     }
 }
 

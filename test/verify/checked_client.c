@@ -14,6 +14,7 @@
 #include <semaphore.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define NOT_INLINED __attribute__((noinline))
 
@@ -126,6 +127,29 @@ static void collect(void)
     free(unwritten);
 }
 
+/* Has an object copied whose last word was never written, as a structure's gap is not. */
+static NOT_INLINED void move_object_with_gap(void)
+{
+    static mps_addr_t object;
+    mps_word_t *const unwritten = malloc(sizeof *unwritten);
+    mps_root_t root = NULL;
+    mps_ap_t ap = NULL;
+    require(unwritten != NULL, "malloc");
+    CHECK(mps_root_create_area(&root, arena, mps_rank_exact(), 0, &object, &object + 1,
+                               mps_scan_area, NULL));
+    CHECK(mps_ap_create_k(&ap, moving, mps_args_none));
+    CHECK(test_make(&object, ap, 1, 1, sizeof *unwritten));
+    __asm__ __volatile__("" : : "r"(unwritten) : "memory");
+    memcpy(test_bytes(object), unwritten, sizeof *unwritten);
+    mps_ap_destroy(ap);
+
+    const mps_word_t before = (mps_word_t)object;
+    CHECK(mps_arena_collect(arena));
+    require((mps_word_t)object != before && test_id(object) == 1, "the object has moved");
+    mps_root_destroy(root);
+    free(unwritten);
+}
+
 #ifdef HAS_FAKE_STACKS
 struct sightings {
     mps_addr_t *variable;
@@ -176,6 +200,7 @@ int main(void)
     await(&waiting);
 
     with_stack_root(cold, collect);
+    move_object_with_gap();
 #ifdef HAS_FAKE_STACKS
     check_that_padding_is_not_scanned();
 #endif
