@@ -44,7 +44,7 @@ static void queue_discard(mps_arena_t arena, struct mps_message_s *message)
     queue_free(arena, message);
 }
 
-static void queue_count(struct messages *messages, size_t queued)
+static inline void queue_count(struct messages *messages, size_t queued)
 {
     if (messages->flag.open && (queued > 0) != (messages->queued > 0))
         os_flag_set(&messages->flag, queued > 0);
@@ -55,14 +55,15 @@ void message_post(mps_arena_t arena, struct mps_message_s *message, mps_message_
 {
     struct messages *const messages = &arena->messages;
     struct message_queue *const queue = &messages->queues[type];
-    message->type = type & 7;
+    *message = (struct mps_message_s){.object = message->object,
+                                      .count = message->count,
+                                      .sequence = (messages->round * 8 + queue_places[type]) &
+                                                  (UINT64_MAX >> 8),
+                                      .type = type & 7};
     if (!queue->enabled) {
         queue_free(arena, message);
         return;
     }
-    message->sequence = (messages->round * 8 + queue_places[type]) & (UINT64_MAX >> 8);
-    message->fetched = false;
-    message->next = NULL;
     *(queue->first == NULL ? &queue->first : &queue->last->next) = message;
     queue->last = message;
     ring_append(&messages->undiscarded.young, &message->in_registry);

@@ -9,7 +9,7 @@
 
 enum manner { MANNER_SERIAL, MANNER_PARALLEL, MANNER_CAREFUL };
 
-char *tracer_end_object(struct tracer *tracer, struct span *span, char *object)
+inline char *tracer_end_object(struct tracer *tracer, struct span *span, char *object)
 {
     if (span->sole)
         return span->dense + span_header_size(span);
@@ -34,8 +34,14 @@ ALWAYS_INLINE bool fix_mark(struct tracer *tracer, struct span *span, char *obje
     if (!LOAD_RELAXED(span->reached))
         STORE_RELAXED(span->reached, true);
     if (manner == MANNER_CAREFUL) {
-        (void)tracer_end_object(tracer, span, object);
+        const size_t size = (size_t)(tracer_end_object(tracer, span, object) - object);
         weakness_on_reach(tracer, span, object);
+        if (!span->large) {
+            tracer->marked += size;
+            if (span->scanned)
+                work_push(tracer, work_make_marked(span, object, size));
+            return true;
+        }
     }
     /* A leaf that has survived before is not touched at all: the bitmaps know its size. */
     if (!span->scanned && (LOAD_RELAXED(bits->starts) & bit))
@@ -92,6 +98,8 @@ ALWAYS_INLINE char *fix_copy(struct tracer *tracer, struct span *span, char *obj
     if (UNLIKELY(size > (uintptr_t)copier->limit - (uintptr_t)copier->free) &&
         (size > BLOCK_SIZE || !copier_refill(copier, size)))
         return NULL;
+    if (UNLIKELY(!LOAD_RELAXED(span->evacuated)))
+        STORE_RELAXED(span->evacuated, true);
     char *const base = copier->free, *const copy = base + format->header_size;
     copier->free = base + size;
     fix_copy_bytes(base, object - format->header_size, size);
@@ -242,7 +250,7 @@ void tracer_pin(struct tracer *tracer, mps_addr_t object)
         fix_in_place(tracer, span, object);
 }
 
-mps_addr_t tracer_reached(struct tracer *tracer, struct span *span, mps_addr_t object)
+inline mps_addr_t tracer_reached(struct tracer *tracer, struct span *span, mps_addr_t object)
 {
     if (!(span->condemned & tracer->heeded & CONDEMNED_EVACUATE))
         return span_is_marked(span, object) ? object : NULL;

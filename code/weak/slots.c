@@ -12,7 +12,7 @@ static bool slots_is_late(const struct span *span, mps_addr_t object)
 
 /* Whether a reference is known to be live, and if so, updates it. An `early` one must have been
  * reached before anything was kept for mourning or finalization. */
-static bool slots_follow(struct tracer *tracer, mps_addr_t *ref_io, bool early)
+ALWAYS_INLINE bool slots_follow(struct tracer *tracer, mps_addr_t *ref_io, bool early)
 {
     mps_addr_t object = *(_mps_any_pointer_t *)ref_io;
     struct span *const span = map_find(tracer->map, object);
@@ -35,7 +35,7 @@ static bool slots_follow(struct tracer *tracer, mps_addr_t *ref_io, bool early)
 }
 
 /* Some part is not known to be live. If that is final, splats it. */
-static void slots_doubt(struct tracer *tracer, struct slot *slot)
+ALWAYS_INLINE void slots_doubt(struct tracer *tracer, struct slot *slot)
 {
     if (tracer->mode != MODE_SETTLE && tracer->mode != MODE_JUDGE) {
         tracer->findings |= FINDING_UNSETTLED;
