@@ -6,6 +6,8 @@
 #define FILL_LARGEST_STASH 16
 /* Refills see only a sample of the vectors, so each counts for this many collections. */
 #define FILL_VECTOR_MEMORY 4
+/* From this size, copying an object takes much longer than marking it. */
+#define FILL_BULKY_SIZE 256
 
 /* Spans that are swept for each refill that takes the arena lock. */
 #define FILL_SWEEP_STEP 512
@@ -175,14 +177,26 @@ static NEVER_INLINE bool fill_from_stash(struct point *point, size_t size)
     return filled;
 }
 
+/* An object is likely to cause a refill in proportion to its size, so these are a fair sample of
+ * the bytes allocated. Threads may lose each other's updates. */
+static void fill_sample(struct pool_history *history, size_t size)
+{
+    const unsigned before = LOAD_RELAXED(history->bulk);
+    const unsigned after = (15 * before + (size >= FILL_BULKY_SIZE ? UINT8_MAX : 0)) / 16;
+    if (after != before)
+        STORE_RELAXED(history->bulk, (uint8_t)after);
+    if (size >= VECTOR_SIZE)
+        STORE_RELAXED(history->vectors, FILL_VECTOR_MEMORY);
+}
+
 mps_res_t mps_ap_fill(mps_addr_t *p_o, mps_ap_t ap, size_t size)
 {
     struct point *const point = point_from(ap);
     if (UNLIKELY(ap->init != ap->alloc || size - 1 >= SIZE_CEILING ||
                  (size & (point->pool->setup.alignment - 1)) != 0))
         return fill_refuse(point, size);
-    if (UNLIKELY(size - VECTOR_SIZE <= MPS_LARGE_OBJECT_SIZE - VECTOR_SIZE))
-        STORE_RELAXED(point->pool->history.vectors, FILL_VECTOR_MEMORY);
+    if (size <= MPS_LARGE_OBJECT_SIZE)
+        fill_sample(&point->pool->history, size);
     const mps_res_t res = fill_from_stash(point, size) ? MPS_RES_OK : fill_locked(point, size);
     if (res == MPS_RES_OK) /* The macro passes the address of `init`, which points_hold reads. */
         STORE_RELAXED(*p_o, ap->init);

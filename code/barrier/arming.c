@@ -1,7 +1,7 @@
 /* arming.c: chooses, chunk by chunk, between protecting old pages and rescanning them.
  *
  * A page is fresh until it is written while protected, and hot afterwards. Each kind is rescanned
- * until that has cost as much as protection is expected to. */
+ * until that has cost as much as protection is expected to, and an audition has borne that out. */
 #include "arena/arena.h"
 
 /* With less than this to rescan, protection is not worth two descriptors. */
@@ -69,6 +69,17 @@ static void arming_give_up(mps_arena_t arena, struct chunk *chunk)
     chunk->split = false;
 }
 
+/* The blocks that have no page protected or remembered. */
+static uint64_t arming_open_blocks(const struct arming_choice *fresh,
+                                   const struct arming_choice *hot)
+{
+    uint64_t blocks = 0;
+    for (unsigned index = 0; index < CHUNK_BLOCKS; index++)
+        if ((fresh->cards[index] | hot->cards[index]) == UINT64_MAX)
+            blocks |= bit_at(index);
+    return blocks;
+}
+
 /* Returns the bytes that were protected for the first time. */
 static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow_fresh,
                               bool allow_splits)
@@ -80,14 +91,6 @@ static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow
     const size_t page = barrier->page_cards * CARD_SIZE;
     chunk->fresh_wait = fresh.size > 0 ? chunk->fresh_wait + 1 : 0;
     chunk->hot_wait = hot.size > 0 ? chunk->hot_wait + 1 : 0;
-
-    struct arming_sample sample = {.scan_cost = arena->schedule.scan_cost * (double)page,
-                                   .fault_cost = barrier->fault_cost,
-                                   .write_chance = 1,
-                                   .pages = hot.size / page,
-                                   .waited = chunk->hot_wait >> chunk->backoff,
-                                   .urgent = arming_is_urgent(arena),
-                                   .splits = !chunk->split};
     if (!forced && chunk->split && hot.size > CHUNK_SIZE - CHUNK_SIZE / 4 &&
         chunk->committed == UINT64_MAX &&
         policy_fits_pause(os_now() - arena->collector.pause.began, arena->schedule.pause_time)) {
@@ -95,19 +98,36 @@ static size_t arming_consider(mps_arena_t arena, struct chunk *chunk, bool allow
         return 0;
     }
 
-    if (hot.size > 0 &&
-        (forced || ((allow_splits || chunk->split) && policy_should_arm(&sample)))) {
-        pages_arm(arena, chunk, hot.cards);
-        chunk->hot_wait = 0;
-        chunk->backoff += chunk->backoff < ARMING_MOST_BACKOFF;
-    }
-
+    const bool auditioned = chunk->auditioned != 0;
+    struct arming_sample sample = {.scan_cost = arena->schedule.scan_cost * (double)page,
+                                   .fault_cost = barrier->fault_cost,
+                                   .write_chance = 1,
+                                   .seen_written = audition_end(chunk),
+                                   .pages = hot.size / page,
+                                   .waited = chunk->hot_wait >> chunk->backoff,
+                                   .urgent = arming_is_urgent(arena),
+                                   .splits = !chunk->split};
+    const bool arm_hot =
+        hot.size > 0 && (forced || ((allow_splits || chunk->split) && policy_should_arm(&sample)));
     sample.write_chance = (barrier->trial_written + 16) / (barrier->trial_pages + 512);
     sample.pages = fresh.size / page;
     sample.waited = chunk->fresh_wait;
     sample.splits = !chunk->split && !pages_fill_chunk(chunk, fresh.cards);
-    if (fresh.size == 0 || !(forced || (allow_fresh && (allow_splits || !sample.splits) &&
-                                        policy_should_arm(&sample))))
+    const bool arm_fresh =
+        fresh.size > 0 &&
+        (forced || ((allow_splits || !sample.splits) && policy_should_arm(&sample)));
+
+    if ((arm_hot || arm_fresh) && !forced && !sample.urgent && !auditioned) {
+        audition_begin(chunk, arming_open_blocks(&fresh, &hot));
+        if (chunk->auditioned != 0)
+            return 0;
+    }
+    if (arm_hot) {
+        pages_arm(arena, chunk, hot.cards);
+        chunk->hot_wait = 0;
+        chunk->backoff += chunk->backoff < ARMING_MOST_BACKOFF;
+    }
+    if (!arm_fresh || !(allow_fresh || forced))
         return 0;
     pages_arm(arena, chunk, fresh.cards);
     chunk->fresh_wait = chunk->trial_age = 0;

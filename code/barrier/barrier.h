@@ -73,6 +73,13 @@ MPS_INTERNAL bool pages_are_available(mps_arena_t arena);
 /* Gives up the record, as a forked child must. */
 MPS_INTERNAL void pages_abandon(mps_arena_t arena);
 
+/* audition.c */
+
+/* Takes digests of a few pages of these blocks. */
+MPS_INTERNAL void audition_begin(struct chunk *chunk, uint64_t blocks);
+/* The fraction of those pages that have changed or been freed since. */
+MPS_INTERNAL double audition_end(struct chunk *chunk);
+
 /* arming.c */
 
 /* Stopped, and last in a collection: protects what is cheaper to watch than to rescan. */

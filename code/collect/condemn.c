@@ -115,7 +115,7 @@ void condemn(mps_arena_t arena, const struct plan *plan)
         if (!pool_has(pool, MPS_POOL_COLLECTED))
             continue;
         pool->leftover = NULL;
-        pool->survival[0] = pool->survival[1] = (struct survival){0, 0};
+        pool->survival[0] = pool->survival[1] = (struct survival){0};
         if (plan->full)
             shelf_clear(pool);
         if (plan->full && collector->stage != STAGE_MARKING)

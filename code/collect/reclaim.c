@@ -54,9 +54,10 @@ static void reclaim_promote(mps_arena_t arena, struct span *span)
         span_transfer(span, pool->setup.tenure_pool);
     reclaim_make_old(arena, span);
     /* Allocation or copying will fill the holes, and they are counted then. But a moving pool may
-     * copy little, so there half of them count now. */
+     * copy little, so there half of them count now, or all if it has given up copying. */
     const size_t holes = span_size(span) - span->shown.used;
-    arena->collector.old_growth += span->shown.used + (span->large     ? holes
+    const bool unfilled = span->large || (span->movable && pool->history.keep_nursery);
+    arena->collector.old_growth += span->shown.used + (unfilled        ? holes
                                                        : span->movable ? holes / 2
                                                                        : 0);
 }
@@ -67,6 +68,7 @@ static void reclaim_span(mps_arena_t arena, struct span *span)
     mps_pool_t pool = span->shown.pool;
     ring_remove(&span->in_set);
     condemn_set_zones(arena, span, false);
+    const size_t before = span->shown.used;
     span_sweep(span);
     const size_t used = span->shown.used;
     if (span_is_old(span)) {
@@ -77,8 +79,10 @@ static void reclaim_span(mps_arena_t arena, struct span *span)
         span->condemned = CONDEMNED_OLD;
         span->mixed = false;
     } else {
-        if (!span->large)
+        if (!span->large && (used > 0 || span->evacuated)) {
             pool->survival[span->shown.age].survived += used;
+            pool->survival[span->shown.age].shared += before;
+        }
         span->condemned = 0;
         if (used > 0)
             span_set_age(span, span->next_age);
@@ -87,6 +91,7 @@ static void reclaim_span(mps_arena_t arena, struct span *span)
         else
             ring_append(&collector->young, &span->in_set);
     }
+    span->evacuated = false;
     span->finding = span_is_old(span) ? 0 : FINDING_YOUNG;
     span_offer(span);
 }

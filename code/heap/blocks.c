@@ -30,6 +30,7 @@ static void blocks_update_hints(struct heap *heap)
     if (heap->lowest_freed == NULL)
         return;
     for (struct heap_hints *hints = heap->hints; hints < heap->hints + 2; hints++) {
+        blocks_lower_hints(hints->at_home, HEAP_HOMES, heap->lowest_freed);
         blocks_lower_hints(hints->suited, CHUNK_USE_COUNT, heap->lowest_freed);
         blocks_lower_hints(hints->committed, HEAP_RUN_CLASSES, heap->lowest_freed);
         blocks_lower_hints(hints->any, HEAP_RUN_CLASSES, heap->lowest_freed);
@@ -94,22 +95,48 @@ static struct place blocks_find_run(struct heap *heap, size_t count, size_t alig
     return (struct place){NULL, 0};
 }
 
-/* One block in a chunk that is resident already and has this use, or none. */
-static struct place blocks_find_suited(struct heap *heap, enum chunk_use use)
+static bool blocks_suit(const struct heap *heap, const struct chunk *chunk, enum chunk_use use)
+{
+    return blocks_available(chunk, use, false) != 0 && chunk->committed != 0 &&
+           (chunk->use == use || chunk->free == chunk->usable || chunk == heap->chunks);
+}
+
+/* A chunk that is resident already and has this use, or null. */
+static struct chunk *blocks_find_suited_chunk(struct heap *heap, enum chunk_use use)
 {
     struct chunk **const hint = &heap->hints[blocks_shun_taint(use)].suited[use];
-    struct chunk *chunk = *hint;
-    for (; chunk != NULL; chunk = chunk->next)
-        if (blocks_available(chunk, use, false) != 0 && chunk->committed != 0 &&
-            (chunk->use == use || chunk->free == chunk->usable || chunk == heap->chunks))
-            break;
-    *hint = chunk;
+    while (*hint != NULL && !blocks_suit(heap, *hint, use))
+        *hint = (*hint)->next;
+    return *hint;
+}
+
+/* Memory that another processor wrote last must be fetched from its cache, which can be slower than
+ * from main memory. So each processor goes back to the part of the nursery that it had before. */
+static struct chunk *blocks_find_chunk_at_home(struct heap *heap)
+{
+    const unsigned home = os_processor() % HEAP_HOMES;
+    struct chunk **const hint = &heap->hints[blocks_shun_taint(CHUNK_NURSERY)].at_home[home];
+    while (*hint != NULL && ((*hint)->home != home || !blocks_suit(heap, *hint, CHUNK_NURSERY)))
+        *hint = (*hint)->next;
+    struct chunk *const chunk =
+        *hint != NULL ? *hint : blocks_find_suited_chunk(heap, CHUNK_NURSERY);
+    if (chunk != NULL)
+        chunk->home = (uint8_t)home;
+    return chunk;
+}
+
+static struct place blocks_find_suited(mps_arena_t arena, enum chunk_use use)
+{
+    struct heap *const heap = &arena->heap;
+    const bool shared = use == CHUNK_NURSERY && arena->threads.next != arena->threads.previous;
+    struct chunk *const chunk =
+        shared ? blocks_find_chunk_at_home(heap) : blocks_find_suited_chunk(heap, use);
     if (chunk == NULL)
         return (struct place){NULL, 0};
     const uint64_t available = blocks_available(chunk, use, false);
     uint64_t preferred = available & chunk->committed;
     /* When verifying, take turns, so that a stale reference points at poison for a while. */
-    if (CONTAINER_OF(heap, struct mps_arena_s, heap)->settings.verify)
+    if (arena->settings.verify)
         preferred = available & (UINT64_MAX << heap->turn % CHUNK_BLOCKS);
     const unsigned index = bit_lowest(preferred != 0 ? preferred : available);
     heap->turn = index + 1;
@@ -147,7 +174,7 @@ static mps_res_t blocks_find(struct place *place_o, mps_arena_t arena, size_t co
     const bool ample = heap_committed(heap) + 2 * CHUNK_SIZE <= heap->commit_limit;
     blocks_update_hints(heap);
     if (single && ample) {
-        *place_o = blocks_find_suited(heap, use);
+        *place_o = blocks_find_suited(arena, use);
         if (place_o->chunk != NULL)
             return MPS_RES_OK;
         /* Keep the uses apart, unless that wastes much. */
@@ -216,6 +243,7 @@ static void blocks_claim(mps_arena_t arena, struct chunk *chunk, uint64_t blocks
         os_gather_huge(chunk->base, CHUNK_SIZE);
     if (was_empty) {
         chunk->split = false;
+        chunk->auditioned = 0;
         chunk->fresh_wait = chunk->hot_wait = chunk->on_trial = chunk->backoff = 0;
     }
     if (arena->stopped && fresh)

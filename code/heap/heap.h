@@ -33,6 +33,8 @@ enum chunk_use {
     CHUNK_USE_COUNT
 };
 
+#define AUDITION_SAMPLES 16
+
 /* The masks have a bit for each block. */
 struct chunk {
     char *base;
@@ -47,15 +49,18 @@ struct chunk {
     uint64_t committed;         /* Lent, or kept for reuse. */
     uint64_t noted[NOTE_COUNT]; /* First blocks of the spans that have notes. */
     enum chunk_use use;
+    uint8_t home; /* The processor that last had it for a nursery, modulo HEAP_HOMES. */
 
     /* The write barrier's. */
     uint64_t carded, paged; /* Old and scanned, by the means that covers them. */
     uint64_t dirty;         /* With marked cards, during a harvest. */
     uint64_t watched;       /* With some page protected, even if free. */
     uint64_t sealed;        /* With every page protected. */
-    uint32_t fresh_wait;    /* Collections for which pages never protected have been rescanned. */
-    uint32_t hot_wait;      /* The same, for those that were written while protected. */
-    uint16_t on_trial;      /* Pages first protected in the last few collections. */
+    uint64_t auditioned;    /* With a page whose digest was taken in the last collection. */
+    uint16_t digests[AUDITION_SAMPLES];
+    uint32_t fresh_wait; /* Collections for which pages never protected have been rescanned. */
+    uint32_t hot_wait;   /* The same, for those that were written while protected. */
+    uint16_t on_trial;   /* Pages first protected in the last few collections. */
     uint8_t trial_age;
     uint8_t backoff; /* Doubles the wait before hot pages are protected again. */
     bool split;      /* It is no longer a huge page. */
@@ -79,9 +84,11 @@ struct region {
 
 #define RECORD_CLASSES 20
 #define HEAP_RUN_CLASSES 8
+#define HEAP_HOMES 16
 
 /* Where a search for free blocks may start, because nothing before it will do. */
 struct heap_hints {
+    struct chunk *at_home[HEAP_HOMES];
     struct chunk *suited[CHUNK_USE_COUNT];
     struct chunk *committed[HEAP_RUN_CLASSES], *any[HEAP_RUN_CLASSES];
 };

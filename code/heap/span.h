@@ -97,10 +97,11 @@ struct span {
     bool ambiguous, interior; /* As in the setup of the pool that first held it. */
     bool adopted;             /* It came to a tenure pool from a moving one. */
     bool sifted;              /* While condemned: only its vectors are evacuated. */
+    bool evacuated;           /* While condemned: some object has been copied from it. */
     uint8_t next_age;         /* While condemned. */
-    uint32_t sweep_epoch;     /* If old and behind the arena's, its marks are yet to be swept. */
 
     mps_span_s shown;
+    uint32_t sweep_epoch; /* If old and behind the arena's, its marks are yet to be swept. */
     char *dense;
     char *cursor;          /* Allocation resumes here. */
     struct copier *filler; /* The copier that is adding to it, if it is dense. */

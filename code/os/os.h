@@ -68,6 +68,8 @@ static inline void os_relax(void)
 MPS_INTERNAL void os_yield(void);
 /* Sleeps very briefly, which lets even threads of lower priority run. */
 MPS_INTERNAL void os_doze(void);
+/* The processor that the caller was on a moment ago, or else 0. */
+MPS_INTERNAL unsigned os_processor(void);
 /* Sleeps if *word holds `value`, until os_wake. May return early. */
 MPS_INTERNAL void os_wait(uint32_t *word, uint32_t value);
 MPS_INTERNAL void os_wake(uint32_t *word);

@@ -44,6 +44,13 @@ void os_wake(uint32_t *word)
     errno = saved;
 }
 
+unsigned os_processor(void)
+{
+    const int saved = errno, processor = sched_getcpu();
+    errno = saved;
+    return processor > 0 ? (unsigned)processor : 0;
+}
+
 /* x86-64 keeps stores in order anyway. */
 void os_order_other_threads(void)
 {

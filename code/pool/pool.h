@@ -33,6 +33,7 @@ struct mps_chain_s {
 /* What became of the objects of some age in the last collection that condemned any. */
 struct survival {
     size_t condemned, survived;
+    size_t shared; /* What was condemned in the spans that had survivors. */
 };
 
 /* Roomy spans among vectors have a shelf of their own. */
@@ -65,6 +66,7 @@ struct mps_pool_s {
     struct pool_history {
         bool keep_nursery, tenure_early;
         unsigned since_probe; /* Collections since objects were last left to age. */
+        uint8_t bulk;         /* How much of late allocation was in bulky objects, out of 255. */
         uint8_t vectors;      /* Counts down the collections since a vector was seen made. */
     } history;
 

@@ -62,7 +62,9 @@ static void learn_promotion(mps_pool_t pool)
     const struct survival *const first = &pool->survival[0], *const second = &pool->survival[1];
     if (first->condemned >= LEARN_LEAST_SAMPLE)
         history->keep_nursery = policy_keep_nursery(
-            history->keep_nursery, (double)first->survived / (double)first->condemned);
+            history->keep_nursery,
+            &(struct survival_sample){first->condemned, first->survived, first->shared,
+                                      LOAD_RELAXED(history->bulk) / (double)UINT8_MAX});
     const uint8_t vectors = LOAD_RELAXED(history->vectors);
     if (vectors > 0)
         STORE_RELAXED(history->vectors, (uint8_t)(vectors - 1));

@@ -96,9 +96,14 @@ size_t policy_nursery(struct nursery_history *history, const struct minor_sample
 
 #define POLICY_PROBE_INTERVAL 16
 
-bool policy_keep_nursery(bool keeping, double survival)
+/* Copying frees only what lies between the survivors, so it gains nothing if they lie together,
+ * however few they are. But a little copying is cheap, and spares the holes. Bulky objects are
+ * worth more holes. */
+bool policy_keep_nursery(bool keeping, const struct survival_sample *sample)
 {
-    return survival > (keeping ? 0.6 : 0.75);
+    const size_t kept = sample->survived >= MIB ? sample->shared : sample->condemned;
+    const double density = (double)sample->survived / (double)(kept + 1);
+    return density > (keeping ? 0.6 : 0.75) * (1 - 0.6 * sample->bulk);
 }
 
 /* Once nothing is left to age, there is nothing to measure. So now and then some objects are. */
@@ -126,8 +131,8 @@ size_t policy_headroom(size_t live, double marking, double mutator)
 size_t policy_old_growth(const struct growth_sample *sample)
 {
     const size_t headroom = size_max(
-        sample->headroom, size_max(POLICY_LEAST_HEADROOM,
-                                   size_min(sample->nursery / 2 * 5, 2 * POLICY_LEAST_HEADROOM)));
+        sample->headroom,
+        size_max(POLICY_LEAST_HEADROOM, size_min(sample->nursery * 2, 2 * POLICY_LEAST_HEADROOM)));
     const size_t growth = headroom - size_min(sample->nursery, headroom / 2);
     /* Near a limit, collect harder before growing; but not so hard that nothing else gets done. */
     return size_max(size_min(growth, sample->room / 2),
@@ -178,10 +183,13 @@ bool policy_may_survey(size_t live, size_t since_last)
 
 /* The barrier. Like renting skis: rescan until that has cost what protection would. */
 
-/* In faults: one call to the kernel; and splitting a huge page, then living without it. Where
- * faults are slow, it is because a hypervisor must map each small page afresh. */
-#define POLICY_CALL_COST 1.0
+/* In faults: changing a chunk's protection, which every thread pays for afterwards in lost
+ * translations; and splitting a huge page, then living without it. Where faults are slow, it is
+ * because a hypervisor must map each small page afresh. */
+#define POLICY_CALL_COST 60.0
 #define POLICY_SPLIT_COST 300.0
+/* Pages that are seen to be written this often stay unprotected, however long that goes on. */
+#define POLICY_TOO_BUSY 0.5
 
 /* Such a hypervisor also keeps only so many small pages mapped. Beyond that, even reading faults,
  * and rescanning is far cheaper. */
@@ -192,8 +200,12 @@ size_t policy_most_split(double fault_cost)
 
 bool policy_should_arm(const struct arming_sample *sample)
 {
-    const double faults = (double)sample->pages * sample->write_chance + POLICY_CALL_COST +
-                          (sample->splits && !sample->urgent ? POLICY_SPLIT_COST : 0);
+    if (sample->seen_written > POLICY_TOO_BUSY)
+        return false;
+    const double chance = policy_larger(sample->write_chance, sample->seen_written);
+    const double faults =
+        (double)sample->pages * chance +
+        (sample->urgent ? 1 : POLICY_CALL_COST + (sample->splits ? POLICY_SPLIT_COST : 0));
     return sample->waited * (double)sample->pages * sample->scan_cost >=
            faults * sample->fault_cost;
 }

@@ -32,9 +32,16 @@ MPS_INTERNAL size_t policy_first_nursery(size_t room, double pause_goal);
 MPS_INTERNAL size_t policy_nursery(struct nursery_history *history,
                                    const struct minor_sample *sample);
 
+/* What became of a pool's new objects, in bytes. */
+struct survival_sample {
+    size_t condemned, survived;
+    size_t shared; /* What was condemned in the spans that had survivors. */
+    double bulk;   /* The fraction that was in objects of hundreds of bytes or more. */
+};
+
 /* Whether to promote a pool's nursery in place, and whether to tenure its objects at their first
  * collection, given the last answer and the fraction that survived at the age in question. */
-MPS_INTERNAL bool policy_keep_nursery(bool keeping, double survival);
+MPS_INTERNAL bool policy_keep_nursery(bool keeping, const struct survival_sample *sample);
 MPS_INTERNAL bool policy_tenure_early(double survival, unsigned since_probe);
 
 /* How far the heap may outgrow its live size, given what a full collection took and the time that
@@ -69,6 +76,7 @@ MPS_INTERNAL bool policy_may_survey(size_t live, size_t since_last);
 struct arming_sample {
     double scan_cost, fault_cost;
     double write_chance; /* That such a page is soon written. */
+    double seen_written; /* The fraction of a sample that the last collection found changed. */
     size_t pages;
     unsigned waited; /* Collections that have rescanned them. */
     bool urgent;     /* Rescanning is taking too much of the client's pause time. */

@@ -78,9 +78,10 @@ TEST_F(Dependency, IsStaleWheneverItsObjectHasMovedWhateverItsAge)
             kept[round] = make(round);
             addresses[round] = kept[round];
             dependencies[round] = on(kept[round]);
-            for (size_t i = 0; i < 100; i++)
-                filler[(round * 100 + i) % (20 * count)] = make(0, 0, 1000);
-            make_garbage(amc_ap, 200 * KiB);
+            for (size_t i = 0; i < 100; i++) { // Survivors that lay together would stay put.
+                filler[(round * 100 + i) % (20 * count)] = make(0, 0, 200);
+                make_garbage(amc_ap, 3 * KiB);
+            }
             if (round % 16 == 0)
                 require(mps_arena_start_collect(arena), "mps_arena_start_collect");
             for (size_t i = 0; i <= round; i++)

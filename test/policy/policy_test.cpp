@@ -123,12 +123,35 @@ TEST_F(Nursery, LeavesRoomToCopyIntoUnderALimit)
     EXPECT_EQ(settle(trees), 2 * MIB);
 }
 
+// Of 32 MiB, `survival` survives, in spans that hold the fraction `spread` of it.
+bool keeps_nursery(bool keeping, double survival, double spread = 1, double bulk = 0)
+{
+    const double condemned = 32 * MIB;
+    const survival_sample sample{static_cast<size_t>(condemned),
+                                 static_cast<size_t>(survival * condemned),
+                                 static_cast<size_t>(spread * condemned), bulk};
+    return policy_keep_nursery(keeping, &sample);
+}
+
 TEST(Promotion, InPlaceBeginsAtHighSurvivalAndDoesNotFlap)
 {
-    EXPECT_FALSE(policy_keep_nursery(false, 0.7));
-    EXPECT_TRUE(policy_keep_nursery(false, 0.99));
-    EXPECT_TRUE(policy_keep_nursery(true, 0.7));
-    EXPECT_FALSE(policy_keep_nursery(true, 1.0 / 64));
+    EXPECT_FALSE(keeps_nursery(false, 0.7));
+    EXPECT_TRUE(keeps_nursery(false, 0.99));
+    EXPECT_TRUE(keeps_nursery(true, 0.7));
+    EXPECT_FALSE(keeps_nursery(true, 1.0 / 64));
+}
+
+TEST(Promotion, SurvivorsThatLieTogetherStayUnlessCopyingThemIsCheap)
+{
+    EXPECT_TRUE(keeps_nursery(false, 0.2, 0.22));
+    EXPECT_FALSE(keeps_nursery(false, 0.01, 0.011));
+}
+
+TEST(Promotion, BulkyObjectsAreWorthMoreHoles)
+{
+    EXPECT_FALSE(keeps_nursery(false, 0.4, 1, 0));
+    EXPECT_TRUE(keeps_nursery(false, 0.4, 1, 1));
+    EXPECT_FALSE(keeps_nursery(true, 0.1, 1, 1));
 }
 
 TEST(Promotion, EarlyTenureIsTriedAgainstAgeingNowAndThen)
@@ -191,9 +214,23 @@ unsigned collections_until_armed(double fault, double write_chance, size_t pages
     return sample.waited;
 }
 
-TEST(Barrier, AWholeQuietChunkIsProtectedAtOnce)
+TEST(Barrier, AWholeQuietChunkIsProtectedSoon)
 {
-    EXPECT_EQ(collections_until_armed(12e-6, 0.01, 512, false), 1U);
+    EXPECT_EQ(collections_until_armed(1e-6, 0.01, 512, false), 1U);
+    EXPECT_EQ(collections_until_armed(12e-6, 0.01, 512, false), 4U);
+}
+
+TEST(Barrier, PagesThatAreSeenToBeBusyAreNeverProtected)
+{
+    arming_sample sample{};
+    sample.scan_cost = 0.5e-6;
+    sample.fault_cost = 1e-6;
+    sample.pages = 512;
+    sample.waited = 1000;
+    sample.seen_written = 0.2;
+    EXPECT_TRUE(policy_should_arm(&sample));
+    sample.seen_written = 0.8;
+    EXPECT_FALSE(policy_should_arm(&sample));
 }
 
 TEST(Barrier, BusyPagesAreRescannedForLongerWhereFaultsAreSlow)
