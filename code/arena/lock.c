@@ -14,7 +14,7 @@ static void lock_acquire(mps_arena_t arena, uintptr_t caller)
     arena->depth = 1;
 }
 
-inline void arena_enter(mps_arena_t arena, const char *call)
+OFTEN_INLINE void arena_enter(mps_arena_t arena, const char *call)
 {
     const uintptr_t caller = lock_caller();
     if (LIKELY(LOAD_RELAXED(arena->owner) != caller)) {
@@ -47,7 +47,7 @@ bool arena_try_enter(mps_arena_t arena)
     return true;
 }
 
-inline void arena_leave(mps_arena_t arena)
+OFTEN_INLINE void arena_leave(mps_arena_t arena)
 {
     if (--arena->depth > 0)
         return;

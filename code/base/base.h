@@ -14,6 +14,12 @@
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 #define NEVER_INLINE __attribute__((noinline))
+/* For a hot function that other files call. Only in the joined file is it static. */
+#ifdef MPS_SINGLE_FILE
+#define OFTEN_INLINE inline
+#else
+#define OFTEN_INLINE
+#endif
 #define COLD __attribute__((cold, noinline))
 /* For functions that read stacks, where sanitizers keep their red zones. */
 #define UNSANITIZED __attribute__((no_sanitize("address", "thread")))

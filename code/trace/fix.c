@@ -9,7 +9,7 @@
 
 enum manner { MANNER_SERIAL, MANNER_PARALLEL, MANNER_CAREFUL };
 
-inline char *tracer_end_object(struct tracer *tracer, struct span *span, char *object)
+OFTEN_INLINE char *tracer_end_object(struct tracer *tracer, struct span *span, char *object)
 {
     if (span->sole)
         return span->dense + span_header_size(span);
@@ -250,7 +250,7 @@ void tracer_pin(struct tracer *tracer, mps_addr_t object)
         fix_in_place(tracer, span, object);
 }
 
-inline mps_addr_t tracer_reached(struct tracer *tracer, struct span *span, mps_addr_t object)
+OFTEN_INLINE mps_addr_t tracer_reached(struct tracer *tracer, struct span *span, mps_addr_t object)
 {
     if (!(span->condemned & tracer->heeded & CONDEMNED_EVACUATE))
         return span_is_marked(span, object) ? object : NULL;

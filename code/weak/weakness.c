@@ -44,7 +44,7 @@ bool weakness_set_late(struct span *span, mps_addr_t object)
     return !(late & bit_at(unit));
 }
 
-inline void weakness_on_reach(struct tracer *tracer, struct span *span, mps_addr_t object)
+OFTEN_INLINE void weakness_on_reach(struct tracer *tracer, struct span *span, mps_addr_t object)
 {
     struct weakness *const weakness = &tracer->arena->weakness;
     weakness->reached++;
