@@ -56,6 +56,14 @@ void schedule_refit(mps_arena_t arena)
     learn_set_growth(schedule, room);
 }
 
+void schedule_read_limits(mps_arena_t arena)
+{
+    if (arena->schedule.memory_allowed != 0)
+        return;
+    arena->schedule.memory_allowed = os_memory_allowed();
+    learn_set_growth(&arena->schedule, learn_room(arena));
+}
+
 static void learn_promotion(mps_pool_t pool)
 {
     struct pool_history *const history = &pool->history;
@@ -233,8 +241,7 @@ void schedule_learn(mps_arena_t arena)
         learn_from_slice(arena);
         return;
     }
-    if (schedule->memory_allowed == 0)
-        schedule->memory_allowed = os_memory_allowed();
+    schedule_read_limits(arena);
     if (pause->kind != MPS_PAUSE_MINOR)
         learn_from_full(arena, pause, learn_room(arena));
     else if (arena->collector.plan.compact)

@@ -199,6 +199,8 @@ void schedule_poll(mps_arena_t arena)
     struct schedule *const schedule = &arena->schedule;
     if (arena->state != ARENA_UNCLAMPED)
         return;
+    if (schedule->young > SCHEDULE_SMALL_HEAP / 2) /* A chain may put off the first pause. */
+        schedule_read_limits(arena);
     const enum stage stage = arena->collector.stage;
     if (schedule->compact_due && stage == STAGE_IDLE && !arena->collector.sweeping)
         schedule_consider_compaction(arena, false);

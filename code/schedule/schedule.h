@@ -12,7 +12,7 @@
 /* Sizes are bytes and times seconds. */
 struct schedule {
     double pause_time;
-    size_t memory_allowed; /* By the process's control groups; 0 until the first collection. */
+    size_t memory_allowed; /* By the process's control groups; 0 while the heap is tiny. */
 
     size_t room;      /* What limits on memory left the heap, when last looked at. */
     size_t nursery;   /* Allocation in the default chain that makes a minor collection due. */
@@ -87,6 +87,8 @@ MPS_INTERNAL bool schedule_step(mps_arena_t arena, double interval, double multi
 
 /* Takes in the measurements of the pause that has just ended. */
 MPS_INTERNAL void schedule_learn(mps_arena_t arena);
+/* Finds out, once, how much memory the process's control groups allow. */
+MPS_INTERNAL void schedule_read_limits(mps_arena_t arena);
 /* Fits the sizes to a new commit limit or pause time. */
 MPS_INTERNAL void schedule_refit(mps_arena_t arena);
 /* The bytes of old spans, and of the objects in all collected spans. */

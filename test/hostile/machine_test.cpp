@@ -163,6 +163,19 @@ TEST_F(Machine, AnArenaCollectsHarderToStayWithinItsGroupsMemory)
     EXPECT_LT(peak_in_use(), 24 * MiB);
 }
 
+TEST_F(Machine, AChainsFirstNurseryIsCutDownToItsGroupsMemory)
+{
+    join("0::/\n", {{"memory.max", std::to_string(24 * MiB)}});
+    Options options;
+    options.generations = {{256 * KiB, 0.9}};
+    reopen(options);
+
+    for (int i = 0; i < 40; i++) {
+        make_garbage(amc_ap, MiB);
+        ASSERT_LT(memory_in_use(), 24 * MiB);
+    }
+}
+
 TEST_F(Machine, ASetUserIdProgramIgnoresTheSettings)
 {
     const Settings settings("colour=red");
