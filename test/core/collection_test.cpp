@@ -32,13 +32,6 @@ protected:
         return scans;
     }
 
-    mps_stats_s stats() const
-    {
-        mps_stats_s counters = {};
-        mps_arena_stats(&counters, sizeof counters, arena);
-        return counters;
-    }
-
     void step_until_idle() const
     {
         for (int steps = 0; mps_arena_step(arena, 0.0, 0.0) != 0; steps++)

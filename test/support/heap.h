@@ -14,6 +14,7 @@
 #include "mpscams.h"
 #include "mpscawl.h"
 #include "mpsclo.h"
+#include "mpsinspect.h"
 
 #include <gtest/gtest.h>
 
@@ -267,6 +268,13 @@ public:
     {
         for (int i = 0; i < 3; i++)
             collect();
+    }
+
+    mps_stats_s stats() const
+    {
+        mps_stats_s counters = {};
+        mps_arena_stats(&counters, sizeof counters, arena);
+        return counters;
     }
 
     size_t memory_in_use() const
