@@ -11,12 +11,12 @@ static unsigned char *barrier_cards_of(const struct barrier *barrier, const char
 /* Each card is a byte that is 0 or 1. The product gathers eight of them into its top byte. */
 static uint64_t barrier_read_cards(const unsigned char *cards)
 {
-    uint64_t mask = 0;
-    for (size_t group = 0; group < BLOCK_CARDS / 8; group++) {
-        uint64_t eight;
-        memcpy(&eight, cards + 8 * group, sizeof eight);
-        mask |= (eight * 0x0102040810204080U) >> 56 << (8 * group);
-    }
+    uint64_t eights[BLOCK_CARDS / 8], any = 0, mask = 0;
+    memcpy(eights, cards, sizeof eights);
+    for (size_t group = 0; group < BLOCK_CARDS / 8; group++)
+        any |= eights[group];
+    for (size_t group = 0; any != 0 && group < BLOCK_CARDS / 8; group++)
+        mask |= (eights[group] * 0x0102040810204080U) >> 56 << (8 * group);
     return mask;
 }
 

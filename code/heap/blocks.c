@@ -6,6 +6,7 @@
 
 /* A heap with more blocks than this in its first chunk gets a huge page for that too. */
 #define BLOCKS_TINY_HEAP 24
+#define BLOCKS_BIG_HEAP (32 * MIB / BLOCK_SIZE)
 
 struct place {
     struct chunk *chunk; /* Null if none was found. */
@@ -248,6 +249,9 @@ static void blocks_claim(mps_arena_t arena, struct chunk *chunk, uint64_t blocks
     }
     if (arena->stopped && fresh)
         blocks_touch(heap, chunk->base + bit_lowest(blocks) * BLOCK_SIZE);
+    /* The bitmaps of a big heap are in huge pages, which would be first touched in a pause. */
+    else if (chunk->committed == 0 && use != CHUNK_UNSCANNED && heap->lent > BLOCKS_BIG_HEAP)
+        STORE_RELAXED(chunk_bits(chunk)->marks, 0);
     heap->kept -= bit_count(blocks & chunk->committed);
     chunk->free &= ~blocks;
     chunk->committed |= blocks;

@@ -73,7 +73,8 @@ struct span *shelf_take(mps_pool_t pool, size_t size, bool vectors,
 mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough)
 {
     struct span *span = NULL;
-    const unsigned shelves = size > MPS_LARGE_OBJECT_SIZE ? 0 : thorough ? SHELF_COUNT : 1;
+    const bool willing = !pool_has(pool, MPS_POOL_MOVING) || pool->history.fill_holes;
+    const unsigned shelves = size > MPS_LARGE_OBJECT_SIZE ? 0 : thorough ? SHELF_COUNT : willing;
     for (unsigned shelf = 0; shelf < shelves && span == NULL; shelf++)
         span = shelf_search(&pool->shelves[rank][shelf], size, thorough ? SIZE_MAX : SHELF_GLANCE,
                             NULL, NULL);

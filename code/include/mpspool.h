@@ -189,7 +189,8 @@ mps_span_t mps_span_next(mps_pool_t pool, mps_span_t span);
 void mps_span_shelve(mps_span_t span);
 
 /* Takes a span with a hole of `size` bytes off the shelf, or returns null. Looks at a few spans,
- * or at all of them if `thorough`. */
+ * or at all of them if `thorough`. Objects made in holes cannot be evacuated while they are young,
+ * so otherwise a moving pool gets one only while it has many and is promoting in place anyway. */
 mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough);
 
 /* Collected classes: visits each hole of a span, sweeping it first if that is due. The holes of a

@@ -64,7 +64,7 @@ struct mps_pool_s {
     mps_word_t allocated, promoted; /* Bytes of objects, ever. */
     struct survival survival[MPS_AGE_OLD];
     struct pool_history {
-        bool keep_nursery, tenure_early;
+        bool keep_nursery, tenure_early, fill_holes;
         unsigned since_probe; /* Collections since objects were last left to age. */
         uint8_t bulk;         /* How much of late allocation was in bulky objects, out of 255. */
         uint8_t vectors;      /* Counts down the collections since a vector was seen made. */

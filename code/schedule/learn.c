@@ -73,6 +73,10 @@ static void learn_promotion(mps_pool_t pool)
             history->keep_nursery,
             &(struct survival_sample){first->condemned, first->survived, first->shared,
                                       LOAD_RELAXED(history->bulk) / (double)UINT8_MAX});
+    /* Until sweeping ends, dead objects count as used. */
+    if (!pool->arena->collector.sweeping)
+        history->fill_holes = policy_fill_holes(pool->held[MPS_AGE_OLD], pool->used[MPS_AGE_OLD]);
+    history->fill_holes &= history->keep_nursery;
     const uint8_t vectors = LOAD_RELAXED(history->vectors);
     if (vectors > 0)
         STORE_RELAXED(history->vectors, (uint8_t)(vectors - 1));
@@ -154,6 +158,7 @@ static void learn_from_full(mps_arena_t arena, const struct pause_record *pause,
     const double survival =
         (double)size_excess(pause->survived, schedule->live) / (double)(schedule->grown + 1);
     schedule->old_survival = (1 + learn_smaller(survival, 1)) / 2;
+    schedule->peak = policy_peak(schedule->peak, schedule->live, pause->survived);
     schedule->live = pause->survived;
     if (pause->kind == MPS_PAUSE_FULL && pause->survived >= 16 * LEARN_LEAST_SAMPLE)
         schedule->mark_cost = duration / (double)pause->survived;
@@ -225,8 +230,10 @@ static void learn_release_memory(mps_arena_t arena)
     heap->working = (2 * nursery + growth + CHUNK_SIZE) / BLOCK_SIZE;
     const size_t step =
         size_max(size_from(schedule->pause_time / 8 * LEARN_RELEASE_RATE), CHUNK_SIZE) / BLOCK_SIZE;
-    if (heap->kept > heap->working + heap->working / 4)
-        spare_trim(heap, size_max(heap->working, size_excess(heap->kept, step)));
+    const size_t wanted =
+        size_max(heap->working, size_excess(schedule->peak / BLOCK_SIZE, heap->lent));
+    if (heap->kept > wanted + wanted / 4)
+        spare_trim(heap, size_max(wanted, size_excess(heap->kept, step)));
 }
 
 void schedule_learn(mps_arena_t arena)
@@ -242,6 +249,7 @@ void schedule_learn(mps_arena_t arena)
         return;
     }
     schedule_read_limits(arena);
+    schedule->peak = size_max(schedule->peak, arena->heap.lent * BLOCK_SIZE);
     if (pause->kind != MPS_PAUSE_MINOR)
         learn_from_full(arena, pause, learn_room(arena));
     else if (arena->collector.plan.compact)

@@ -27,7 +27,7 @@ static double policy_larger(double a, double b)
 /* Follows a cost up quickly and down slowly. A freak, such as being descheduled, counts little. */
 static double policy_recent_worst(double worst, double latest)
 {
-    return worst > 0 && latest > 3 * worst ? 3 * worst : policy_larger(0.8 * worst, latest);
+    return worst > 0 && latest > 3 * worst ? 3 * worst : policy_larger(0.9 * worst, latest);
 }
 
 static size_t policy_nursery_for_throughput(struct nursery_history *history,
@@ -95,6 +95,7 @@ size_t policy_nursery(struct nursery_history *history, const struct minor_sample
 /* Promotion. Each choice is easier to keep than to make, so that it does not flap. */
 
 #define POLICY_PROBE_INTERVAL 16
+#define POLICY_FEWEST_HOLES (32 * MIB)
 
 /* Copying frees only what lies between the survivors, so it gains nothing if they lie together,
  * however few they are. But a little copying is cheap, and spares the holes. Bulky objects are
@@ -112,6 +113,12 @@ bool policy_tenure_early(double survival, unsigned since_probe)
     return survival > 0.8 && since_probe < POLICY_PROBE_INTERVAL;
 }
 
+/* When nothing is copied, nothing else fills them. But they are slower to allocate in. */
+bool policy_fill_holes(size_t held, size_t used)
+{
+    return size_excess(held, used) > size_max(used / 3, POLICY_FEWEST_HOLES);
+}
+
 /* The old generation. Between full collections the heap, nursery included, may grow by half its
  * live size, or by more if marking is dear. A small one may grow by a few nurseries. */
 
@@ -119,6 +126,8 @@ bool policy_tenure_early(double survival, unsigned since_probe)
 #define POLICY_LEAST_SHARE 0.5
 #define POLICY_MOST_SHARE 0.8
 #define POLICY_DEAR_MARKING 0.1
+/* The part of a peak that is remembered from one full collection to the next. */
+#define POLICY_PEAK_MEMORY 0.95
 
 size_t policy_headroom(size_t live, double marking, double mutator)
 {
@@ -142,6 +151,12 @@ size_t policy_old_growth(const struct growth_sample *sample)
 size_t policy_old_patience(size_t old)
 {
     return size_max(size_from(48 * (double)old), 128 * MIB);
+}
+
+size_t policy_peak(size_t peak, size_t live_before, size_t live)
+{
+    const double shrinkage = live < live_before ? (double)live / (double)live_before : 1;
+    return size_from((double)peak * shrinkage * POLICY_PEAK_MEMORY);
 }
 
 /* Slices */

@@ -43,6 +43,9 @@ struct survival_sample {
  * collection, given the last answer and the fraction that survived at the age in question. */
 MPS_INTERNAL bool policy_keep_nursery(bool keeping, const struct survival_sample *sample);
 MPS_INTERNAL bool policy_tenure_early(double survival, unsigned since_probe);
+/* Whether a pool that is promoted in place should make new objects in the holes of its old spans,
+ * given how much those spans hold and use. */
+MPS_INTERNAL bool policy_fill_holes(size_t held, size_t used);
 
 /* How far the heap may outgrow its live size, given what a full collection took and the time that
  * the client had since the one before. */
@@ -57,6 +60,10 @@ struct growth_sample {
 MPS_INTERNAL size_t policy_old_growth(const struct growth_sample *sample);
 /* How much allocation makes one due even without growth, so that old garbage goes in the end. */
 MPS_INTERNAL size_t policy_old_patience(size_t old);
+
+/* How much of its recent peak a heap will need again, once a full collection has found its live
+ * size. Memory below that would be given back only to be faulted in afresh. */
+MPS_INTERNAL size_t policy_peak(size_t peak, size_t live_before, size_t live);
 
 /* Whether a full collection that is expected to take so long may run in one pause. */
 MPS_INTERNAL bool policy_fits_pause(double expected, double pause_goal);

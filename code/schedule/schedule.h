@@ -30,6 +30,7 @@ struct schedule {
     size_t growth;     /* and how much makes the next one due. */
     size_t last_grown; /* Its growth in the cycle before. */
     size_t since_full; /* Allocation since then. */
+    size_t peak;       /* The most memory that the heap has lately held. See policy_peak. */
     bool requested;    /* The client has asked for one. */
     bool idle_done;    /* One has run since the client last did anything. */
     bool compact_due;  /* Look for sparse spans, once sweeping ends. */

@@ -13,15 +13,6 @@ static mps_res_t copying_init(mps_pool_t pool, mps_arg_s args[])
     return MPS_RES_OK;
 }
 
-/* Objects made in holes could not be evacuated, so holes are a last resort. */
-static mps_res_t copying_supply(mps_span_t *span_o, mps_pool_t pool, mps_rank_t rank, size_t size,
-                                mps_bool_t scarce)
-{
-    if (scarce)
-        return marksweep_supply(span_o, pool, rank, size, scarce);
-    return mps_span_create(span_o, pool, rank, size);
-}
-
 static mps_treatment_t copying_tenure_in_place(const mps_advice_s *advice)
 {
     return advice->sift ? MPS_TREAT_SIFT : MPS_TREAT_MARK_TENURE;
@@ -48,7 +39,7 @@ static mps_treatment_t copying_condemn(mps_span_t span, const mps_advice_s *advi
     {                                                                                              \
         .name = (class_name),                                                                      \
         .attributes = MPS_POOL_FORMATTED | MPS_POOL_COLLECTED | MPS_POOL_MOVING | (scanned),       \
-        .init = copying_init, .supply = copying_supply, .condemn = copying_condemn,                \
+        .init = copying_init, .supply = marksweep_supply, .condemn = copying_condemn,              \
         .swept = marksweep_swept,                                                                  \
     }
 

@@ -52,6 +52,43 @@ TEST_F(Adaptation, SurvivorsThatLieTogetherStayAndScatteredOnesAreCopied)
     EXPECT_GT(fraction_copied(1, 3), 0.9);
 }
 
+TEST_F(Adaptation, APoolThatCopiesNothingMakesNewObjectsInItsHoles)
+{
+    reopen(with_nursery(8 * MiB));
+    const size_t count = 250000;
+    const size_t size = 512;
+    mps_addr_t *kept = new_roots(count);
+    for (size_t i = 0; i < count; i++)
+        kept[i] = make(i, 1, size);
+
+    // Blocks stay too full to be worth emptying.
+    std::set<mps_addr_t> holes;
+    for (size_t i = 0; i < count; i++) {
+        if (i % 5 < 2) {
+            holes.insert(kept[i]);
+            kept[i] = nullptr;
+        }
+    }
+    ASSERT_EQ(mps_arena_start_collect(arena), MPS_RES_OK);
+    mps_arena_park(arena);
+    mps_arena_release(arena);
+
+    size_t refilled = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (kept[i] == nullptr) {
+            kept[i] = make(i, 1, size);
+            set(kept[i], 0, kept[i - i % 5 + 2]);
+            refilled += holes.count(kept[i]);
+        }
+    }
+    collect_minor();
+    EXPECT_GT(refilled, holes.size() / 10);
+    for (size_t i = 0; i < count; i++) {
+        ASSERT_TRUE(is_object(kept[i], i));
+        ASSERT_EQ(test_get(kept[i], 0), i % 5 < 2 ? kept[i - i % 5 + 2] : nullptr);
+    }
+}
+
 TEST_F(Adaptation, VectorsAreTenuredApartFromTheSmallObjectsThatStayInPlace)
 {
     reopen(with_nursery(MiB, "barrier=pages"));

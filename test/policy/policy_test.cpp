@@ -161,6 +161,21 @@ TEST(Promotion, EarlyTenureIsTriedAgainstAgeingNowAndThen)
     EXPECT_FALSE(policy_tenure_early(1, 100));
 }
 
+TEST(Promotion, HolesAreFilledOnlyWhenTheyAreManyAndAFairShare)
+{
+    EXPECT_TRUE(policy_fill_holes(1000 * MIB, 345 * MIB));
+    EXPECT_FALSE(policy_fill_holes(400 * MIB, 345 * MIB));
+    EXPECT_FALSE(policy_fill_holes(20 * MIB, 2 * MIB));
+}
+
+TEST(OldGeneration, KeepsItsPeakWhileSteadyAndForgetsItWhenTheLiveDataShrinks)
+{
+    const size_t peak = 900 * MIB, live = 340 * MIB;
+    EXPECT_GT(policy_peak(peak, live, live), peak - peak / 10);
+    EXPECT_LT(policy_peak(peak, live, 2 * live), peak);
+    EXPECT_LT(policy_peak(peak, live, live / 10), peak / 10);
+}
+
 TEST(OldGeneration, GetsMoreHeadroomWhenMarkingIsDearButNeverDoubles)
 {
     const size_t live = 200 * MIB;
