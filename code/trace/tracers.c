@@ -47,6 +47,7 @@ void tracing_prepare(mps_arena_t arena, size_t expected_work)
         tracer->began = tracer->ended = 0;
         tracer->opening = false;
     }
+    /* The reserve is first listed here, so an arena that never collects never touches it. */
     if (tracing->free_packets == NULL && ring_is_empty(&tracing->packet_blocks) &&
         arena->collector.stage != STAGE_MARKING)
         work_release(arena);
