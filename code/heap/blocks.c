@@ -44,10 +44,13 @@ static bool blocks_shun_taint(enum chunk_use use)
     return use != CHUNK_UNSCANNED;
 }
 
-static uint64_t blocks_available(const struct chunk *chunk, enum chunk_use use, bool committed)
+/* For a run of `count` blocks. A long one may cross decoys, or the longest could fit nowhere. */
+static uint64_t blocks_available(const struct chunk *chunk, size_t count, enum chunk_use use,
+                                 bool committed)
 {
+    const uint64_t shunned = chunk->tainted | (count <= CHUNK_BLOCKS ? chunk->decoys : 0);
     return chunk->free & (committed ? chunk->committed : UINT64_MAX) &
-           ~(blocks_shun_taint(use) ? chunk->tainted : 0);
+           ~(blocks_shun_taint(use) ? shunned : 0);
 }
 
 static bool blocks_adjoin(const struct chunk *chunk)
@@ -67,7 +70,7 @@ static struct place blocks_find_run(struct heap *heap, size_t count, size_t alig
     struct place start = {NULL, 0};
     size_t length = 0;
     for (struct chunk *chunk = *hint; chunk != NULL; chunk = chunk->next) {
-        const uint64_t available = blocks_available(chunk, use, committed);
+        const uint64_t available = blocks_available(chunk, count, use, committed);
         if (hint_follows && length == 0)
             *hint = chunk;
         for (unsigned index = 0; index < CHUNK_BLOCKS;) {
@@ -98,7 +101,7 @@ static struct place blocks_find_run(struct heap *heap, size_t count, size_t alig
 
 static bool blocks_suit(const struct heap *heap, const struct chunk *chunk, enum chunk_use use)
 {
-    return blocks_available(chunk, use, false) != 0 && chunk->committed != 0 &&
+    return blocks_available(chunk, 1, use, false) != 0 && chunk->committed != 0 &&
            (chunk->use == use || chunk->free == chunk->usable || chunk == heap->chunks);
 }
 
@@ -134,7 +137,7 @@ static struct place blocks_find_suited(mps_arena_t arena, enum chunk_use use)
         shared ? blocks_find_chunk_at_home(heap) : blocks_find_suited_chunk(heap, use);
     if (chunk == NULL)
         return (struct place){NULL, 0};
-    const uint64_t available = blocks_available(chunk, use, false);
+    const uint64_t available = blocks_available(chunk, 1, use, false);
     uint64_t preferred = available & chunk->committed;
     /* When verifying, take turns, so that a stale reference points at poison for a while. */
     if (arena->settings.verify)

@@ -44,6 +44,7 @@ struct chunk {
     uint64_t order;             /* Rises along `next`. */
     uint64_t usable;            /* Within the region. */
     uint64_t free;              /* Usable and not lent. */
+    uint64_t decoys;            /* See region_decoys. */
     uint64_t tainted;           /* See blocks_taint. */
     uint64_t tainted_lately;    /* Since the last full collection began. */
     uint64_t committed;         /* Lent, or kept for reuse. */

@@ -4,6 +4,7 @@
 #define REGION_CHUNK_BITS_SIZE (CHUNK_CARDS * sizeof(struct card_bits))
 #define REGION_LEAF_SIZE (MAP_LEAF_BLOCKS * sizeof(struct span *))
 #define REGION_LARGEST ((size_t)1 << 46)
+#define REGION_DECOYS_ABOVE 4
 
 /* The 2 MiB boundary at or below the region's base. */
 static char *region_origin(const struct region *region)
@@ -108,6 +109,19 @@ mps_res_t region_adopt(struct heap *heap, void *base, size_t size)
     return region_add(heap, (char *)base + before, (char *)base + before + whole);
 }
 
+/* A stack is littered with words whose high half is left from a pointer and whose low half is a
+ * small int. They point near a multiple of 4 GiB, and would hold whatever was put there for as long
+ * as they lasted. So collected pools pass those blocks by, unless they are the client's gift. */
+static uint64_t region_decoys(const struct heap *heap, const struct chunk *chunk)
+{
+    const uint32_t low_half = (uint32_t)(uintptr_t)chunk->base;
+    if (heap->from_client)
+        return 0;
+    if (low_half == 0)
+        return bit_range(0, REGION_DECOYS_ABOVE);
+    return (uint32_t)(low_half + CHUNK_SIZE) == 0 ? bit_at(CHUNK_BLOCKS - 1) : 0;
+}
+
 static void region_open_chunks(struct heap *heap, struct region *region, size_t count)
 {
     struct chunk **link = &heap->chunks;
@@ -128,6 +142,7 @@ static void region_open_chunks(struct heap *heap, struct region *region, size_t 
                 chunk->usable |= bit_at(index);
         }
         chunk->free = chunk->usable;
+        chunk->decoys = region_decoys(heap, chunk);
         chunk->next = *link;
         STORE_RELEASE(*link, chunk); /* Parallel tracers may be walking the list. */
         link = &chunk->next;

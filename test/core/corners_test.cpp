@@ -2,6 +2,7 @@
 #include "../support/heap.h"
 #include "steady_clock.h"
 
+#include "mpscmvff.h"
 #include "mpspool.h"
 
 #include <atomic>
@@ -235,6 +236,45 @@ TEST_F(Corners, ObjectsAreScannedThoughThereIsNoMemoryToQueueThem)
 
     for (size_t i = 0; i < count; i++)
         ASSERT_TRUE(is_object(children[i], i));
+}
+
+TEST_F(Corners, APointerHalfOverwrittenByASmallIntHoldsNothing)
+{
+    const size_t period = 4096 * MiB, margin = 8 * MiB;
+    Options options;
+    options.arena_keywords = {KEYWORD(MPS_KEY_ARENA_SIZE, period + 8 * margin)};
+    reopen(options);
+    mps_arena_park(arena);
+
+    // Manual memory, never touched, takes up the address space until just below a multiple.
+    const auto start = reinterpret_cast<uintptr_t>(make(0));
+    const uintptr_t multiple = (start + 2 * margin) / period * period + period;
+    mps_pool_t manual = nullptr;
+    mps_addr_t filler = nullptr;
+    ASSERT_OK(mps_pool_create_k(&manual, arena, mps_class_mvff(), mps_args_none));
+    on_close([manual] { mps_pool_destroy(manual); });
+    for (size_t left = multiple - start; left > 2 * margin;) {
+        const size_t size = left / 2 / MiB * MiB; // By halves, as each brings its own bookkeeping.
+        ASSERT_OK(mps_alloc(&filler, manual, size));
+        left = multiple - reinterpret_cast<uintptr_t>(filler) - size;
+    }
+
+    mps_ap_t ap = new_ap(mps_class_ams());
+    auto &list = root_to(nullptr);
+    grow_list(list, ap, 1, 100);
+    const auto &tail = root_to(list, mps_rank_weak());
+    ASSERT_LT(reinterpret_cast<uintptr_t>(tail), multiple);
+    grow_list(list, ap, 3 * margin / test_size_for(1, 100), 100);
+    ASSERT_GT(reinterpret_cast<uintptr_t>(list), multiple + MiB);
+
+    const int small[] = {-20000, -4096, -200, -1, 0, 5, 4096, 65536, 100000};
+    mps_addr_t *words = new_roots(sizeof small / sizeof *small, mps_rank_ambig());
+    for (const int low : small)
+        *words++ = reinterpret_cast<mps_addr_t>(multiple + static_cast<uintptr_t>(low));
+    list = nullptr;
+    collect();
+
+    EXPECT_EQ(tail, nullptr);
 }
 
 } // namespace
