@@ -28,7 +28,7 @@ struct arena_mapping {
     struct span **map[MAP_LEAVES];
     struct packet packets[ARENA_RESERVE_PACKETS];
     struct tracer tracers[TRACER_LIMIT];
-    pthread_t helpers[TRACER_LIMIT];
+    struct os_worker helpers[TRACER_LIMIT];
 };
 
 _Static_assert(offsetof(struct arena_mapping, cards) == _mps_CARD_OFFSET, "the arena fits");
@@ -138,7 +138,7 @@ static void arena_init_heap(struct heap *heap, bool from_client,
 static void arena_init_parts(struct arena_mapping *mapping, double pause_time)
 {
     mps_arena_t arena = &mapping->arena;
-    (void)pthread_mutex_init(&arena->lock, NULL);
+    os_mutex_init(&arena->lock);
     ring_init(&arena->in_process);
     ring_init(&arena->pools);
     ring_init(&arena->chains);
@@ -180,7 +180,7 @@ static mps_res_t arena_add_first_region(struct heap *heap, const struct arena_op
 static void arena_free(mps_arena_t arena)
 {
     regions_finish(arena);
-    (void)pthread_mutex_destroy(&arena->lock);
+    os_mutex_finish(&arena->lock);
     os_unmap(arena, arena_mapping_size());
 }
 

@@ -32,7 +32,7 @@ struct settings {
 enum arena_state { ARENA_UNCLAMPED, ARENA_CLAMPED, ARENA_PARKED, ARENA_POSTMORTEM };
 
 struct mps_arena_s {
-    pthread_mutex_t lock;
+    struct os_mutex lock;
     uintptr_t owner; /* The thread that holds the lock, or 0. */
     unsigned depth;  /* How many times it does. */
     enum arena_state state;

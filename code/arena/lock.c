@@ -1,22 +1,16 @@
 /* lock.c: the arena lock, which knows its holder so that re-entry is reported, not deadlocked. */
 #include "arena/arena.h"
 
-static uintptr_t lock_caller(void)
-{
-    static _Thread_local char identity;
-    return (uintptr_t)&identity;
-}
-
 static void lock_acquire(mps_arena_t arena, uintptr_t caller)
 {
-    (void)pthread_mutex_lock(&arena->lock);
+    os_mutex_lock(&arena->lock);
     STORE_RELAXED(arena->owner, caller);
     arena->depth = 1;
 }
 
 OFTEN_INLINE void arena_enter(mps_arena_t arena, const char *call)
 {
-    const uintptr_t caller = lock_caller();
+    const uintptr_t caller = os_caller();
     if (LIKELY(LOAD_RELAXED(arena->owner) != caller)) {
         lock_acquire(arena, caller);
         return;
@@ -31,7 +25,7 @@ OFTEN_INLINE void arena_enter(mps_arena_t arena, const char *call)
 
 void arena_enter_nested(mps_arena_t arena)
 {
-    const uintptr_t caller = lock_caller();
+    const uintptr_t caller = os_caller();
     if (LOAD_RELAXED(arena->owner) == caller)
         arena->depth++;
     else
@@ -40,9 +34,9 @@ void arena_enter_nested(mps_arena_t arena)
 
 bool arena_try_enter(mps_arena_t arena)
 {
-    if (pthread_mutex_trylock(&arena->lock) != 0)
+    if (!os_mutex_try(&arena->lock))
         return false;
-    STORE_RELAXED(arena->owner, lock_caller());
+    STORE_RELAXED(arena->owner, os_caller());
     arena->depth = 1;
     return true;
 }
@@ -52,7 +46,7 @@ OFTEN_INLINE void arena_leave(mps_arena_t arena)
     if (--arena->depth > 0)
         return;
     STORE_RELAXED(arena->owner, 0);
-    (void)pthread_mutex_unlock(&arena->lock);
+    os_mutex_unlock(&arena->lock);
 }
 
 mps_bool_t mps_arena_busy(mps_arena_t arena)

@@ -6,7 +6,7 @@
 #include "arena/arena.h"
 #include "observe/observer.h"
 
-static pthread_mutex_t process_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct os_mutex process_lock = OS_MUTEX_UNLOCKED;
 static struct ring process_arenas = {&process_arenas, &process_arenas};
 static bool process_has_handlers;
 
@@ -16,7 +16,7 @@ static struct ring process_observers = {&process_observers, &process_observers};
 
 static void process_before_fork(void)
 {
-    (void)pthread_mutex_lock(&process_lock);
+    os_mutex_lock(&process_lock);
     RING_FOR (struct mps_arena_s, arena, &process_arenas, in_process) {
         arena_enter_nested(arena);
         points_hold(arena);
@@ -31,7 +31,7 @@ static void process_after_fork(void)
         points_unhold(arena);
         arena_leave(arena);
     }
-    (void)pthread_mutex_unlock(&process_lock);
+    os_mutex_unlock(&process_lock);
 }
 
 static void process_in_child(void)
@@ -49,35 +49,35 @@ static void process_in_child(void)
 
 mps_res_t process_add_arena(mps_arena_t arena)
 {
-    (void)pthread_mutex_lock(&process_lock);
+    os_mutex_lock(&process_lock);
     if (!process_has_handlers)
         process_has_handlers =
-            pthread_atfork(process_before_fork, process_after_fork, process_in_child) == 0;
+            os_on_fork(process_before_fork, process_after_fork, process_in_child);
     const bool added = process_has_handlers;
     if (added) {
         ring_append(&process_arenas, &arena->in_process);
         ring_append(&process_observers, &arena->observer->in_process);
     }
-    (void)pthread_mutex_unlock(&process_lock);
+    os_mutex_unlock(&process_lock);
     return added ? MPS_RES_OK : MPS_RES_MEMORY;
 }
 
 void process_remove_arena(mps_arena_t arena)
 {
-    (void)pthread_mutex_lock(&process_lock);
+    os_mutex_lock(&process_lock);
     ring_remove(&arena->in_process);
     ring_remove(&arena->observer->in_process);
-    (void)pthread_mutex_unlock(&process_lock);
+    os_mutex_unlock(&process_lock);
 }
 
 mps_arena_t process_find_arena(const void *address)
 {
     mps_arena_t found = NULL;
-    if (pthread_mutex_trylock(&process_lock) != 0)
+    if (!os_mutex_try(&process_lock))
         return NULL;
     RING_FOR (struct mps_arena_s, arena, &process_arenas, in_process)
         if (arena_span_of(arena, address) != NULL)
             found = arena;
-    (void)pthread_mutex_unlock(&process_lock);
+    os_mutex_unlock(&process_lock);
     return found;
 }

@@ -97,7 +97,7 @@ struct heap_hints {
 struct warming {
     const struct chunk *first;
     size_t count; /* Of adjoining chunks. */
-    pthread_t thread;
+    struct os_worker thread;
     bool started; /* And not yet joined. */
     bool cancelled, done;
     spin_lock lock; /* Held while it touches memory. */

@@ -62,7 +62,7 @@ static void *warming_main(void *argument)
 static void warming_join(struct warming *warming)
 {
     if (warming->started)
-        (void)pthread_join(warming->thread, NULL);
+        os_worker_join(&warming->thread);
     warming->started = false;
 }
 

@@ -78,8 +78,36 @@ MPS_INTERNAL void os_wake(uint32_t *word);
 MPS_INTERNAL void os_order_other_threads(void);
 /* Whether an aligned word can be read without a fault. */
 MPS_INTERNAL bool os_is_readable(const void *word);
-/* Starts a thread with all signals blocked. Not while the world is stopped. */
-MPS_INTERNAL bool os_worker_start(pthread_t *thread_o, void *(*run)(void *), void *argument);
+
+/* A thread of the library's own. */
+struct os_worker {
+    pthread_t system;
+};
+
+/* Starts one with all signals blocked. Neither is for a stopped world. */
+MPS_INTERNAL bool os_worker_start(struct os_worker *worker_o, void *(*run)(void *), void *argument);
+MPS_INTERNAL void os_worker_join(struct os_worker *worker);
+
+/* locks.c */
+
+struct os_mutex {
+    pthread_mutex_t system;
+};
+
+#define OS_MUTEX_UNLOCKED                                                                          \
+    {                                                                                              \
+        PTHREAD_MUTEX_INITIALIZER                                                                  \
+    }
+
+MPS_INTERNAL void os_mutex_init(struct os_mutex *mutex);
+MPS_INTERNAL void os_mutex_finish(struct os_mutex *mutex);
+MPS_INTERNAL void os_mutex_lock(struct os_mutex *mutex);
+MPS_INTERNAL bool os_mutex_try(struct os_mutex *mutex);
+MPS_INTERNAL void os_mutex_unlock(struct os_mutex *mutex);
+/* A number, never 0, that tells the calling thread from every other that is running. */
+MPS_INTERNAL uintptr_t os_caller(void);
+/* Has three functions called around every later fork. False for want of memory. */
+MPS_INTERNAL bool os_on_fork(void (*before)(void), void (*in_parent)(void), void (*in_child)(void));
 
 /* threads.c and stacks.c */
 

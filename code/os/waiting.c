@@ -77,7 +77,7 @@ bool os_is_readable(const void *word)
     return readable;
 }
 
-bool os_worker_start(pthread_t *thread_o, void *(*run)(void *), void *argument)
+bool os_worker_start(struct os_worker *worker_o, void *(*run)(void *), void *argument)
 {
     const int saved = errno;
     pthread_attr_t attributes;
@@ -89,9 +89,14 @@ bool os_worker_start(pthread_t *thread_o, void *(*run)(void *), void *argument)
     sigset_t all, before;
     (void)sigfillset(&all);
     (void)pthread_sigmask(SIG_SETMASK, &all, &before);
-    const bool started = pthread_create(thread_o, &attributes, run, argument) == 0;
+    const bool started = pthread_create(&worker_o->system, &attributes, run, argument) == 0;
     (void)pthread_sigmask(SIG_SETMASK, &before, NULL);
     (void)pthread_attr_destroy(&attributes);
     errno = saved;
     return started;
+}
+
+void os_worker_join(struct os_worker *worker)
+{
+    (void)pthread_join(worker->system, NULL);
 }

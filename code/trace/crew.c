@@ -67,7 +67,7 @@ void crew_finish(mps_arena_t arena)
     STORE_RELAXED(crew->quitting, true);
     crew_call(crew);
     for (; crew->started > 0; crew->started--)
-        (void)pthread_join(crew->threads[crew->started - 1], NULL);
+        os_worker_join(&crew->threads[crew->started - 1]);
 }
 
 void crew_fork_child(mps_arena_t arena)

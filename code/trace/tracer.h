@@ -149,7 +149,7 @@ struct crew {
     uint32_t sleepers;
     bool on_call; /* More jobs are likely at once, so do not sleep. */
     void (*job)(struct tracer *tracer);
-    pthread_t *threads;
+    struct os_worker *threads;
 };
 
 struct tracing {
