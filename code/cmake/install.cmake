@@ -3,7 +3,7 @@
 include(CMakePackageConfigHelpers)
 
 install(TARGETS ${TIDEPOOL_LIBRARIES} EXPORT TidepoolTargets)
-install(DIRECTORY code/include/ TYPE INCLUDE FILES_MATCHING PATTERN "*.h")
+install(DIRECTORY code/include/ TYPE INCLUDE FILES_MATCHING PATTERN "*.h" PATTERN "*.hpp")
 install(FILES ${TIDEPOOL_SINGLE_FILE} DESTINATION ${CMAKE_INSTALL_DATADIR}/tidepool)
 # The report looks for its package in ../share/tidepool, whatever the data folder is called.
 install(PROGRAMS code/report/tidepool-report DESTINATION bin)
@@ -11,6 +11,13 @@ install(DIRECTORY code/report/tidepool_report DESTINATION share/tidepool
         FILES_MATCHING PATTERN "*.py" PATTERN __pycache__ EXCLUDE)
 install(FILES README.md DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/tidepool OPTIONAL)
 install(DIRECTORY manual DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/tidepool)
+install(CODE "function(tidepool_relink_all)
+                  set(SOURCE [[${PROJECT_SOURCE_DIR}]])
+                  set(PAGES [[${CMAKE_INSTALL_DATADIR}/doc/tidepool]])
+                  set(HEADERS [[${CMAKE_INSTALL_INCLUDEDIR}]])
+                  include([[${CMAKE_CURRENT_LIST_DIR}/relink.cmake]])
+              endfunction()
+              tidepool_relink_all()")
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/Tidepool)
 write_basic_package_version_file(TidepoolConfigVersion.cmake COMPATIBILITY SameMinorVersion)

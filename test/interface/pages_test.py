@@ -1,37 +1,16 @@
 """The pages' links lead somewhere, and their samples are code that the tests run."""
 
-import re
 import unittest
 
+from pages import FENCE, broken_links, links
 from scratch import ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("manual/**/*.md"), *ROOT.glob("test/**/*.md")])
-FENCE = re.compile(r"(?:<!-- from: (\S+) -->\s*)?^```(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-
-
-def prose(page):
-    return FENCE.sub("", page.read_text())
-
-
-def links(page):
-    targets = re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(page)))
-    return [target.partition("#") for target in targets if "://" not in target]
-
-
-def anchors(page):
-    return [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
-            for heading in re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)]
 
 
 class Manual(unittest.TestCase):
     def test_every_link_leads_to_a_file_or_a_heading(self):
-        for page in PAGES:
-            for name, _, anchor in links(page):
-                with self.subTest(page=page.name, link=name):
-                    target = page.parent / name if name else page
-                    self.assertTrue(target.exists())
-                    if anchor:
-                        self.assertIn(anchor, anchors(target))
+        self.assertEqual(broken_links(PAGES), [])
 
     def test_the_index_leads_to_every_page(self):
         linked = {name for name, _, _ in links(ROOT / "manual/README.md")}
@@ -40,7 +19,7 @@ class Manual(unittest.TestCase):
 
     def test_every_c_sample_quotes_lines_of_a_file_in_their_order(self):
         samples = [(page, *fence) for page in PAGES for fence in FENCE.findall(page.read_text())
-                   if fence[0] or fence[1] == "c"]
+                   if fence[0] or fence[1] in ("c", "cpp")]
         self.assertNotEqual(samples, [])
         for page, source, _, text in samples:
             with self.subTest(page=page.name, sample=text.splitlines()[0]):

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+from pages import FENCE, broken_links, links
 from scratch import BUILD, CC, CLIENT, CMAKE, CXX, INCLUDE, ROOT, STRICT, VERSION, ScratchTest
 
 ABI = VERSION.rpartition(".")[0]
@@ -71,6 +72,17 @@ class Installed(ClientTest):
         self.succeed(CXX, "-xc++", "client.c", "-xnone", f"-I{self.prefix}/include",
                      next(self.prefix.rglob("libmps.a")), "-pthread")
         self.expect_runs("a.out")
+
+    def test_every_link_of_the_manual_leads_to_an_installed_file(self):
+        folder = self.prefix / "share/doc/tidepool"
+        pages = list(folder.rglob("*.md"))
+        self.assertEqual(broken_links(pages), [])
+        reference = folder / "manual/reference.md"
+        self.assertIn((self.prefix / "include/mps.h").resolve(),
+                      [(reference.parent / name).resolve() for name, _, _ in links(reference)])
+        for page in pages:
+            self.assertEqual(FENCE.findall(page.read_text()),
+                             FENCE.findall((ROOT / page.relative_to(folder)).read_text()))
 
     def test_the_single_file_is_there_and_the_report_runs(self):
         self.assertEqual((self.prefix / "share/tidepool/mps.c").read_text(),
@@ -147,6 +159,7 @@ class Packages(ClientTest):
         self.assertIn("libc6", self.succeed("dpkg-deb", "--field", package, "Depends"))
         self.succeed("dpkg-deb", "--extract", package, "root")
         self.expect_links_and_runs(self.scratch / "root/usr", "-lmps")
+        self.assertEqual(broken_links((self.scratch / "root").rglob("*.md")), [])
 
 
 class Configuring(ScratchTest):
