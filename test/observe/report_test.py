@@ -10,17 +10,19 @@ import subprocess
 import sys
 import tempfile
 import unittest
+import unittest.mock
 from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parents[2] / "code" / "report"
 sys.path.insert(0, str(SOURCE))
 sys.dont_write_bytecode = True
 
-from tidepool_report import advice, measures, page  # noqa: E402
+from tidepool_report import advice, events as reading, measures, page, phases  # noqa: E402
 from tidepool_report.events import NotATimeline  # noqa: E402
 from tidepool_report.timeline import read_timeline  # noqa: E402
 
 MIB = 1 << 20
+SAMPLES = Path(__file__).resolve().parent / "samples"
 
 
 def event(category, name, ms, length=None, tid=1000, **args):
@@ -62,12 +64,17 @@ def words_of(markup):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
 
 
+GOAL = event("policy", "policy", 0, barrier="cards", reason="", pause_goal=1000)
+LATE = [event("pause", "full", 6, 3, cause="growth"), event("phase", "stop", 6, 0.25),
+        event("phase", "roots", 6.25, 2), event("phase", "trace", 8.25, 0.75)]
+
+
 class Figures(unittest.TestCase):
     def test_the_page_states_the_totals(self):
         words = words_of(page_of(run_of()))
         for expected in ("Run time 100 ms", "In pauses 20%", "Allocated 40 MiB",
                          "Peak resident 2 MiB", "minor 10 20 ms 2 ms 2 ms 2 ms 2 ms 6.2%",
-                         "reclaim 20 ms 100%"):
+                         "reclaim taking back the space of dead objects 20 ms 100%"):
             self.assertIn(expected, words)
 
     def test_minimum_utilization_is_that_of_the_worst_window(self):
@@ -98,7 +105,7 @@ class Figures(unittest.TestCase):
             census(1, a=1), census(2, **{label: 9 * MIB}),
             event("label", "label", 1, address=label, label=label),
             event("policy", "policy", 1, barrier=label, reason=label)]))
-        self.assertEqual(words_of(markup).count(label), 8)
+        self.assertEqual(words_of(markup).count(label), 10)
         self.assertNotRegex(markup, r"<script|<link|<img|url\(|https?:")
 
 
@@ -108,7 +115,6 @@ class Advice(unittest.TestCase):
 
     def test_each_symptom_gets_its_own_remedy_and_no_other(self):
         growing = [event("pause", "full", 60 + i, 0.1, survived=MIB << i) for i in range(4)]
-        goal = event("policy", "policy", 0, barrier="cards", reason="", pause_goal=1000)
         cases = {
             "rescanning": run_of(phase="written", rescan=MIB),
             "written pages": run_of(phase="harvest", pages=MIB),
@@ -120,7 +126,7 @@ class Advice(unittest.TestCase):
             "mps_arena_step": run_of(kind="full", cause="collect", length=3),
             "commit limit": run_of(cause="shortage"),
             "TIDEPOOL=stress": run_of(cause="stress"),
-            "pause goal of 1 ms": run_of(more=[goal]),
+            "pause goal of 1 ms": run_of(more=[GOAL]),
             "mps_unpin": run_of(pinned=50000),
             "from 1 MiB to 8 MiB": run_of(more=growing),
             "“b” grew most": run_of(more=[census(1, a=4 * MIB), census(2, a=5 * MIB, b=3 * MIB)]),
@@ -129,6 +135,29 @@ class Advice(unittest.TestCase):
             with self.subTest(words):
                 (remedy,) = self.remedies(events)
                 self.assertIn(words, remedy)
+
+    def test_it_comes_before_every_figure_and_names_the_slowest_phase(self):
+        words = words_of(page_of(run_of(phase="roots")))
+        self.assertLess(words.index("Move big tables"), words.index("Run time"))
+        self.assertLess(words.index("The slowest phase is roots, with 100%"),
+                        words.index("Run time"))
+
+    def test_a_missed_goal_is_laid_to_the_slow_phase_of_the_worst_pause(self):
+        (remedy,) = self.remedies(run_of(length=0.5, more=[GOAL, *LATE]))
+        self.assertIn("1 pause. The longest (full) took 3 ms, with 2 ms in the roots", remedy)
+        self.assertIn("Move big tables", remedy)
+
+    def test_it_agrees_with_the_headline_when_the_program_asked_for_the_longest_pause(self):
+        asked = event("pause", "full", 16, 7, cause="collect")
+        words = words_of(page_of(run_of(length=0.5, more=[GOAL, *LATE, asked])))
+        self.assertIn("Longest pause 7 ms", words)
+        self.assertIn("leaves out the longest pause, 7 ms, since mps_arena_collect waives the "
+                      "goal. The longest that had to meet it (full) took 3 ms", words)
+
+    def test_every_phase_of_the_library_is_explained(self):
+        header = (SOURCE.parent / "include/mpsinspect.h").read_text()
+        names = {name.lower() for name in re.findall(r"^ +MPS_PHASE_(\w+),", header, re.MULTILINE)}
+        self.assertEqual(set(phases.PHASES), names)
 
     def test_none_is_given_without_evidence(self):
         workers = [event("worker", "trace", 4, 1, tid=tid) for tid in (1001, 1002)]
@@ -147,6 +176,17 @@ class Reading(unittest.TestCase):
                   json.dumps(events, indent=2), json.dumps({"other": 1, "traceEvents": events})]
         for form in forms:
             self.assertEqual(page_of(form), page_of(events))
+
+    def test_text_before_the_timeline_is_stepped_over_with_a_warning(self):
+        for before in "```json\n", "// Recorded on Monday.\n", "[main] starting\n":
+            timeline = read(before + text_of(run_of()))
+            self.assertEqual(len(timeline.arenas[0].pauses), 10)
+            self.assertEqual(page.notices(timeline),
+                             ["Part of the file is not a timeline, and is left out."])
+
+    def test_a_misspelt_or_newer_category_is_named(self):
+        (notice,) = page.notices(read(run_of(more=[event("Pause", "full", 1, 1)])))
+        self.assertRegex(notice, "1 event of a category .* 'Pause'")
 
     def test_a_file_in_a_legacy_code_page_is_read_with_a_warning(self):
         timeline = read(text_of(run_of(more=[census(1, größe=5)])).encode("cp1252"))
@@ -185,6 +225,60 @@ class Reading(unittest.TestCase):
         for words, data in cases.items():
             with self.assertRaisesRegex(NotATimeline, words):
                 read(data)
+
+
+class Joined(unittest.TestCase):
+    """Both runs have the same process ID and the same times."""
+
+    first, second = run_of(3), run_of(5)
+
+    def expect_both(self, data, *notices):
+        for piece in reading.PIECE, 64:
+            with unittest.mock.patch.object(reading, "PIECE", piece):
+                timeline = read(data)
+            self.assertEqual([(arena.run, len(arena.pauses)) for arena in timeline.arenas],
+                             [(1, 3), (2, 5)])
+            self.assertRegex(" ".join(page.notices(timeline)),
+                             r"\A[^.]*" + r"[^.]*\.[^.]*".join(notices) + r"[^.]*\.\Z")
+
+    def test_each_timeline_is_a_run_however_they_were_joined(self):
+        one, two = text_of(self.first), text_of(self.second)
+        wrapped = [json.dumps({"traceEvents": events, "samples": [{"a": 1}]})
+                   for events in (self.first, self.second)]
+        forms = [one + two, one.strip() + two, one + "\ufeff" + two, (one + two).encode("utf-16"),
+                 gzip.compress(one.encode()) + gzip.compress(two.encode()), "".join(wrapped),
+                 wrapped[0] + two, one + wrapped[1], self.first + self.second,
+                 json.dumps([self.first, self.second])]
+        for number, form in enumerate(forms):
+            with self.subTest(number):
+                self.expect_both(form, "joins 2 timelines", "Each")
+        self.assertRegex(words_of(page_of(one + two)), "Run 1 Run time 30 ms.*Run 2 Run time 50 ms")
+
+    def test_one_that_was_cut_off_does_not_swallow_the_next(self):
+        self.expect_both(text_of(self.first)[:-3] + text_of(self.second),
+                         "cut off", "as far", "joins 2", "Each")
+
+    def test_what_is_not_a_timeline_is_not_dropped_in_silence(self):
+        one, two = text_of(self.first), text_of(self.second)
+        self.expect_both(one + "==> two <==\n" + two, "joins 2", "Each", "not a timeline")
+        for data in (one + "Segmentation fault\n", one.encode() + gzip.compress(two.encode()),
+                     gzip.compress(one.encode()) + two.encode()):
+            self.assertIn("not a timeline", " ".join(page.notices(read(data))))
+
+
+class Samples(unittest.TestCase):
+    """Files as each version of the format was first written. They are never edited."""
+
+    def test_version_1_opens_whole(self):
+        timeline = read((SAMPLES / "timeline-1.json").read_bytes())
+        self.assertEqual((page.notices(timeline), timeline.events), ([], 221))
+        self.assertIn("größe", timeline.labels.values())
+        words = words_of(page.render(timeline, "sample"))
+        # The program that wrote it printed the same figures from its counters.
+        for expected in ("Longest pause 6.42 ms", "Allocated 20.6 MiB", "Promoted 10.3 MiB",
+                         "minor 11 ", "full 1 ", "slice 5 ", "last slice 1 ", "all 18 33.3 ms",
+                         "cell 450,000 10.3 MiB", "The slowest phase is trace, with 98%"):
+            self.assertIn(expected, words)
 
 
 class Command(unittest.TestCase):

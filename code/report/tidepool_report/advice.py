@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import partial
+from typing import Callable, NamedTuple
 
 from . import measures, units
-from .timeline import Arena
+from .phases import PHASES, describe
+from .timeline import Arena, Pause
 
 NOTICEABLE = 0.05  # Below this share of the run, making pauses cheaper would gain nothing.
 ENOUGH_PAUSES = 5  # Fewer show no pattern.
 ENOUGH_GROWTH = 1 << 20
+# A client that asks for a whole collection at once has waived the pause goal.
+WAIVERS = {"collect": "mps_arena_collect", "transform": "mps_transform_apply"}
 
 
 class Advice(NamedTuple):
@@ -37,6 +41,26 @@ class Evidence:
         return self.share_of("written") * self.arena.scanned[barrier] / scanned if scanned else 0.0
 
 
+def account_of(pause: Pause) -> str:
+    """Says how long a pause took, and which phase took most of that."""
+    took = f"took {units.duration(pause.duration)}"
+    if not pause.slowest_phase:
+        return took
+    return (f"{took}, with {units.duration(pause.slowest_time)} in the {pause.slowest_phase} "
+            f"phase: {describe(pause.slowest_phase).meaning}")
+
+
+def overview(arena: Arena) -> str:
+    """Where the time went, whether or not that calls for a change. Empty without pauses."""
+    totals = measures.phase_totals(arena)
+    if not totals or not arena.pause_total:
+        return ""
+    phase, time = next(iter(totals.items()))
+    longest = arena.longest_pause
+    return (f"The slowest phase is {phase}, with {units.share(min(1.0, time / arena.pause_total))} "
+            f"of the time in pauses. The longest pause ({longest.kind}) {account_of(longest)}.")
+
+
 def rescanning(evidence: Evidence) -> Advice | None:
     share = evidence.share_scanning("rescan")
     if share < 0.3:
@@ -55,8 +79,7 @@ def page_tracking(evidence: Evidence) -> Advice | None:
     return Advice(
         f"{units.share(share)} of the time in pauses goes on tracking and scanning written pages, "
         "and the program also takes a fault for each.",
-        "Store references with MPS_STORE and give the format MPS_KEY_FMT_BARRIER: cards are far "
-        "smaller than pages, and need no faults.")
+        PHASES["harvest"].remedy)
 
 
 def serial_tracing(evidence: Evidence) -> Advice | None:
@@ -69,34 +92,12 @@ def serial_tracing(evidence: Evidence) -> Advice | None:
         "once, give the format MPS_KEY_FMT_PARALLEL.")
 
 
-def slow_roots(evidence: Evidence) -> Advice | None:
-    share = evidence.share_of("roots")
+def slow_phase(phase: str, evidence: Evidence) -> Advice | None:
+    share = evidence.share_of(phase)
     if share < 0.3:
         return None
-    return Advice(
-        f"{units.share(share)} of the time in pauses goes on scanning roots.",
-        "Every collection scans every root. Move big tables into the heap, where a minor "
-        "collection can skip the parts that were not written.")
-
-
-def slow_stopping(evidence: Evidence) -> Advice | None:
-    share = evidence.share_of("stop")
-    if share < 0.3:
-        return None
-    return Advice(
-        f"{units.share(share)} of the time in pauses is spent waiting for threads to stop.",
-        "A thread needs a processor in order to stop. Run fewer busy threads, and deregister "
-        "those that no longer touch the heap.")
-
-
-def slow_weakness(evidence: Evidence) -> Advice | None:
-    share = evidence.share_of("weakness")
-    if share < 0.3:
-        return None
-    return Advice(
-        f"{units.share(share)} of the time in pauses goes on weak references and finalization.",
-        "Release resources explicitly where you can, and then call mps_definalize. Remove dead "
-        "entries from weak tables.")
+    return Advice(f"{units.share(share)} of the time in pauses goes on {PHASES[phase].meaning}.",
+                  PHASES[phase].remedy)
 
 
 def high_survival(evidence: Evidence) -> Advice | None:
@@ -147,21 +148,24 @@ def stress(evidence: Evidence) -> Advice | None:
 
 
 def missed_goal(evidence: Evidence) -> Advice | None:
-    """A client that asks for a whole collection at once has waived the goal."""
     goal = evidence.arena.pause_goal
     if not goal:
         return None
     late = [pause for pause in evidence.arena.pauses
-            if pause.duration > 1.5 * goal and pause.cause not in ("collect", "transform")]
+            if pause.duration > 1.5 * goal and pause.cause not in WAIVERS]
     if not late:
         return None
-    worst = max(late, key=lambda pause: pause.duration)
-    return Advice(
-        f"The pause goal of {units.duration(goal)} was overrun by more than half in "
-        f"{units.counted(len(late), 'pause')}; the worst ({worst.kind}) took "
-        f"{units.duration(worst.duration)}.",
-        "Open the timeline in Perfetto to see which phase was slow. Roots cannot be scanned in "
-        "slices, nor can a huge object unless its format has MPS_KEY_FMT_SCAN_PART.")
+    worst, longest = max(late, key=lambda pause: pause.duration), evidence.arena.longest_pause
+    finding = (f"The pause goal of {units.duration(goal)} was overrun by more than half in "
+               f"{units.counted(len(late), 'pause')}. ")
+    if longest.duration > worst.duration:
+        finding += (f"That leaves out the longest pause, {units.duration(longest.duration)}, since "
+                    f"{WAIVERS[longest.cause]} waives the goal. The longest that had to meet it ")
+    else:
+        finding += "The longest "
+    remedy = (describe(worst.slowest_phase).remedy if worst.slowest_phase
+              else "The timeline does not have its phases. Record another.")
+    return Advice(f"{finding}({worst.kind}) {account_of(worst)}.", remedy)
 
 
 def many_pins(evidence: Evidence) -> Advice | None:
@@ -203,9 +207,10 @@ def growing_type(evidence: Evidence) -> Advice | None:
         "If that is a surprise, pass the example in its census entry to mps_why_alive_print.")
 
 
-RULES = (stress, rescanning, page_tracking, shortage, requested_collections, slow_stopping,
-         slow_roots, slow_weakness, high_survival, serial_tracing, missed_goal, many_pins,
-         steady_growth, growing_type)
+RULES: tuple[Callable[[Evidence], Advice | None], ...] = (
+    stress, rescanning, page_tracking, shortage, requested_collections,
+    *(partial(slow_phase, phase) for phase in ("stop", "roots", "weakness")),
+    high_survival, serial_tracing, missed_goal, many_pins, steady_growth, growing_type)
 
 
 def advise(arena: Arena) -> list[Advice]:

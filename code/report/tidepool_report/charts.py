@@ -2,6 +2,9 @@
 
 Marks that fall on the same few pixels are drawn once, so a chart's size is bounded by its area
 and not by the amount of data. Colours come from the page's style sheet, by class.
+
+The marks stretch to the room that the page gives them. The labels are placed by percentages
+outside that drawing, so they keep their size on any screen.
 """
 
 from __future__ import annotations
@@ -12,8 +15,9 @@ from typing import Callable, Iterable
 
 Point = tuple[float, float]
 
-LEFT, RIGHT, TOP, BOTTOM = 62, 22, 10, 24
 DOT_SPACING = 3
+MOST_NARROW_TICKS = 4  # As many labels as fit across a phone.
+MOST_MEDIUM_TICKS = 7  # As many as fit across half a page.
 
 
 class Axis:
@@ -57,10 +61,10 @@ class Chart:
         self._legend: list[str] = []
 
     def _x(self, value: float) -> int:
-        return round(LEFT + self._across.place(value) * (self._width - LEFT - RIGHT))
+        return round(self._across.place(value) * self._width)
 
     def _y(self, value: float) -> int:
-        return round(self._height - BOTTOM - self._up.place(value) * (self._height - TOP - BOTTOM))
+        return round((1 - self._up.place(value)) * self._height)
 
     def _outline(self, points: Iterable[Point]) -> list[tuple[int, int]]:
         """For each column of pixels, its highest and lowest points, in the order they came."""
@@ -82,7 +86,7 @@ class Chart:
         self._add("line", colour, name, path and "M" + path)
 
     def area(self, points: Iterable[Point], colour: str, name: str = "") -> None:
-        outline, floor = self._outline(points), self._height - BOTTOM
+        outline, floor = self._outline(points), self._height
         if outline:
             path = " ".join(f"{x},{y}" for x, y in outline)
             self._add("area", colour, name, f"M{outline[0][0]},{floor} {path}V{floor}z")
@@ -107,20 +111,25 @@ class Chart:
     def rule(self, value: float, name: str) -> None:
         """A dashed level, if it lies within the chart."""
         if self._up.low <= value <= self._up.high:
-            self._add("rule", "grey", name, f"M{LEFT},{self._y(value)}H{self._width - RIGHT}")
+            self._add("rule", "grey", name, f"M0,{self._y(value)}H{self._width}")
+
+    def _labels(self) -> str:
+        """Those of class `spare` are hidden when the chart is too narrow for all."""
+        parts = [f'<text x="-8" y="{1 - self._up.place(tick):.1%}" dy="4" text-anchor="end">'
+                 f"{escape(self._up.name(tick))}</text>" for tick in self._up.ticks]
+        ticks = self._across.ticks
+        stride = math.ceil(len(ticks) / MOST_NARROW_TICKS)
+        spare = "spare crowded" if len(ticks) > MOST_MEDIUM_TICKS else "spare"
+        parts += [f'<text class="{spare if index % stride else ""}" '
+                  f'x="{self._across.place(tick):.1%}" y="100%" dy="18" text-anchor="middle">'
+                  f"{escape(self._across.name(tick))}</text>" for index, tick in enumerate(ticks)]
+        return "".join(parts)
 
     def html(self) -> str:
-        parts = [f'<svg viewBox="0 0 {self._width} {self._height}" role="img" '
-                 f'aria-label="{escape(self._description)}">']
-        for tick in self._up.ticks:
-            y = self._y(tick)
-            parts.append(f'<path class="grid" d="M{LEFT},{y}H{self._width - RIGHT}"/>'
-                         f'<text x="{LEFT - 8}" y="{y + 4}" text-anchor="end">'
-                         f"{escape(self._up.name(tick))}</text>")
-        for tick in self._across.ticks:
-            x = self._x(tick)
-            parts.append(f'<path class="grid" d="M{x},{self._height - BOTTOM}v5"/>'
-                         f'<text x="{x}" y="{self._height - 6}" text-anchor="middle">'
-                         f"{escape(self._across.name(tick))}</text>")
-        legend = f'<div class="legend">{"".join(self._legend)}</div>'
-        return legend + "".join(parts + self._marks) + "</svg>"
+        grid = "".join(f"M0,{self._y(tick)}H{self._width}" for tick in self._up.ticks)
+        grid += "".join(f"M{self._x(tick)},{self._height}v5" for tick in self._across.ticks)
+        return (f'<div class="legend">{" ".join(self._legend)}</div><div class="plot">'
+                f'<svg height="{self._height}" role="img" aria-label="{escape(self._description)}">'
+                f'<svg viewBox="0 0 {self._width} {self._height}" preserveAspectRatio="none">'
+                f'<path class="grid" d="{grid}"/>{"".join(self._marks)}</svg>'
+                f"{self._labels()}</svg></div>")

@@ -10,7 +10,7 @@ from .charts import Axis, Chart, Point, linear_axis, logarithmic_axis, round_ste
 from .measures import Utilization
 from .timeline import KINDS, Arena
 
-WIDE, NARROW, HEIGHT = 1000, 490, 200
+WIDE, NARROW, HEIGHT = 912, 402, 166
 KIND_COLOURS = dict(zip(KINDS, ("blue", "red", "green", "amber")))
 SHORTEST = 1e-6  # Anything quicker is drawn as this.
 BINS_PER_DECADE = 6

@@ -8,68 +8,51 @@ from __future__ import annotations
 
 from collections import Counter
 from html import escape
-from typing import Iterable, Sequence
+from typing import Iterable, NamedTuple, Sequence, Union
 
 from . import figures, measures, units
-from .advice import advise
+from .advice import advise, overview
+from .phases import describe
+from .style import STYLE
 from .timeline import KINDS, MOST_LABELS, Arena, Timeline
 
 MOST_ARENAS = 6
 MOST_ROWS = 40
-LONGEST_TEXT = 400
+LONGEST_TEXT = 600
+KIND_MEANINGS = {
+    "minor": "A minor pause collects the young objects.",
+    "full": "A full pause collects everything at once.",
+    "slice": "A slice is part of the marking of a full collection.",
+    "last slice": "The last slice ends such a collection.",
+}
 
-STYLE = """
-:root { color-scheme: light dark; --ink: #1c2530; --faint: #5c6875; --rule: #dfe4ea;
-  --paper: #fff; --panel: #f4f6f9; }
-@media (prefers-color-scheme: dark) {
-  :root { --ink: #e4e9ef; --faint: #9aa7b5; --rule: #323b46; --paper: #14191f; --panel: #1d242d; } }
-body { font: 15px/1.45 system-ui, sans-serif; color: var(--ink); background: var(--paper);
-  max-width: 1000px; margin: 24px auto; padding: 0 20px; overflow-wrap: anywhere; }
-h1 { font-size: 24px; margin: 0; } h2 { font-size: 20px; margin: 36px 0 0; }
-h3 { font-size: 16px; margin: 24px 0 4px; } p { margin: 4px 0; }
-.faint, .legend, dt, th { color: var(--faint); font-size: 13px; }
-.notice, li { background: var(--panel); border-left: 4px solid #d98a00; padding: 8px 14px;
-  margin: 10px 0; }
-ul { list-style: none; padding: 0; margin: 0; } li b { display: block; }
-dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(140px, 1fr)); gap: 10px; }
-dl div { background: var(--panel); padding: 8px 14px; border-radius: 6px; }
-dd { margin: 0; font-size: 22px; font-weight: 600; }
-.pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(380px, 100%), 1fr));
-  gap: 0 20px; }
-.scroll { overflow-x: auto; }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
-th, td { padding: 3px 10px; text-align: right; white-space: nowrap;
-  border-bottom: 1px solid var(--rule); }
-th { font-weight: 500; } td:first-child { white-space: pre-wrap; min-width: 6em; }
-th:first-child, td:first-child { text-align: left; padding-left: 0; unicode-bidi: isolate; }
-td.bar { width: 35%; } td.bar i { display: block; height: 10px; background: #3274c9; }
-svg { display: block; width: 100%; } svg text { fill: var(--faint); font-size: 12px; }
-.legend span { margin-right: 16px; }
-.legend i { display: inline-block; width: 10px; height: 10px; margin-right: 5px;
-  border-radius: 2px; background: currentColor; }
-.blue { color: #3274c9; } .pale { color: #a5c4ec; } .red { color: #d1453b; }
-.green { color: #2a9474; } .amber { color: #d98a00; } .grey { color: var(--faint); }
-.grid { stroke: var(--rule); } .area, .bars { fill: currentColor; }
-.line, .rule, .dots { fill: none; stroke: currentColor; stroke-linejoin: round; }
-.line { stroke-width: 2; } .rule { stroke-dasharray: 5 4; }
-.dots { stroke-width: 5; stroke-linecap: round; opacity: .8; }
-"""
+
+class Term(NamedTuple):
+    """A cell that has an explanation under its name."""
+
+    name: str
+    meaning: str
+
+
+Cell = Union[str, Term, float]  # A float is a fraction, to draw as a bar.
 
 
 def text(words: str) -> str:
     return escape(words if len(words) <= LONGEST_TEXT else words[:LONGEST_TEXT] + "…")
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
-    """A cell is text, or a fraction to draw as a bar."""
-    def cell(value: str | float) -> str:
-        if isinstance(value, str):
-            return f"<td>{text(value)}</td>"
-        return f'<td class="bar"><i style="width:{min(1.0, value):.1%}"></i></td>'
+def cell(heading: str, value: Cell) -> str:
+    if isinstance(value, Term):
+        return f'<td>{text(value.name)} <span class="faint">{text(value.meaning)}</span></td>'
+    if isinstance(value, str):
+        return f'<td data-heading="{text(heading)}">{text(value)}</td>'
+    return f'<td class="bar"><i style="width:{min(1.0, value):.1%}"></i></td>'
 
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     head = "".join(f"<th>{text(heading)}</th>" for heading in headings)
-    body = "".join(f"<tr>{''.join(map(cell, row))}</tr>\n" for row in rows)
-    return f'<div class="scroll"><table><tr>{head}</tr>\n{body}</table></div>'
+    body = "".join(f"<tr>{''.join(map(cell, headings, row))}</tr>\n" for row in rows)
+    return f"<table><thead><tr>{head}</tr></thead>\n{body}</table>"
 
 
 def section(title: str, *parts: str) -> str:
@@ -88,7 +71,7 @@ def headline(arena: Arena) -> str:
     facts = {"Run time": units.duration(arena.elapsed)}
     if arena.pauses and arena.elapsed:
         facts["In pauses"] = units.share(min(1.0, arena.pause_total / arena.elapsed))
-        facts["Longest pause"] = units.duration(max(pause.duration for pause in arena.pauses))
+        facts["Longest pause"] = units.duration(arena.longest_pause.duration)
     facts["Allocated"] = units.size(arena.allocated)
     facts["Promoted"] = units.size(sum(pause.promoted for pause in arena.pauses))
     if arena.heap:
@@ -109,7 +92,9 @@ def pause_table(arena: Arena) -> str:
                            for fraction in (0.5, 0.9, 0.99, 1.0)),
                          "" if rate is None else units.share(rate)])
     causes = Counter(pause.cause for pause in arena.pauses).most_common(12)
+    kinds = " ".join(KIND_MEANINGS[kind] for kind in KINDS if groups[kind])
     return (table(["Kind", "Pauses", "Total", "Median", "90%", "99%", "Longest", "Survived"], rows)
+            + remark(kinds)
             + remark("By cause: " + ", ".join(f"{name} {count:,}" for name, count in causes) + "."))
 
 
@@ -117,8 +102,9 @@ def phase_table(arena: Arena) -> str:
     totals = measures.phase_totals(arena)
     kinds = [kind for kind in KINDS if any(key[0] == kind for key in arena.phase_time)]
     whole = max(arena.pause_total, sum(totals.values())) or 1.0
-    rows: list[list[str | float]] = [
-        [phase, *(units.duration(arena.phase_time.get((kind, phase), 0.0)) for kind in kinds),
+    rows: list[list[Cell]] = [
+        [Term(phase, describe(phase).meaning),
+         *(units.duration(arena.phase_time.get((kind, phase), 0.0)) for kind in kinds),
          units.share(time / whole), time / whole]
         for phase, time in list(totals.items())[:MOST_ROWS]]
     result = table(["Phase", *kinds, "Share", ""], rows)
@@ -135,7 +121,7 @@ def phase_table(arena: Arena) -> str:
 
 def census_table(arena: Arena) -> str:
     census, growth = arena.censuses[-1], measures.census_growth(arena)
-    rows: list[list[str | float]] = []
+    rows: list[list[Cell]] = []
     for row in census.rows[:MOST_ROWS]:
         change = [units.size_change(growth[row])] if growth else []
         rows.append([row.name, f"{row.objects:,.0f}", units.size(row.size), *change,
@@ -146,6 +132,9 @@ def census_table(arena: Arena) -> str:
         summary += f" This is the last of {len(arena.censuses):,}; changes are since the first."
     if len(census.rows) > MOST_ROWS:
         summary += f" The {MOST_ROWS} largest types are shown."
+    if any(row.name.startswith("type 0x") for row in census.rows[:MOST_ROWS]):
+        summary += (" A type that is shown by its address can be named with mps_telemetry_label or "
+                    "mps_tag_name.")
     return remark(summary) + table(
         ["Type", "Objects", "Size", *(["Change"] if growth else []), ""], rows)
 
@@ -179,13 +168,17 @@ def label_list(timeline: Timeline) -> str:
     return f"<details><summary>{title}</summary>{table(['Label', 'Address'], rows)}</details>\n"
 
 
-def advice_list(arenas: Sequence[Arena]) -> str:
-    items = []
+def advice_list(timeline: Timeline, arenas: Sequence[Arena]) -> str:
+    items, overviews = [], []
     for arena in arenas:
-        prefix = f"Arena {arena.number}: " if len(arenas) > 1 else ""
+        title = timeline.title_of(arena)
+        prefix = title and f"{title}: "
         items += [f"<li><b>{text(prefix + advice.finding)}</b> {text(advice.remedy)}</li>\n"
                   for advice in advise(arena)]
-    return f"<ul>{''.join(items)}</ul>" if items else "<p>Nothing here calls for a change.</p>"
+        if words := overview(arena):
+            overviews.append(f"<p>{text(prefix + words)}</p>\n")
+    verdict = f"<ul>{''.join(items)}</ul>" if items else "<p>Nothing here calls for a change.</p>"
+    return verdict + "".join(overviews)
 
 
 def notices(timeline: Timeline) -> list[str]:
@@ -193,8 +186,16 @@ def notices(timeline: Timeline) -> list[str]:
     result = []
     if not timeline.complete:
         result.append("The timeline is cut off. The report covers it as far as it goes.")
+    if timeline.runs > 1:
+        result.append(f"The file joins {timeline.runs:,} timelines. Each is a run of its own here.")
+    if timeline.stray:
+        result.append("Part of the file is not a timeline, and is left out.")
     if timeline.damaged:
         result.append(f"Left out {units.counted(timeline.damaged, 'damaged event')}.")
+    if timeline.unknown:
+        names = ", ".join(f"{name!r:.40}" for name, _ in timeline.unknown.most_common(5))
+        result.append(f"Left out {units.counted(sum(timeline.unknown.values()), 'event')} of a "
+                      f"category that this report does not know: {names}.")
     if timeline.garbled:
         result.append("Some bytes are not UTF-8, and are shown as \ufffd. If an editor saved the "
                       "timeline, save it again as UTF-8.")
@@ -208,7 +209,7 @@ def notices(timeline: Timeline) -> list[str]:
 
 def render(timeline: Timeline, name: str) -> str:
     arenas = sorted(timeline.arenas, key=lambda arena: -arena.pause_total)[:MOST_ARENAS]
-    arenas.sort(key=lambda arena: arena.number)
+    arenas.sort(key=lambda arena: (arena.run, arena.number))
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n',
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n',
@@ -217,9 +218,10 @@ def render(timeline: Timeline, name: str) -> str:
         f"<title>Tidepool report: {text(name)}</title>\n<style>{STYLE}</style></head><body>\n",
         "<h1>Tidepool report</h1>\n", remark(f"{name}, {units.counted(timeline.events, 'event')}")]
     parts += [f'<p class="notice">{text(notice)}</p>\n' for notice in notices(timeline)]
+    parts.append(section("Advice", advice_list(timeline, arenas)))
     for arena in arenas:
-        if len(timeline.arenas) > 1:
-            parts.append(f"<h2>Arena {arena.number}</h2>\n")
+        if title := timeline.title_of(arena):
+            parts.append(f"<h2>{title}</h2>\n")
         parts.append(arena_sections(arena))
-    parts += [label_list(timeline), section("Advice", advice_list(arenas)), "</body></html>\n"]
+    parts += [label_list(timeline), "</body></html>\n"]
     return "".join(parts)

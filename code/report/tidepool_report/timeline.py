@@ -1,12 +1,12 @@
 """Gathers a timeline's events by arena. manual/observing.md defines the events.
 
-Times are seconds from here on. An event with a missing or absurd field is counted and left out,
-and one of an unknown category is ignored, so that the format can grow within a version.
+Times are seconds from here on. An event with a missing or absurd field is counted and left out.
+So is one of an unknown category, since the format can grow within a version.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, Callable, NamedTuple
 
@@ -21,7 +21,8 @@ LARGEST = 2.0**64
 Event = dict[str, Any]
 
 
-class Pause(NamedTuple):
+@dataclass
+class Pause:
     start: float
     duration: float
     kind: str
@@ -30,6 +31,8 @@ class Pause(NamedTuple):
     survived: float
     promoted: float
     pinned: float
+    slowest_phase: str = ""  # Empty if none was recorded.
+    slowest_time: float = 0.0
 
 
 class HeapSample(NamedTuple):
@@ -54,6 +57,7 @@ class Census(NamedTuple):
 
 @dataclass
 class Arena:
+    run: int  # Which of the file's joined timelines it belongs to, from 1.
     number: int
     moments: list[float] = field(default_factory=list)  # Of its creation and destruction.
     pauses: list[Pause] = field(default_factory=list)
@@ -77,9 +81,14 @@ class Arena:
     def pause_total(self) -> float:
         return sum(pause.duration for pause in self.pauses)
 
+    @property
+    def longest_pause(self) -> Pause:
+        """There is at least one."""
+        return max(self.pauses, key=lambda pause: pause.duration)
+
     def finish(self) -> None:
         """Puts everything in order of time, and finds the bounds."""
-        self.pauses.sort()
+        self.pauses.sort(key=lambda pause: pause.start)
         self.heap.sort()
         self.censuses.sort()
         times = self.moments + [census.time for census in self.censuses]
@@ -93,10 +102,20 @@ class Arena:
 class Timeline:
     arenas: list[Arena]
     labels: dict[str, str]  # The first few names, by address.
+    runs: int  # How many timelines were joined to make the file.
     events: int
     complete: bool
     damaged: int
     garbled: bool
+    stray: bool
+    unknown: Counter[str]  # Events that were left out, by category.
+
+    def title_of(self, arena: Arena) -> str:
+        """Empty for the only arena of the only run."""
+        parts = [f"run {arena.run}"] if self.runs > 1 else []
+        if sum(other.run == arena.run for other in self.arenas) > 1:
+            parts.append(f"arena {arena.number}")
+        return ", ".join(parts).capitalize()
 
 
 def amount(value: Any) -> float:
@@ -123,28 +142,33 @@ class Gatherer:
     TRACKS_PER_ARENA = 1000
 
     def __init__(self) -> None:
-        self.arenas: dict[tuple[Any, int], Arena] = {}
+        self.arenas: dict[tuple[int, Any, int], Arena] = {}
         self.labels: dict[str, str] = {}
-        self.version: Any = None
+        self.runs = 0
+        # The latest run of each process. Two runs can have one process ID, as in containers.
+        self._run_of: dict[Any, int] = {}
 
     def arena_of(self, event: Event) -> Arena:
-        key = event["pid"], event["tid"] // self.TRACKS_PER_ARENA
+        process, number = event["pid"], event["tid"] // self.TRACKS_PER_ARENA
+        key = self._run_of.get(process, self.runs or 1), process, number
         arena = self.arenas.get(key)
         if arena is None:
-            amount(key[0])
-            arena = self.arenas[key] = Arena(int(amount(key[1])))
+            amount(process)
+            arena = self.arenas[key] = Arena(key[0], int(amount(number)))
         return arena
 
     def metadata(self, event: Event) -> None:
         if event["name"] != "tidepool_timeline":
             return
-        self.version = event["args"]["version"]
-        if not isinstance(self.version, (int, float)):
-            raise NotATimeline(f"is damaged: its version, {self.version!r:.20}, is not a number")
-        if self.version != VERSION:
+        version = event["args"]["version"]
+        if not isinstance(version, (int, float)):
+            raise NotATimeline(f"is damaged: its version, {version!r:.20}, is not a number")
+        if version != VERSION:
             raise NotATimeline(
-                f"is a timeline of version {self.version!r:.20}, and this tidepool-report reads "
+                f"is a timeline of version {version!r:.20}, and this tidepool-report reads "
                 f"version {VERSION}; use the one installed with the library that wrote it")
+        self.runs += 1
+        self._run_of[event.get("pid")] = self.runs
 
     def arena(self, event: Event) -> None:
         arena, args = self.arena_of(event), event.get("args", {})
@@ -172,8 +196,10 @@ class Gatherer:
     def phase(self, event: Event) -> None:
         """A phase follows its pause in the file."""
         arena = self.arena_of(event)
-        duration = seconds(event["dur"])
-        arena.phase_time[arena.pauses[-1].kind, words(event["name"])] += duration
+        pause, name, duration = arena.pauses[-1], words(event["name"]), seconds(event["dur"])
+        arena.phase_time[pause.kind, name] += duration
+        if duration > pause.slowest_time:
+            pause.slowest_phase, pause.slowest_time = name, duration
 
     def worker(self, event: Event) -> None:
         duration = seconds(event["dur"])
@@ -211,24 +237,27 @@ def read_timeline(stream: BinaryIO) -> Timeline:
         None: gatherer.metadata, "__metadata": gatherer.metadata, "arena": gatherer.arena,
         "policy": gatherer.policy, "pause": gatherer.pause, "phase": gatherer.phase,
         "worker": gatherer.worker, "heap": gatherer.heap, "census": gatherer.census,
-        "label": gatherer.label,
+        "label": gatherer.label, "intern": lambda event: None,
     }
     count = malformed = 0
+    unknown: Counter[str] = Counter()
     for event in reader:
         count += 1
         try:
             handler = handlers.get(event.get("cat"))
             if handler is not None:
                 handler(event)
+            else:
+                unknown[words(event["cat"])] += 1
         except (AttributeError, LookupError, TypeError, ValueError, OverflowError):
             malformed += 1
 
-    if gatherer.version is None:
+    if gatherer.runs == 0:
         if count == 0 and not reader.complete:
             raise NotATimeline("is not a Tidepool timeline, or is cut off before its first event")
         raise NotATimeline("is not a Tidepool timeline: it has no tidepool_timeline event")
     arenas = list(gatherer.arenas.values())
     for arena in arenas:
         arena.finish()
-    return Timeline(arenas, gatherer.labels, count, reader.complete, reader.damaged + malformed,
-                    reader.garbled)
+    return Timeline(arenas, gatherer.labels, gatherer.runs, count, reader.complete,
+                    reader.damaged + malformed, reader.garbled, reader.stray, unknown)
