@@ -7,7 +7,6 @@
 #include "mpsclo.h"
 #include "mpspool.h"
 
-#include <pthread.h>
 #include <stdlib.h>
 
 struct kit_root {
@@ -18,10 +17,9 @@ struct kit_root {
 
 /* What the threads of one heap share. */
 struct kit_heap {
-    mps_kit_s parts;      /* With the fields of a thread left null. */
-    pthread_mutex_t lock; /* Guards the two below. It is never held across a call. */
+    mps_kit_s parts; /* With the fields of a thread left null. */
     size_t attached;
-    struct kit_root *roots;
+    struct kit_root *roots; /* Under the arena's lock, which a fork carries across. */
 };
 
 /* What an mps_kit_t points to. */
@@ -30,18 +28,20 @@ struct kit_attachment {
     struct kit_heap *heap;
 };
 
-/* Interned once, since a label lasts as long as the process. */
-static struct {
-    mps_label_t stack, objects, leaves, blocks, atomic_blocks;
-} kit_labels;
+static struct kit_name kit_stack_name = {"stack", 0}, kit_objects_name = {"objects", 0},
+                       kit_leaves_name = {"leaves", 0},
+                       kit_blocks_name = {"conservative blocks", 0},
+                       kit_atomic_blocks_name = {"atomic blocks", 0};
 
-static void kit_intern_labels(void)
+/* Threads that race each intern the text, and either label will do. */
+void kit_give_name(mps_addr_t address, struct kit_name *name)
 {
-    kit_labels.stack = mps_telemetry_intern("stack");
-    kit_labels.objects = mps_telemetry_intern("objects");
-    kit_labels.leaves = mps_telemetry_intern("leaves");
-    kit_labels.blocks = mps_telemetry_intern("conservative blocks");
-    kit_labels.atomic_blocks = mps_telemetry_intern("atomic blocks");
+    mps_label_t label = __atomic_load_n(&name->label, __ATOMIC_ACQUIRE);
+    if (label == 0) {
+        label = mps_telemetry_intern(name->text);
+        __atomic_store_n(&name->label, label, __ATOMIC_RELEASE);
+    }
+    mps_telemetry_label(address, label);
 }
 
 static struct kit_heap *kit_heap_of(mps_kit_t kit)
@@ -50,14 +50,14 @@ static struct kit_heap *kit_heap_of(mps_kit_t kit)
 }
 
 static mps_res_t kit_pool_create(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_class_t pool_class,
-                                 mps_fmt_t format, mps_label_t label)
+                                 mps_fmt_t format, struct kit_name *name)
 {
     /* Blocks are as short-lived as anything else, so they too start in the nursery. */
     mps_arg_s args[] = {
         {MPS_KEY_FORMAT, {.format = format}}, {MPS_KEY_GEN, {.u = 0}}, {MPS_KEY_ARGS_END, {0}}};
     const mps_res_t res = mps_pool_create_k(pool_o, arena, pool_class, args);
     if (res == MPS_RES_OK)
-        mps_telemetry_label(*pool_o, label);
+        kit_give_name(*pool_o, name);
     return res;
 }
 
@@ -75,16 +75,16 @@ static mps_res_t kit_open_heap(mps_kit_t parts, mps_arg_s args[])
         res = kit_block_format_create(&parts->block_format, arena);
     if (res == MPS_RES_OK)
         res = kit_pool_create(&parts->object_pool, arena, mps_class_amc(), parts->format,
-                              kit_labels.objects);
+                              &kit_objects_name);
     if (res == MPS_RES_OK)
         res = kit_pool_create(&parts->leaf_pool, arena, mps_class_amcz(), parts->format,
-                              kit_labels.leaves);
+                              &kit_leaves_name);
     if (res == MPS_RES_OK)
         res = kit_pool_create(&parts->block_pool, arena, mps_class_ams(), parts->block_format,
-                              kit_labels.blocks);
+                              &kit_blocks_name);
     if (res == MPS_RES_OK)
         res = kit_pool_create(&parts->atomic_pool, arena, mps_class_lo(), parts->block_format,
-                              kit_labels.atomic_blocks);
+                              &kit_atomic_blocks_name);
     return res;
 }
 
@@ -114,7 +114,6 @@ static void kit_close_heap(struct kit_heap *heap)
         mps_fmt_destroy(parts->format);
     if (parts->arena != NULL)
         mps_arena_destroy(parts->arena);
-    pthread_mutex_destroy(&heap->lock);
     free(heap);
 }
 
@@ -127,7 +126,7 @@ static mps_res_t kit_open_thread(mps_kit_t kit)
         res = mps_root_create_thread_scanned(&kit->stack, kit->arena, mps_rank_ambig(), 0,
                                              kit->thread, mps_scan_area, NULL, NULL);
     if (res == MPS_RES_OK) {
-        mps_telemetry_label(kit->stack, kit_labels.stack);
+        kit_give_name(kit->stack, &kit_stack_name);
         res = mps_ap_create_k(&kit->object_ap, kit->object_pool, mps_args_none);
     }
     if (res == MPS_RES_OK)
@@ -155,10 +154,7 @@ static void kit_close_thread(mps_kit_t kit)
 /* Adds `change` to the number of attached threads, and returns the result. */
 static size_t kit_count_attached(struct kit_heap *heap, int change)
 {
-    pthread_mutex_lock(&heap->lock);
-    const size_t attached = heap->attached += (size_t)change;
-    pthread_mutex_unlock(&heap->lock);
-    return attached;
+    return __atomic_add_fetch(&heap->attached, (size_t)change, __ATOMIC_ACQ_REL);
 }
 
 static mps_res_t kit_attach(mps_kit_t *kit_o, struct kit_heap *heap)
@@ -179,12 +175,9 @@ static mps_res_t kit_attach(mps_kit_t *kit_o, struct kit_heap *heap)
 
 mps_res_t mps_kit_create(mps_kit_t *kit_o, mps_arg_s args[])
 {
-    static pthread_once_t interned = PTHREAD_ONCE_INIT;
-    pthread_once(&interned, kit_intern_labels);
     struct kit_heap *heap = calloc(1, sizeof *heap);
     if (heap == NULL)
         return MPS_RES_MEMORY;
-    pthread_mutex_init(&heap->lock, NULL);
     mps_res_t res = kit_open_heap(&heap->parts, args != NULL ? args : mps_args_none);
     if (res == MPS_RES_OK)
         res = kit_attach(kit_o, heap);
@@ -256,10 +249,10 @@ static mps_res_t kit_add_root(mps_kit_t kit, const char *name, void *base, size_
             mps_telemetry_label(root->root, mps_telemetry_intern(name));
     }
     root->base = base;
-    pthread_mutex_lock(&heap->lock);
+    mps_pool_enter(kit->object_pool, "mps_kit_add_root");
     root->next = heap->roots;
     heap->roots = root;
-    pthread_mutex_unlock(&heap->lock);
+    mps_pool_leave(kit->object_pool);
     return MPS_RES_OK;
 }
 
@@ -276,14 +269,14 @@ mps_res_t mps_kit_add_conservative_root(mps_kit_t kit, const char *name, void *b
 void mps_kit_remove_root(mps_kit_t kit, void *base)
 {
     struct kit_heap *heap = kit_heap_of(kit);
-    pthread_mutex_lock(&heap->lock);
+    mps_pool_enter(kit->object_pool, "mps_kit_remove_root");
     struct kit_root **link = &heap->roots;
     while (*link != NULL && (*link)->base != base)
         link = &(*link)->next;
     struct kit_root *const root = *link;
     if (root != NULL)
         *link = root->next;
-    pthread_mutex_unlock(&heap->lock);
+    mps_pool_leave(kit->object_pool);
 
     if (root != NULL)
         kit_root_free(root);

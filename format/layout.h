@@ -121,6 +121,15 @@ static inline size_t kit_entries_capacity(mps_word_t header)
     return (kit_body_size(header) - sizeof(struct kit_entries)) / sizeof(struct kit_entry);
 }
 
+/* A name that is interned at its first use, since a label lasts as long as the process. */
+struct kit_name {
+    const char *text;
+    mps_label_t label;
+};
+
+/* kit.c */
+MPS_INTERNAL void kit_give_name(mps_addr_t address, struct kit_name *name);
+
 /* methods.c */
 MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena);
 MPS_INTERNAL mps_res_t kit_block_format_create(mps_fmt_t *format_o, mps_arena_t arena);

@@ -3,8 +3,6 @@
  * Each method writes only to the object that it is given, as MPS_KEY_FMT_PARALLEL requires. */
 #include "layout.h"
 
-#include <pthread.h>
-
 /* Only their addresses matter. One stands for each tag, and the last for tables' entries. */
 static char kit_types[MPS_TAG_MAX + 2];
 #define KIT_ENTRIES_TYPE (&kit_types[MPS_TAG_MAX + 1])
@@ -230,15 +228,10 @@ static mps_res_t kit_block_scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
     return res;
 }
 
-static void kit_name_own_types(void)
-{
-    mps_telemetry_label(KIT_ENTRIES_TYPE, mps_telemetry_intern("table entries"));
-}
-
 MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena)
 {
-    static pthread_once_t named = PTHREAD_ONCE_INIT;
-    pthread_once(&named, kit_name_own_types);
+    static struct kit_name entries_name = {"table entries", 0};
+    kit_give_name(KIT_ENTRIES_TYPE, &entries_name);
     mps_arg_s args[] = {{MPS_KEY_FMT_ALIGN, {.align = KIT_WORD}},
                         {MPS_KEY_FMT_HEADER_SIZE, {.size = KIT_WORD}},
                         {MPS_KEY_FMT_SCAN, {.fmt_scan = kit_scan}},

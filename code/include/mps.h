@@ -50,6 +50,7 @@ typedef struct mps_chain_s *mps_chain_t;                 /* A sequence of genera
 typedef struct mps_fmt_s *mps_fmt_t;                     /* The layout of a client's objects. */
 typedef struct mps_root_s *mps_root_t;                   /* References that tracing starts from. */
 typedef struct mps_thr_s *mps_thr_t;                     /* One registration of a thread. */
+typedef struct mps_stack_s *mps_stack_t;                 /* The stack of a coroutine. */
 typedef struct mps_ap_s *mps_ap_t;                       /* An allocation point. */
 typedef struct mps_ld_s *mps_ld_t;                       /* A location dependency. */
 typedef struct mps_ss_s *mps_ss_t;                       /* The state of a scan. */
@@ -655,8 +656,8 @@ mps_res_t mps_root_create_area_tagged(mps_root_t *root_o, mps_arena_t arena, mps
                                       mps_rm_t rm, void *base, void *limit, mps_area_scan_t scan,
                                       mps_word_t mask, mps_word_t pattern);
 
-/* An ambiguous root that is the word-aligned values in a thread's registers, and in its stack up
- * to but excluding `cold`. That is a word-aligned address in a frame older than any that holds a
+/* An ambiguous root that is every word in a thread's registers, and in its stack up to but
+ * excluding `cold`. That is a word-aligned address in a frame older than any that holds a
  * reference, or null for the whole stack. */
 mps_res_t mps_root_create_thread(mps_root_t *root_o, mps_arena_t arena, mps_thr_t thr, void *cold);
 
@@ -672,6 +673,55 @@ mps_res_t mps_root_create_thread_tagged(mps_root_t *root_o, mps_arena_t arena, m
 
 /* Ends a root, at any time. Its memory and its scanner are never used again. */
 void mps_root_destroy(mps_root_t root);
+
+/* ---- Stacks ----
+ *
+ * For coroutines, fibers and green threads. The client makes the stacks and jumps between them in
+ * any way that it likes; these calls say where they are, and when it jumps. A declared stack acts
+ * as an ambiguous root, from its stack pointer up. A minor collection passes over one that has been
+ * parked for a while. Each call takes constant time, and none collects. */
+
+/* Declares a stack that grows down from `limit` towards `base`, and has no frames yet. It may lie
+ * anywhere, even in another stack or in a collected object, which it then holds alive and in place.
+ * Both bounds may be null until they are known: see mps_stack_set_bounds. */
+mps_res_t mps_stack_create(mps_stack_t *stack_o, mps_arena_t arena, void *base, void *limit);
+
+/* The same, with the client's own scanner for its frames and registers. That may be given a copy,
+ * and be called more than once in a collection. */
+mps_res_t mps_stack_create_scanned(mps_stack_t *stack_o, mps_arena_t arena, void *base, void *limit,
+                                   mps_area_scan_t scan, void *closure);
+
+/* Retires a stack that no thread is running on, finished or not. Do it before its memory goes.
+ * Destroying the arena retires any that are left. */
+void mps_stack_destroy(mps_stack_t stack);
+
+/* Gives a stack new bounds. Called on that stack, as a Windows fiber does to say where the system
+ * has put it, this keeps its frames. Otherwise it must not be running, and is left with none. */
+void mps_stack_set_bounds(mps_stack_t stack, void *base, void *limit);
+
+/* Makes a stack part of the collected object `*owner_p`, in place of a root: what it refers to,
+ * the owner included, lives only while the owner does or the stack is running. When the owner dies,
+ * after any finalization, the stack is retired and its handle must not be used again. A null
+ * `*owner_p` makes it a root once more. */
+void mps_stack_set_owner(mps_stack_t stack, mps_addr_t *owner_p);
+
+/* Leaves one stack for another, as swapcontext or SwitchToFiber does. */
+typedef void (*mps_stack_jump_t)(void *closure);
+
+/* Parks the stack that the caller is on, and calls `jump`, which must go to `to`; null means the
+ * calling thread's own stack. `thr` is that thread's registration. Returns when the parked stack is
+ * resumed, perhaps by another thread. Takes no lock and makes no system call.
+ *
+ * Every jump to or from a declared stack must be made so, except that one that has finished may
+ * return to the stack that last switched to it, as by `uc_link`. */
+void mps_stack_switch(mps_thr_t thr, mps_stack_t to, mps_stack_jump_t jump, void *closure);
+
+/* The stack that the calling thread, whose registration is `thr`, is on; or null for its own. */
+mps_stack_t mps_stack_current(mps_thr_t thr);
+
+/* Stores a reference, or any word, in a variable of a parked stack, as a channel does to hand a
+ * value to a waiting coroutine. A plain assignment might go unseen. Takes no lock. */
+void mps_stack_store(mps_stack_t stack, mps_addr_t *slot, mps_addr_t value);
 
 /* ---- Pools ---- */
 

@@ -246,6 +246,18 @@ mps_res_t mps_kit_add_conservative_root(mps_kit_t kit, const char *name, void *b
  * number of roots added since. */
 void mps_kit_remove_root(mps_kit_t kit, void *base);
 
+/* ---- Coroutines ---- */
+
+/* Declares `size` bytes at `base`, which may be an atomic block, as a coroutine's stack. Its local
+ * variables then hold objects as a thread's do. If `owner` is null, that lasts until
+ * mps_stack_destroy. Otherwise the stack is part of that object, and dies with it. */
+mps_res_t mps_kit_add_stack(mps_stack_t *stack_o, mps_kit_t kit, void *base, size_t size,
+                            mps_value_t owner);
+
+/* mps_stack_switch, for the thread whose kit this is. If another thread resumes the caller, it is
+ * that thread's kit that the caller must use from then on. */
+void mps_kit_switch(mps_kit_t kit, mps_stack_t to, mps_stack_jump_t jump, void *closure);
+
 /* ---- Identity hash tables ---- */
 
 /* An empty table, whose keys are compared with ==. Any value may be a key, null included. An entry
