@@ -1,4 +1,4 @@
-/* kit.c: sets up and tears down the ready-made heap, its threads and its roots. */
+/* kit.c: sets up and tears down the ready-made heap and its threads. */
 #include "layout.h"
 
 #include "mpsavm.h"
@@ -9,17 +9,11 @@
 
 #include <stdlib.h>
 
-struct kit_root {
-    struct kit_root *next;
-    void *base;
-    mps_root_t root; /* Null if the area holds no whole word. */
-};
-
 /* What the threads of one heap share. */
 struct kit_heap {
     mps_kit_s parts; /* With the fields of a thread left null. */
     size_t attached;
-    struct kit_root *roots; /* Under the arena's lock, which a fork carries across. */
+    struct kit_roots roots;
 };
 
 /* What an mps_kit_t points to. */
@@ -47,6 +41,11 @@ void kit_give_name(mps_addr_t address, struct kit_name *name)
 static struct kit_heap *kit_heap_of(mps_kit_t kit)
 {
     return ((struct kit_attachment *)kit)->heap;
+}
+
+struct kit_roots *kit_roots_of(mps_kit_t kit)
+{
+    return &kit_heap_of(kit)->roots;
 }
 
 static mps_res_t kit_pool_create(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_class_t pool_class,
@@ -88,23 +87,12 @@ static mps_res_t kit_open_heap(mps_kit_t parts, mps_arg_s args[])
     return res;
 }
 
-static void kit_root_free(struct kit_root *root)
-{
-    if (root->root != NULL)
-        mps_root_destroy(root->root);
-    free(root);
-}
-
 static void kit_close_heap(struct kit_heap *heap)
 {
     const mps_kit_s *parts = &heap->parts;
     const mps_pool_t pools[] = {parts->object_pool, parts->leaf_pool, parts->block_pool,
                                 parts->atomic_pool};
-    while (heap->roots != NULL) {
-        struct kit_root *const root = heap->roots;
-        heap->roots = root->next;
-        kit_root_free(root);
-    }
+    kit_roots_finish(&heap->roots);
     for (size_t i = 0; i < sizeof pools / sizeof(mps_pool_t); i++)
         if (pools[i] != NULL)
             mps_pool_destroy(pools[i]);
@@ -224,67 +212,6 @@ mps_res_t mps_kit_collect(mps_kit_t kit)
     const mps_res_t res = mps_arena_collect(kit->arena);
     mps_arena_release(kit->arena);
     return res;
-}
-
-/* Roots the whole words among `size` bytes at `base`. */
-static mps_res_t kit_add_root(mps_kit_t kit, const char *name, void *base, size_t size,
-                              mps_rank_t rank)
-{
-    struct kit_heap *heap = kit_heap_of(kit);
-    char *const first = (char *)base + -(mps_word_t)base % KIT_WORD;
-    char *const limit = (char *)base + size - ((mps_word_t)base + size) % KIT_WORD;
-    const mps_word_t immediate_bits = rank == mps_rank_exact() ? KIT_WORD - 1 : 0;
-    struct kit_root *root = calloc(1, sizeof *root);
-    if (root == NULL)
-        return MPS_RES_MEMORY;
-    if (first < limit) {
-        const mps_res_t res =
-            mps_root_create_area_tagged(&root->root, kit->arena, rank, 0, first, limit,
-                                        mps_scan_area_tagged, immediate_bits, 0);
-        if (res != MPS_RES_OK) {
-            free(root);
-            return res;
-        }
-        if (name != NULL)
-            mps_telemetry_label(root->root, mps_telemetry_intern(name));
-    }
-    root->base = base;
-    mps_pool_enter(kit->object_pool, "mps_kit_add_root");
-    root->next = heap->roots;
-    heap->roots = root;
-    mps_pool_leave(kit->object_pool);
-    return MPS_RES_OK;
-}
-
-mps_res_t mps_kit_add_root(mps_kit_t kit, const char *name, mps_value_t *values, size_t count)
-{
-    return kit_add_root(kit, name, values, count * sizeof *values, mps_rank_exact());
-}
-
-mps_res_t mps_kit_add_conservative_root(mps_kit_t kit, const char *name, void *base, size_t size)
-{
-    return kit_add_root(kit, name, base, size, mps_rank_ambig());
-}
-
-void mps_kit_remove_root(mps_kit_t kit, void *base)
-{
-    struct kit_heap *heap = kit_heap_of(kit);
-    mps_pool_enter(kit->object_pool, "mps_kit_remove_root");
-    struct kit_root **link = &heap->roots;
-    while (*link != NULL && (*link)->base != base)
-        link = &(*link)->next;
-    struct kit_root *const root = *link;
-    if (root != NULL)
-        *link = root->next;
-    mps_pool_leave(kit->object_pool);
-
-    if (root != NULL)
-        kit_root_free(root);
-    else
-        mps_misuse(MPS_HERE,
-                   "mps_kit_remove_root: no root starts at %p. Pass the address that it was added "
-                   "with, and only once.",
-                   base);
 }
 
 mps_res_t mps_kit_finalize(mps_kit_t kit, mps_value_t object)

@@ -130,6 +130,23 @@ struct kit_name {
 /* kit.c */
 MPS_INTERNAL void kit_give_name(mps_addr_t address, struct kit_name *name);
 
+/* The roots of one heap. All zero is an empty set. */
+struct kit_roots {
+    struct kit_root **chains;    /* `capacity` of them, which is 0 or a power of two. */
+    struct kit_root *only_chain; /* Serves while there are none. */
+    size_t capacity, count;
+};
+
+/* kit.c and roots.c */
+MPS_INTERNAL struct kit_roots *kit_roots_of(mps_kit_t kit);
+MPS_INTERNAL void kit_roots_finish(struct kit_roots *roots);
+
+/* content.c. What mps_content_hash gives for an object of just those bytes; and whether it is one.
+ */
+MPS_INTERNAL mps_word_t kit_hash_bytes(unsigned tag, const void *bytes, size_t size);
+MPS_INTERNAL mps_bool_t kit_holds_only(mps_value_t value, unsigned tag, const void *bytes,
+                                       size_t size);
+
 /* methods.c */
 MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena);
 MPS_INTERNAL mps_res_t kit_block_format_create(mps_fmt_t *format_o, mps_arena_t arena);

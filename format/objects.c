@@ -204,3 +204,34 @@ void *mps_new_atomic_block(mps_kit_t kit, unsigned tag, size_t size)
 {
     return kit_new_block(kit, "mps_new_atomic_block", kit->atomic_ap, tag, size);
 }
+
+void *mps_resize_block(mps_kit_t kit, void *block, size_t size)
+{
+    if (block == NULL)
+        return kit_new_block(kit, "mps_resize_block", kit->block_ap, 0, size);
+    mps_pool_t pool = NULL;
+    if (!mps_is_object(block) || !mps_addr_pool(&pool, kit->arena, block) ||
+        (pool != kit->block_pool && pool != kit->atomic_pool) ||
+        _mps_KIT_FORM(_mps_KIT_HEADER(block)) != KIT_BLOCK) {
+        mps_misuse(MPS_HERE,
+                   "mps_resize_block: %p is not a block. Pass what mps_new_block or "
+                   "mps_new_atomic_block returned.",
+                   block);
+        return kit_fail(kit, MPS_RES_PARAM);
+    }
+    const unsigned tag = (unsigned)mps_tag(block);
+    const size_t old_size = mps_byte_count(block);
+    const size_t kept = size < old_size ? size : old_size;
+    if (size < KIT_SIZE_LIMIT && kit_block_extent(size) == kit_block_extent(old_size)) {
+        /* What lies past a block's end is always zero. */
+        memset((char *)block + kept, 0, old_size - kept);
+        return kit_publish(block, kit_sized_header(KIT_BLOCK, tag, size));
+    }
+    mps_ap_t ap = pool == kit->block_pool ? kit->block_ap : kit->atomic_ap;
+    void *const resized = kit_new_block(kit, "mps_resize_block", ap, tag, size);
+    if (resized != NULL)
+        memcpy(resized, block, kept);
+    /* The old block holds its targets still, so it does not matter how memcpy splits words. */
+    MPS_KEEP_ALIVE(block);
+    return resized;
+}

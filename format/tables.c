@@ -1,4 +1,4 @@
-/* tables.c: identity hash tables, by linear probing.
+/* tables.c: hash tables, by linear probing.
  *
  * Hashes are stable, so a collection changes a table only by updating references and vacating
  * entries. Another thread may start one between any two instructions here. Invariants:
@@ -15,6 +15,19 @@ struct kit_table {
     mps_value_t entries; /* A kit_entries, whose capacity is a power of two. */
     size_t added;        /* Keys put there, less those that the client has removed. */
     size_t used;         /* Entries there that are in use or vacated. */
+    mps_hash_t hash;     /* Both null if keys are compared by identity. */
+    mps_equal_t equal;
+};
+
+/* What a probe looks for: a key, or else an object that has just that tag and those bytes. */
+struct kit_sought {
+    enum { KIT_SEEK_IDENTICAL, KIT_SEEK_EQUAL, KIT_SEEK_BYTES } manner;
+    mps_word_t hash;
+    mps_value_t key;
+    mps_equal_t equal;
+    unsigned tag;
+    const void *bytes;
+    size_t size;
 };
 
 #define KIT_TABLE_LEAST_CAPACITY ((size_t)8)
@@ -35,7 +48,8 @@ static mps_value_t kit_client_key(mps_value_t stored)
 /* Keeps both in registers up to this point, and so alive. */
 static void kit_hold(struct kit_entry held)
 {
-    __asm__ __volatile__("" : : "r"(held.key), "r"(held.value) : "memory");
+    MPS_KEEP_ALIVE(held.key);
+    MPS_KEEP_ALIVE(held.value);
 }
 
 /* Copies an entry, or returns false if it is not in use. */
@@ -71,22 +85,39 @@ static size_t kit_table_count(const struct kit_table *table)
     return table->added - __atomic_load_n(&entries->lost, __ATOMIC_RELAXED);
 }
 
+static inline struct kit_sought kit_seek(const struct kit_table *table, mps_value_t key)
+{
+    if (table->hash == NULL)
+        return (struct kit_sought){KIT_SEEK_IDENTICAL, mps_hash(key), .key = key};
+    return (struct kit_sought){KIT_SEEK_EQUAL, table->hash(key), .key = key, .equal = table->equal};
+}
+
+/* `found` is the key of an entry that is in use, as it is stored. */
+static inline mps_bool_t kit_matches(const struct kit_sought *sought, mps_value_t found)
+{
+    if (sought->manner == KIT_SEEK_BYTES)
+        return kit_holds_only(kit_client_key(found), sought->tag, sought->bytes, sought->size);
+    return found == kit_stored_key(sought->key) ||
+           (sought->manner == KIT_SEEK_EQUAL && sought->equal(kit_client_key(found), sought->key));
+}
+
 /* Finds a key's entry and holds its contents. If there is none, it returns false and gives the
  * entry where the key belongs. */
-static mps_bool_t kit_probe(struct kit_entry **entry_o, struct kit_entry *held_o,
-                            struct kit_entries *entries, mps_value_t key)
+static inline mps_bool_t kit_probe(struct kit_entry **entry_o, struct kit_entry *held_o,
+                                   struct kit_entries *entries, const struct kit_sought *sought)
 {
     const size_t mask = kit_capacity_of(entries) - 1;
-    const mps_value_t stored = kit_stored_key(key);
     mps_bool_t passed_vacated = 0;
     /* Each capacity orders the keys differently. Otherwise copying a big table into a growing one
      * would crowd them into one run, and take quadratic time. */
-    for (size_t i = kit_mix(mps_hash(key) + mask);; i++) {
+    for (size_t i = kit_mix(sought->hash + mask);; i++) {
         struct kit_entry *const entry = &entries->entry[i & mask];
         const mps_value_t found = __atomic_load_n(&entry->key, __ATOMIC_RELAXED);
-        if (found == stored || !passed_vacated)
+        const mps_bool_t matches =
+            found != NULL && found != KIT_VACATED && kit_matches(sought, found);
+        if (matches || !passed_vacated)
             *entry_o = entry;
-        if (found == stored)
+        if (matches)
             return kit_entry_read(held_o, entry);
         if (found == NULL)
             return 0;
@@ -125,7 +156,9 @@ static mps_res_t kit_table_rebuild(mps_kit_t kit, struct kit_table *table)
         struct kit_entry absent;
         struct kit_entry *entry = NULL;
         if (kit_entry_read(&held, &old->entry[i])) {
-            kit_probe(&entry, &absent, new, kit_client_key(held.key));
+            struct kit_sought sought = kit_seek(table, kit_client_key(held.key));
+            sought.manner = KIT_SEEK_IDENTICAL; /* No two of these keys are equal. */
+            kit_probe(&entry, &absent, new, &sought);
             kit_entry_write(kit, entry, held);
             copied++;
         }
@@ -135,27 +168,84 @@ static mps_res_t kit_table_rebuild(mps_kit_t kit, struct kit_table *table)
     return MPS_RES_OK;
 }
 
-mps_value_t mps_new_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness)
+static mps_value_t kit_new_table(mps_kit_t kit, const char *call, unsigned tag,
+                                 mps_weakness_t weakness, mps_hash_t hash, mps_equal_t equal)
 {
-    if (!kit_check_tag(kit, "mps_new_table", tag) ||
-        !kit_check_weakness(kit, "mps_new_table", weakness))
+    if (!kit_check_tag(kit, call, tag) || !kit_check_weakness(kit, call, weakness))
         return NULL;
     struct kit_entries *const entries = kit_new_entries(kit, weakness, KIT_TABLE_LEAST_CAPACITY);
     if (entries == NULL)
         return NULL;
     struct kit_table *const table = kit_new_object(
         kit, kit->object_ap, kit_short_header(KIT_TABLE, tag, 1, 0, sizeof *table - KIT_WORD));
-    if (table != NULL)
-        MPS_STORE(kit->arena, table->entries, entries);
+    if (table == NULL)
+        return NULL;
+    MPS_STORE(kit->arena, table->entries, entries);
+    table->hash = hash;
+    table->equal = equal;
     return table;
+}
+
+mps_value_t mps_new_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness)
+{
+    return kit_new_table(kit, "mps_new_table", tag, weakness, NULL, NULL);
+}
+
+mps_value_t mps_new_content_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness)
+{
+    return kit_new_table(kit, "mps_new_content_table", tag, weakness, mps_content_hash,
+                         mps_content_equal);
+}
+
+mps_value_t mps_new_custom_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness,
+                                 mps_hash_t hash, mps_equal_t equal)
+{
+    if (hash != NULL && equal != NULL)
+        return kit_new_table(kit, "mps_new_custom_table", tag, weakness, hash, equal);
+    mps_misuse(MPS_HERE, "mps_new_custom_table: `hash` or `equal` is null. Pass both, or call "
+                         "mps_new_table to compare keys with ==.");
+    kit->failure = MPS_RES_PARAM;
+    return NULL;
+}
+
+/* As kit_probe, for a caller that adds nothing. `table` may be null, after misuse. */
+static inline mps_bool_t kit_look_up(struct kit_entry **entry_o, struct kit_entry *held_o,
+                                     const struct kit_table *table, mps_value_t key)
+{
+    if (table == NULL || (table->hash == NULL && !kit_may_be_key(key)))
+        return 0;
+    const struct kit_sought sought = kit_seek(table, key);
+    return kit_probe(entry_o, held_o, table->entries, &sought);
 }
 
 mps_bool_t mps_table_get(mps_value_t *value_o, mps_value_t table, mps_value_t key)
 {
-    const struct kit_table *self = kit_as_table("mps_table_get", table);
     struct kit_entry *entry = NULL;
     struct kit_entry held;
-    if (self == NULL || !kit_may_be_key(key) || !kit_probe(&entry, &held, self->entries, key))
+    if (!kit_look_up(&entry, &held, kit_as_table("mps_table_get", table), key))
+        return 0;
+    *value_o = held.value;
+    return 1;
+}
+
+mps_bool_t mps_table_get_bytes(mps_value_t *value_o, mps_value_t table, unsigned tag,
+                               const void *bytes, size_t size)
+{
+    const struct kit_table *self = kit_as_table("mps_table_get_bytes", table);
+    if (self == NULL || !kit_check_tag(NULL, "mps_table_get_bytes", tag))
+        return 0;
+    if (self->hash != mps_content_hash) {
+        mps_misuse(MPS_HERE,
+                   "mps_table_get_bytes: the table at %p is not keyed by content. Pass one that "
+                   "mps_new_content_table made.",
+                   table);
+        return 0;
+    }
+    const struct kit_sought sought = {KIT_SEEK_BYTES, kit_hash_bytes(tag, bytes, size), .tag = tag,
+                                      .bytes = bytes, .size = size};
+    struct kit_entry *entry = NULL;
+    struct kit_entry held;
+    if (!kit_probe(&entry, &held, self->entries, &sought))
         return 0;
     *value_o = held.value;
     return 1;
@@ -168,7 +258,8 @@ mps_res_t mps_table_put(mps_kit_t kit, mps_value_t table, mps_value_t key, mps_v
     struct kit_entry held;
     if (self == NULL)
         return MPS_RES_PARAM;
-    if (kit_probe(&entry, &held, self->entries, key)) {
+    const struct kit_sought sought = kit_seek(self, key);
+    if (kit_probe(&entry, &held, self->entries, &sought)) {
         MPS_STORE(kit->arena, entry->value, value);
         kit_hold(held);
         return MPS_RES_OK;
@@ -181,7 +272,7 @@ mps_res_t mps_table_put(mps_kit_t kit, mps_value_t table, mps_value_t key, mps_v
         const mps_res_t res = kit_table_rebuild(kit, self);
         if (res != MPS_RES_OK && crowded)
             return res;
-        kit_probe(&entry, &held, self->entries, key);
+        kit_probe(&entry, &held, self->entries, &sought);
     }
     self->used += entry->key == NULL;
     self->added++;
@@ -194,7 +285,7 @@ mps_bool_t mps_table_remove(mps_kit_t kit, mps_value_t table, mps_value_t key)
     struct kit_table *self = kit_as_table("mps_table_remove", table);
     struct kit_entry *entry = NULL;
     struct kit_entry held;
-    if (self == NULL || !kit_may_be_key(key) || !kit_probe(&entry, &held, self->entries, key))
+    if (!kit_look_up(&entry, &held, self, key))
         return 0;
     kit_entry_write(kit, entry, (struct kit_entry){KIT_VACATED, NULL});
     kit_hold(held);

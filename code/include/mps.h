@@ -143,6 +143,9 @@ struct mps_key_s {
     R(X, COMMIT_LIMIT, "the commit limit was reached")                                             \
     R(X, PARAM, "an argument is not acceptable")
 
+/* What a result code means, in a few words of English. The text is constant, and never null. */
+const char *mps_res_text(mps_res_t res);
+
 /* ---- Format methods ----
  *
  * Methods and scanners may run on any thread while the others are stopped. So they must take no
@@ -670,6 +673,11 @@ mps_res_t mps_root_create_thread_scanned(mps_root_t *root_o, mps_arena_t arena, 
 mps_res_t mps_root_create_thread_tagged(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
                                         mps_rm_t rm, mps_thr_t thr, mps_area_scan_t scan,
                                         mps_word_t mask, mps_word_t pattern, void *cold);
+
+/* A statement that keeps `ref`, a pointer or a word, in the thread's stack or registers up to this
+ * point. Otherwise the compiler may drop it after its last use, and its object be finalized while
+ * the code is still using something that the object owns. It emits no instruction of its own. */
+#define MPS_KEEP_ALIVE(ref) __asm__ __volatile__("" : : "r"(ref) : "memory")
 
 /* Ends a root, at any time. Its memory and its scanner are never used again. */
 void mps_root_destroy(mps_root_t root);

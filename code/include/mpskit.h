@@ -232,6 +232,11 @@ void *mps_new_block(mps_kit_t kit, unsigned tag, size_t size);
 /* The same, but never scanned: for text, numbers and buffers. */
 void *mps_new_atomic_block(mps_kit_t kit, unsigned tag, size_t size);
 
+/* Like realloc: a block of `size` bytes with the same kind, tag and contents, and zeros beyond
+ * them. It may be `block` itself, so use only the result from then on. A null `block` gives a new
+ * conservative one with tag 0. If memory is short the result is null, and `block` is unchanged. */
+void *mps_resize_block(mps_kit_t kit, void *block, size_t size);
+
 /* ---- Roots ---- */
 
 /* Makes a root of `count` values outside the heap, such as a static variable. They must be valid
@@ -242,8 +247,8 @@ mps_res_t mps_kit_add_root(mps_kit_t kit, const char *name, mps_value_t *values,
 /* Makes a root of `size` bytes outside the heap, which act like a conservative block's. */
 mps_res_t mps_kit_add_conservative_root(mps_kit_t kit, const char *name, void *base, size_t size);
 
-/* Ends the root that was added at `base`, which must exist. Takes time in proportion to the
- * number of roots added since. */
+/* Ends the root that was added at `base`, which must exist. Adding and removing take constant time
+ * on average, in any order. */
 void mps_kit_remove_root(mps_kit_t kit, void *base);
 
 /* ---- Coroutines ---- */
@@ -258,15 +263,39 @@ mps_res_t mps_kit_add_stack(mps_stack_t *stack_o, mps_kit_t kit, void *base, siz
  * that thread's kit that the caller must use from then on. */
 void mps_kit_switch(mps_kit_t kit, mps_stack_t to, mps_stack_jump_t jump, void *closure);
 
-/* ---- Identity hash tables ---- */
+/* ---- Hash tables ---- */
 
 /* An empty table, whose keys are compared with ==. Any value may be a key, null included. An entry
  * vanishes when its key and value part. No collection ever makes a table rehash. While one thread
  * changes a table, no other may use it. */
 mps_value_t mps_new_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness);
 
+/* Two objects have equal content if they have the same tag, the same raw bytes, and slots that are
+ * ==. A table, a weak pair, a record with weak slots and an immediate equal only themselves. */
+mps_bool_t mps_content_equal(mps_value_t left, mps_value_t right);
+
+/* A hash that agrees with that. It is not keyed, so it does not resist chosen keys. */
+mps_word_t mps_content_hash(mps_value_t value);
+
+/* A table whose keys are compared by content, such as strings. A key must not change while it is in
+ * the table. An entry keeps the key that it was added with, and weakness concerns that object. */
+mps_value_t mps_new_content_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness);
+
+/* A client's own notion of a key. Equal keys must have equal hashes, which must not depend on an
+ * address: use mps_hash. Both may allocate or longjmp, but must not change the table. */
+typedef mps_word_t (*mps_hash_t)(mps_value_t key);
+typedef mps_bool_t (*mps_equal_t)(mps_value_t left, mps_value_t right);
+
+/* Like mps_new_content_table, with keys compared by those functions. */
+mps_value_t mps_new_custom_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness,
+                                 mps_hash_t hash, mps_equal_t equal);
+
 /* If the key is present, stores its value and returns true. */
 mps_bool_t mps_table_get(mps_value_t *value_o, mps_value_t table, mps_value_t key);
+
+/* The same in a content table, for the key that mps_new_bytes would make. Allocates nothing. */
+mps_bool_t mps_table_get_bytes(mps_value_t *value_o, mps_value_t table, unsigned tag,
+                               const void *bytes, size_t size);
 
 /* Adds an entry or replaces its value. If memory is short, the table is left as it was. */
 mps_res_t mps_table_put(mps_kit_t kit, mps_value_t table, mps_value_t key, mps_value_t value);
