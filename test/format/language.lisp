@@ -9,6 +9,13 @@
 (check 'arithmetic (list (+) (+ 1 2 3) (- 5) (- 5 1 1) (* 2 -3) (quotient -7 2) (remainder -7 2))
        '(0 6 -5 3 -6 -3 -1))
 (check 'comparison (list (< 1 2) (> 1 2) (<= 2 2) (>= 1 2) (= 3 3)) '(#t #f #t #f #t))
+(check 'floats (list (+ 1 .5) (- 2.5) (* 2 1e3) (/ 1 4 2) (sqrt 2.25) (floor -0.5) (float? 1) (+ 1 1))
+       '(1.5 -2.5 2000.0 0.125 1.5 -1 #f 2))
+(check 'float-text (map number->string (list 3.0 0.1 (+ 0.1 0.2) 1e100 (- 0.0) (/ -1 0) (/ 0 0)))
+       '("3.0" "0.1" "0.30000000000000004" "1e+100" "-0.0" "-inf.0" "+nan.0"))
+(check 'float-order (list (= 1 1.0) (equal? 1 1.0) (< 1 1.5) (<= (/ 0 0) 1) (>= (/ 0 0) 1)
+                          (< 9007199254740992.0 9007199254740993) (= (/ 1 0) (/ 2 0)))
+       '(#t #f #t #f #f #t #t))
 (check 'logic (list (and) (or) (and 1 2) (and #f (car 0)) (or #f 3 (car 0)) (not '()))
        '(#t #f 2 #f 3 #f))
 (check 'cond (list (cond (#f 1) (2)) (cond (#f 1) (else 3 4))) '(2 4))
@@ -31,9 +38,6 @@
        "pool\t-42")
 (check 'escapes (string-length "\"\\\né") 5)
 (check 'symbols (list (eq? 'abc (string->symbol "abc")) (symbol->string 'abc)) '(#t "abc"))
-; These three names have the same hash.
-(check 'twins (list (eq? 'Aa 'BB) (eq? 'Aa (string->symbol "Aa")) (eq? 'C# (string->symbol "C#")))
-       '(#f #t #t))
 
 (define slots (make-vector 300 '()))
 (repeat 300 (lambda (i) (vector-set! slots i (list i))))

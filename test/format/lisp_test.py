@@ -58,7 +58,7 @@ class Language(LispTest):
         for source, line, words in [
             ("(print 1\n  (+ 2\n     missing))", 3, "unbound variable: missing"),
             ("(define (f x)\n  (car x))\n(f\n 5)", 2, "expected a pair: 5"),
-            ("\n(+ 1\n   \"two\")", 2, 'expected an integer: "two"'),
+            ("\n(+ 1\n   \"two\")", 2, 'expected a number: "two"'),
             ("\n\n(map car 7)", 3, "expected a pair: 7"),
             ("(define (f x) x)\n(f)", 2, "too few arguments"),
             ("(cons 1 2 3)", 1, "too many arguments for cons"),
@@ -84,7 +84,12 @@ class Language(LispTest):
             ("'", 1, "the file ends"),
             ("'(1 . 2 3)", 1, "follows a dot"),
             ('"\\q"', 1, "backslash"),
-            ("1.5", 1, "not an integer: 1.5"),
+            ("1.5.2", 1, "not a number: 1.5.2"),
+            ("1,5", 1, "not a number: 1,5"),
+            ("0x10", 1, "not a number"),
+            ("1e999", 1, "too big for a float"),
+            ("(floor 1e19)", 1, "63 bits"),
+            ("(quotient 1.5 1)", 1, "expected an integer: 1.5"),
             ("99999999999999999999", 1, "63 bits"),
         ]:
             with self.subTest(source):
@@ -114,6 +119,13 @@ class Language(LispTest):
                     (write-line kept "flushed")"""
         self.output(source, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (32, 32)))
         self.assertEqual((self.folder / "out.txt").read_text(), "flushed\n")
+
+    def test_dead_files_never_pile_up_however_many_descriptors_there_are(self):
+        source = """(define most 0)
+                    (repeat 400 (lambda (i) (open-input-file "test.lisp")
+                                  (when (< most (open-file-count)) (set! most (open-file-count)))))
+                    (print (< most 100))"""
+        self.assertEqual(self.output(source), "#t\n")
 
     def test_a_request_for_too_much_memory_can_be_caught(self):
         self.assertEqual(self.output("(try (lambda () (make-vector 1000000000000 0)) print)"),

@@ -1,4 +1,7 @@
-/* files.c: input and output, with files that finalization closes if the program does not. */
+/* files.c: input and output, with files that finalization closes if the program does not.
+ *
+ * The collector knows when memory is short, but not when descriptors are. So opening a file starts
+ * a collection whenever the number that are open has doubled, and again if none is left. */
 #include "lisp.h"
 
 #include <errno.h>
@@ -9,7 +12,10 @@ struct file {
     FILE *stream; /* Null once closed. */
 };
 
+#define FEWEST_WORTH_COLLECTING 64
+
 static long open_count;
+static long next_collection = FEWEST_WORTH_COLLECTING; /* When this many are open. */
 
 /* Returns false if something that was written has been lost. */
 static bool close_stream(struct file *file)
@@ -29,6 +35,13 @@ void close_dead_files(void)
             perror("lisp: a file that was left open could not be written");
 }
 
+static void reclaim_descriptors(void)
+{
+    mps_kit_collect(kit);
+    close_dead_files();
+    next_collection = 2 * open_count + FEWEST_WORTH_COLLECTING;
+}
+
 static value open_file(value path, const char *mode)
 {
     expect(path, TAG_STRING);
@@ -39,11 +52,11 @@ static value open_file(value path, const char *mode)
     if (mps_kit_finalize(kit, file) != MPS_RES_OK)
         fail_with(roots.no_memory);
 
+    if (open_count >= next_collection)
+        reclaim_descriptors();
     file->stream = fopen(path, mode);
     if (file->stream == NULL && (errno == EMFILE || errno == ENFILE)) {
-        /* The collector knows when memory is short, but not when descriptors are. */
-        mps_kit_collect(kit);
-        close_dead_files();
+        reclaim_descriptors();
         file->stream = fopen(path, mode);
     }
     if (file->stream == NULL)

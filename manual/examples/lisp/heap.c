@@ -22,13 +22,7 @@ static value collect(value arguments)
 static value symbol_count(value arguments)
 {
     (void)arguments;
-    long count = 0;
-    value hash = NIL;
-    value ring = NIL;
-    for (size_t cursor = 0; mps_table_next(&hash, &ring, &cursor, roots.symbols); count++)
-        for (struct symbol *each = ring; each->twin != ring; each = each->twin)
-            count++;
-    return mps_from_int(count);
+    return mps_from_int((long)mps_table_count(roots.symbols));
 }
 
 /* Prints the types that take the most memory. */

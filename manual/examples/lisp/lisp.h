@@ -29,6 +29,7 @@ typedef mps_value_t value;
 enum tag {
     TAG_PAIR,
     TAG_SYMBOL,
+    TAG_NAME,   /* Raw bytes: a key in the table of symbols. */
     TAG_STRING, /* Raw bytes, with a terminating zero. */
     TAG_VECTOR,
     TAG_CLOSURE,
@@ -36,6 +37,7 @@ enum tag {
     TAG_FRAME,
     TAG_TABLE,
     TAG_FILE,
+    TAG_FLOAT,       /* Raw bytes that are a double. */
     TAG_FIRST_RECORD /* From here up, the types that a program makes with `record`. */
 };
 
@@ -46,7 +48,6 @@ struct pair {
 
 struct symbol {
     value global; /* Or UNBOUND. */
-    value twin;   /* A ring of the symbols whose names have the same hash. */
     int keyword;  /* Which special form it names, or 0. */
     char name[];
 };
@@ -71,7 +72,7 @@ struct primitive {
 /* objects.c */
 extern mps_kit_t kit;
 extern struct roots {
-    value symbols;      /* From the hash of a name to a symbol, weakly. */
+    value symbols;      /* From a name to its symbol, weakly. */
     value defined;      /* The symbols that must not die, since they have a meaning. */
     value record_types; /* From a symbol to a tag. */
     value no_memory;    /* The message of that error, made while there was some. */
@@ -116,6 +117,12 @@ value read_builtin(const char *text);
 
 /* print.c. `quoted` says whether strings appear as they would in a program. */
 void print(FILE *stream, value object, bool quoted);
+
+/* numbers.c */
+#define NUMBER_SIZE 32
+void numbers_start(void);
+value new_float(double number);
+void spell_number(char text[NUMBER_SIZE], value number);
 
 /* eval.c */
 void eval_start(void);

@@ -20,6 +20,7 @@ static value start_and_run(value path)
 {
     objects_start();
     eval_start();
+    numbers_start();
     primitives_start();
     files_start();
     heap_start();
@@ -56,7 +57,8 @@ int main(int argc, char *argv[])
                         {MPS_KEY_ARGS_END, {0}}};
     const mps_res_t res = mps_kit_create(&kit, args);
     if (res != MPS_RES_OK) {
-        (void)fprintf(stderr, "lisp: cannot make a heap of %ld MiB (result %d)\n", mebibytes, res);
+        (void)fprintf(stderr, "lisp: cannot make a heap of %ld MiB: %s\n", mebibytes,
+                      mps_res_text(res));
         return 1;
     }
 

@@ -6,8 +6,9 @@
 mps_kit_t kit;
 struct roots roots;
 
-static const char *const tag_names[TAG_FIRST_RECORD] = {
-    "pair", "symbol", "string", "vector", "closure", "primitive", "frame", "table", "file"};
+static const char *const tag_names[TAG_FIRST_RECORD] = {"pair",   "symbol",  "name",      "string",
+                                                        "vector", "closure", "primitive", "frame",
+                                                        "table",  "file",    "float"};
 
 void objects_start(void)
 {
@@ -17,7 +18,7 @@ void objects_start(void)
         MPS_RES_OK)
         fail_with(roots.no_memory);
     roots.no_memory = new_string("out of memory", strlen("out of memory"));
-    roots.symbols = checked(mps_new_table(kit, TAG_TABLE, MPS_WEAK_VALUE));
+    roots.symbols = checked(mps_new_content_table(kit, TAG_TABLE, MPS_WEAK_VALUE));
     roots.defined = checked(mps_new_table(kit, TAG_TABLE, MPS_STRONG));
     roots.record_types = checked(mps_new_table(kit, TAG_TABLE, MPS_STRONG));
 }
@@ -48,39 +49,17 @@ void table_put(value table, value key, value entry)
         fail_with(roots.no_memory);
 }
 
-static value hash_of_name(const char *name, size_t length)
-{
-    unsigned hash = 0;
-    for (size_t i = 0; i < length; i++)
-        hash = hash * 31 + (unsigned char)name[i];
-    return mps_from_int(hash);
-}
-
-/* The table holds one symbol of each ring, weakly. So a ring that the program has let go of dies,
- * and its entry with it. */
+/* The table holds each symbol weakly, so one that the program has let go of dies with its entry. */
 value intern(const char *name, size_t length)
 {
-    value hash = hash_of_name(name, length);
     value found = NIL;
-    mps_table_get(&found, roots.symbols, hash);
-    struct symbol *ring = found;
-    for (struct symbol *symbol = ring; symbol != NULL;) {
-        if (strlen(symbol->name) == length && memcmp(symbol->name, name, length) == 0)
-            return symbol;
-        symbol = symbol->twin == ring ? NULL : symbol->twin;
-    }
-
+    if (mps_table_get_bytes(&found, roots.symbols, TAG_NAME, name, length))
+        return found;
     struct symbol *symbol =
-        checked(mps_new_record(kit, TAG_SYMBOL, 2, 0, sizeof(int) + length + 1));
+        checked(mps_new_record(kit, TAG_SYMBOL, 1, 0, sizeof(int) + length + 1));
     memcpy(symbol->name, name, length);
     STORE(symbol->global, UNBOUND);
-    if (ring == NULL) {
-        STORE(symbol->twin, symbol);
-        table_put(roots.symbols, hash, symbol);
-    } else {
-        STORE(symbol->twin, ring->twin);
-        STORE(ring->twin, symbol);
-    }
+    table_put(roots.symbols, checked(mps_new_bytes(kit, TAG_NAME, name, length)), symbol);
     return symbol;
 }
 

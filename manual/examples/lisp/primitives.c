@@ -1,82 +1,9 @@
-/* primitives.c: the built-in functions on integers, lists, strings, vectors, records and tables.
+/* primitives.c: the built-in functions on lists, strings, vectors, records and tables.
  *
  * Each gets a fresh list of arguments, whose length has been checked. */
 #include "lisp.h"
 
 #include <string.h>
-
-/* Integers */
-
-static value integer(long number, bool overflowed)
-{
-    if (overflowed || number < MPS_INT_MIN || number > MPS_INT_MAX)
-        fail("the result needs more than 63 bits");
-    return mps_from_int(number);
-}
-
-static value add_each(value total, long sign, value terms)
-{
-    for (; terms != NIL; terms = rest(terms))
-        total = integer(expect_integer(total) + sign * expect_integer(first(terms)), false);
-    return total;
-}
-
-static value add(value arguments)
-{
-    return add_each(mps_from_int(0), 1, arguments);
-}
-
-static value subtract(value arguments)
-{
-    if (rest(arguments) == NIL)
-        return add_each(mps_from_int(0), -1, arguments);
-    return add_each(first(arguments), -1, rest(arguments));
-}
-
-static value multiply(value arguments)
-{
-    value total = mps_from_int(1);
-    for (; arguments != NIL; arguments = rest(arguments)) {
-        long product = 0;
-        const bool overflowed =
-            __builtin_mul_overflow(mps_to_int(total), expect_integer(first(arguments)), &product);
-        total = integer(product, overflowed);
-    }
-    return total;
-}
-
-static long divisor(value arguments)
-{
-    const long number = expect_integer(second(arguments));
-    if (number == 0)
-        fail("division by zero");
-    return number;
-}
-
-static value quotient(value arguments)
-{
-    return integer(expect_integer(first(arguments)) / divisor(arguments), false);
-}
-
-static value remainder_of(value arguments)
-{
-    return mps_from_int(expect_integer(first(arguments)) % divisor(arguments));
-}
-
-static long difference(value arguments)
-{
-    return expect_integer(first(arguments)) - expect_integer(second(arguments));
-}
-
-static value is_same_number(value arguments)
-{
-    return boolean(difference(arguments) == 0);
-}
-
-static value is_less(value arguments)
-{
-    return boolean(difference(arguments) < 0);
-}
 
 /* Checks a position from 0 up to but not including `limit`. */
 static size_t index_below(size_t limit, value index)
@@ -97,8 +24,8 @@ static bool equal(value a, value b)
 {
     if (a == b || !mps_is_object(a) || mps_tag(a) != mps_tag(b))
         return a == b;
-    if (is(a, TAG_STRING))
-        return string_length(a) == string_length(b) && memcmp(a, b, string_length(a)) == 0;
+    if (is(a, TAG_STRING) || is(a, TAG_FLOAT))
+        return mps_content_equal(a, b);
 
     bool same = false;
     descend();
@@ -120,11 +47,6 @@ static bool equal(value a, value b)
 static value is_equal(value arguments)
 {
     return boolean(equal(first(arguments), second(arguments)));
-}
-
-static value is_integer(value arguments)
-{
-    return boolean(mps_is_int(first(arguments)));
 }
 
 static value is_pair(value arguments)
@@ -207,13 +129,6 @@ static value substring(value arguments)
     const size_t end = index_below(string_length(string) + 1, third(arguments));
     const size_t start = index_below(end + 1, second(arguments));
     return new_string(string + start, end - start);
-}
-
-static value number_to_string(value arguments)
-{
-    char digits[24];
-    (void)snprintf(digits, sizeof digits, "%ld", expect_integer(first(arguments)));
-    return new_string(digits, strlen(digits));
 }
 
 static value string_to_symbol(value arguments)
@@ -368,16 +283,8 @@ static value try_call(value arguments)
 }
 
 static const struct primitive primitives[] = {
-    {"+", add, 0, ANY},
-    {"-", subtract, 1, ANY},
-    {"*", multiply, 0, ANY},
-    {"quotient", quotient, 2, 2},
-    {"remainder", remainder_of, 2, 2},
-    {"=", is_same_number, 2, 2},
-    {"<", is_less, 2, 2},
     {"eq?", is_identical, 2, 2},
     {"equal?", is_equal, 2, 2},
-    {"integer?", is_integer, 1, 1},
     {"pair?", is_pair, 1, 1},
     {"symbol?", is_symbol, 1, 1},
     {"string?", is_string, 1, 1},
@@ -391,7 +298,6 @@ static const struct primitive primitives[] = {
     {"string-length", length_of_string, 1, 1},
     {"string-append", string_append, 0, ANY},
     {"substring", substring, 3, 3},
-    {"number->string", number_to_string, 1, 1},
     {"string->symbol", string_to_symbol, 1, 1},
     {"symbol->string", symbol_to_string, 1, 1},
     {"vector", vector, 0, ANY},
@@ -415,8 +321,7 @@ static const struct primitive primitives[] = {
 static const char prelude[] =
     "(define (not x) (eq? x #f))"
     "(define (> a b) (< b a))"
-    "(define (<= a b) (not (< b a)))"
-    "(define (>= a b) (not (< a b)))"
+    "(define (>= a b) (<= b a))"
     "(define (list . items) items)"
     "(define (fold f total items)"
     "  (if (null? items) total (fold f (f (car items) total) (cdr items))))"

@@ -8,6 +8,13 @@ static void put(FILE *stream, const char *text)
     (void)fputs(text, stream);
 }
 
+static void print_number(FILE *stream, value number)
+{
+    char text[NUMBER_SIZE];
+    spell_number(text, number);
+    put(stream, text);
+}
+
 static void print_quoted(FILE *stream, char *string)
 {
     put(stream, "\"");
@@ -51,8 +58,8 @@ static void print_vector(FILE *stream, value vector, bool quoted)
 
 void print(FILE *stream, value object, bool quoted)
 {
-    if (mps_is_int(object))
-        (void)fprintf(stream, "%ld", mps_to_int(object));
+    if (mps_is_int(object) || is(object, TAG_FLOAT))
+        print_number(stream, object);
     else if (object == NIL)
         put(stream, "()");
     else if (object == TRUE || object == FALSE)

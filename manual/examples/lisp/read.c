@@ -6,6 +6,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -113,25 +114,41 @@ static value read_string(struct reader *reader)
     return string;
 }
 
+/* An error shows this much of a token. */
+static int shown_length(size_t length)
+{
+    return length < 40 ? (int)length : 40;
+}
+
+static value read_number(const char *token, size_t length)
+{
+    char *end = NULL;
+    const long whole = strtol(token, &end, 10);
+    if (end == token + length) {
+        if (whole < MPS_INT_MIN || whole > MPS_INT_MAX)
+            fail("the integer needs more than 63 bits: %.*s", shown_length(length), token);
+        return mps_from_int(whole);
+    }
+    const double real = strtod(token, &end);
+    if (end != token + length || strspn(token, "0123456789+-.eE") != length)
+        fail("not a number: %.*s", shown_length(length), token);
+    if (isinf(real))
+        fail("too big for a float: %.*s", shown_length(length), token);
+    return new_float(real);
+}
+
 static value read_atom(struct reader *reader)
 {
     const char *token = reader->next;
     const size_t length = token_length(token);
-    const int shown = length < 40 ? (int)length : 40;
+    const char *unsigned_part = token + (*token == '-' || *token == '+');
     reader->next += length;
-    if (isdigit((unsigned char)token[*token == '-' || *token == '+'])) {
-        char *end = NULL;
-        const long number = strtol(token, &end, 10);
-        if (end != reader->next)
-            fail("not an integer: %.*s", shown, token);
-        if (number < MPS_INT_MIN || number > MPS_INT_MAX)
-            fail("the integer needs more than 63 bits: %.*s", shown, token);
-        return mps_from_int(number);
-    }
+    if (isdigit((unsigned char)unsigned_part[*unsigned_part == '.']))
+        return read_number(token, length);
     if (*token == '#' && length == 2 && (token[1] == 't' || token[1] == 'f'))
         return boolean(token[1] == 't');
     if (*token == '#' || (*token == '.' && length == 1))
-        fail("unexpected %.*s", shown, token);
+        fail("unexpected %.*s", shown_length(length), token);
     return intern(token, length);
 }
 
