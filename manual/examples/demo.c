@@ -37,7 +37,8 @@ static mps_res_t scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
             const mps_res_t res = MPS_FIX12(ss, &next);
             if (res != MPS_RES_OK)
                 return res;
-            object->next = next;
+            if (object->next != next)
+                object->next = next;
         }
     }
     MPS_SCAN_END(ss);

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 static void check(int truth)
 {
@@ -69,6 +70,17 @@ static void note_nodes(mps_kit_t kit)
     printf("the note on the tree says \"%s\"\n", (char *)mps_bytes(note));
 }
 
+/* Gives the one object that has this text. `names` is a content table with weak values. */
+static mps_value_t intern(mps_kit_t kit, mps_value_t names, const char *text)
+{
+    mps_value_t name = NULL;
+    if (!mps_table_get_bytes(&name, names, TAG_TEXT, text, strlen(text))) {
+        name = mps_new_bytes(kit, TAG_TEXT, text, strlen(text));
+        check(name != NULL && mps_table_put(kit, names, name, name) == MPS_RES_OK);
+    }
+    return name;
+}
+
 int main(void)
 {
     mps_kit_t kit;
@@ -83,6 +95,11 @@ int main(void)
     check(pthread_join(thread, NULL) == 0);
     note_nodes(kit);
     check(weigh(shared_tree, NULL) == 2047 * 0.5);
+
+    mps_value_t names = mps_new_content_table(kit, TAG_TABLE, MPS_WEAK_VALUE);
+    check(names != NULL);
+    mps_value_t limpet = intern(kit, names, "limpet");
+    check(intern(kit, names, "limpet") == limpet && intern(kit, names, "whelk") != limpet);
 
     mps_kit_destroy(kit);
     return 0;

@@ -53,7 +53,8 @@ static mps_res_t scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
                     const mps_res_t res = MPS_FIX2(ss, &target);
                     if (res != MPS_RES_OK)
                         return res;
-                    *slot = (value_t)target;
+                    if (*slot != (value_t)target) /* Leave a page clean if nothing moved. */
+                        *slot = (value_t)target;
                 }
             }
         }
@@ -90,7 +91,7 @@ static mps_root_t stack;
 static void check(mps_res_t res)
 {
     if (res != MPS_RES_OK) {
-        (void)fprintf(stderr, "own_format: failed with result %d\n", res);
+        (void)fprintf(stderr, "own_format: %s\n", mps_res_text(res));
         exit(EXIT_FAILURE);
     }
 }

@@ -4,3 +4,9 @@ foreach(group IN ITEMS Language LanguageUnderStress Limits Programs Leak)
              COMMAND ${Python3_EXECUTABLE} ${CMAKE_CURRENT_SOURCE_DIR}/lisp_test.py
                      $<TARGET_FILE:lisp> ${group})
 endforeach()
+
+# What depends on the optimizer, or on a sample's own code.
+foreach(program IN ITEMS keep_alive sample_scan)
+    tidepool_add_program(${program} ${program}.c)
+    add_test(NAME format.${program} COMMAND ${program})
+endforeach()

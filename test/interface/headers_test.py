@@ -22,6 +22,14 @@ class Headers(ScratchTest):
     def test_each_compiles_alone_and_in_any_order_as_cxx(self):
         self.check_syntax(CXX, "-xc++", "-std=c++11")
 
+    def test_the_cxx_header_serves_a_program_that_has_no_exceptions(self):
+        source = self.write("plain.cpp", """#include <mps.hpp>
+            template class mps::handle<int *>;
+            template class mps::allocator<char>;
+            struct node { mps::vector<node> children; };\n""")
+        self.succeed(CXX, "-std=c++17", "-fno-exceptions", "-fno-rtti", *STRICT, "-Wshadow",
+                     "-Wconversion", "-fsyntax-only", f"-I{INCLUDE}", source)
+
     def test_they_define_no_macro_that_a_client_might(self):
         for header in reference.headers():
             for macro in re.findall(r"^# *define (\w+)", header.read_text(), re.MULTILINE):

@@ -17,7 +17,8 @@ mps_res_t scan_special(mps_ss_t ss, object_s *object)
         if (target == NULL)
             continue;
         res = mps_fix_weak_early(ss, object, &target);
-        object->slots[i] = target == NULL ? roots[CORPSE_ROOT] : target;
+        if (target != object->slots[i])
+            object->slots[i] = target == NULL ? roots[CORPSE_ROOT] : target;
     }
     return res;
 }
