@@ -30,11 +30,10 @@ add_library(mps-debug STATIC ${TIDEPOOL_SINGLE_FILE})
 foreach(library IN ITEMS mps mps-debug)
     add_dependencies(${library} mps-single-file)
     tidepool_compile_as_ours(${library})
-    # One object serves programs and shared libraries alike. These options keep its calls direct,
-    # and its thread-local variables safe to read in a signal handler.
+    # One object serves programs and shared libraries alike. This option keeps its calls direct.
     set_target_properties(${library} PROPERTIES POSITION_INDEPENDENT_CODE ON
                           C_VISIBILITY_PRESET default)
-    target_compile_options(${library} PRIVATE -fno-semantic-interposition -ftls-model=initial-exec)
+    target_compile_options(${library} PRIVATE -fno-semantic-interposition)
 endforeach()
 target_compile_definitions(mps-debug PRIVATE CONFIG_VAR_COOL)
 target_compile_options(mps-debug PRIVATE -g $<$<NOT:$<CONFIG:Debug>>:-O1>)

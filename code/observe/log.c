@@ -3,20 +3,6 @@
 #include "observe/observer.h"
 #include "observe/words.h"
 
-#include <errno.h>
-#include <unistd.h>
-
-/* One write keeps the line whole, and avoids stderr's lock, whose holder may await the arena. */
-static void log_write(const char *line, size_t length)
-{
-    const int saved_errno = errno;
-    int cancel_state = 0;
-    (void)pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    (void)!write(STDERR_FILENO, line, length);
-    (void)pthread_setcancelstate(cancel_state, &cancel_state);
-    errno = saved_errno;
-}
-
 void log_pause(mps_arena_t arena, const struct pause_record *pause)
 {
     struct observer *observer = arena->observer;
@@ -51,6 +37,6 @@ void log_pause(mps_arena_t arena, const struct pause_record *pause)
                  words_size(pause->survived).text, words_size(pause->condemned).text,
                  words_size(pause->promoted).text, words_size(heap->old + heap->young).text,
                  words_size(heap->resident).text, mps_barrier_name(pause->barrier), which);
-    if (length > 0)
-        log_write(line, size_min((size_t)length, sizeof line - 1));
+    if (length > 0) /* Not through stderr, whose lock's holder may be waiting for the arena. */
+        os_print_error(line, size_min((size_t)length, sizeof line - 1));
 }

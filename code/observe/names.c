@@ -1,12 +1,12 @@
 /* names.c: the strings that mps_telemetry_intern has copied, and the addresses that they name.
  *
  * The lock is taken after an arena's, so it cannot be held across a fork without risk of deadlock.
- * Instead a table is sound after every single store, and a child just starts with a new lock. */
+ * Instead a table is sound after every single store, and a child just takes the lock over. */
 #include "observe/names.h"
 
 #include "mpsinspect.h"
+#include "os/os.h"
 
-#include <pthread.h>
 #include <stdatomic.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -29,31 +29,9 @@ typedef struct names_table {
 
 typedef _Atomic(names_table *) names_map;
 
-static pthread_mutex_t names_lock = PTHREAD_MUTEX_INITIALIZER;
-static pthread_once_t names_once = PTHREAD_ONCE_INIT;
+static struct os_mutex names_lock = OS_MUTEX_UNLOCKED;
 static names_map names_by_label, names_by_address;
 static _Atomic mps_label_t names_last_label;
-
-static void names_after_fork(void)
-{
-    (void)pthread_mutex_init(&names_lock, NULL);
-}
-
-static void names_watch_forks(void)
-{
-    (void)pthread_atfork(NULL, NULL, names_after_fork);
-}
-
-static void names_enter(void)
-{
-    (void)pthread_once(&names_once, names_watch_forks);
-    (void)pthread_mutex_lock(&names_lock);
-}
-
-static void names_leave(void)
-{
-    (void)pthread_mutex_unlock(&names_lock);
-}
 
 /* The entry that has the key, or else the empty one where it belongs. */
 static names_entry *names_probe(names_table *table, uintptr_t key)
@@ -127,10 +105,10 @@ mps_label_t names_intern(const char *string)
     memcpy(copy, string, length);
     copy[length] = '\0';
 
-    names_enter();
+    os_mutex_lock(&names_lock);
     if (!names_set(&names_by_label, label, copy))
         free(copy);
-    names_leave();
+    os_mutex_unlock(&names_lock);
     return label;
 }
 
@@ -138,10 +116,10 @@ const char *names_give(const void *address, mps_label_t label)
 {
     if (address == NULL)
         return NULL;
-    names_enter();
+    os_mutex_lock(&names_lock);
     const char *string = names_find(names_by_label, label);
     (void)names_set(&names_by_address, (uintptr_t)address, string);
-    names_leave();
+    os_mutex_unlock(&names_lock);
     return string;
 }
 
@@ -165,16 +143,16 @@ struct description names_describe(const void *address, const char *kind)
 
 bool names_busy(void)
 {
-    if (pthread_mutex_trylock(&names_lock) != 0)
+    if (!os_mutex_try(&names_lock))
         return true;
-    names_leave();
+    os_mutex_unlock(&names_lock);
     return false;
 }
 
 const char *mps_telemetry_name(mps_addr_t addr)
 {
-    names_enter();
+    os_mutex_lock(&names_lock);
     const char *string = names_find(names_by_address, (uintptr_t)addr);
-    names_leave();
+    os_mutex_unlock(&names_lock);
     return string;
 }

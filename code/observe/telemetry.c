@@ -3,17 +3,21 @@
 #include "observe/timeline.h"
 #include "os/os.h"
 
-#include <errno.h>
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
-static pthread_once_t telemetry_once = PTHREAD_ONCE_INIT;
+static struct os_mutex telemetry_lock = OS_MUTEX_UNLOCKED;
+static bool telemetry_started;
 static mps_word_t telemetry_filter;
 
 static bool telemetry_word_is(const char *word, size_t length, const char *name)
 {
-    return strlen(name) == length && strncasecmp(word, name, length) == 0;
+    size_t same = 0;
+    while (same < length &&
+           tolower((unsigned char)word[same]) == tolower((unsigned char)name[same]))
+        same++;
+    return same == length && name[same] == '\0';
 }
 
 static unsigned long telemetry_bits_of(const char *word, size_t length)
@@ -31,9 +35,9 @@ unsigned long mps_lib_telemetry_control(void)
     const char *text = os_setting("MPS_TELEMETRY_CONTROL");
     if (text == NULL)
         return 0;
-    const int saved_errno = errno;
+    const struct os_guard guard = os_guard_begin();
     unsigned long filter = strtoul(text, NULL, 0);
-    errno = saved_errno;
+    os_guard_end(guard);
     while (*text != '\0') {
         const size_t length = strcspn(text, " \t");
         filter |= telemetry_bits_of(text, length);
@@ -44,24 +48,30 @@ unsigned long mps_lib_telemetry_control(void)
 
 static void telemetry_start(void)
 {
-    STORE_RELAXED(telemetry_filter, mps_lib_telemetry_control());
+    if (LOAD_ACQUIRE(telemetry_started))
+        return;
+    os_mutex_lock(&telemetry_lock);
+    if (!telemetry_started)
+        STORE_RELAXED(telemetry_filter, mps_lib_telemetry_control());
+    STORE_RELEASE(telemetry_started, true);
+    os_mutex_unlock(&telemetry_lock);
 }
 
 mps_word_t mps_telemetry_get(void)
 {
-    (void)pthread_once(&telemetry_once, telemetry_start);
+    telemetry_start();
     return LOAD_RELAXED(telemetry_filter);
 }
 
 void mps_telemetry_set(mps_word_t mask)
 {
-    (void)pthread_once(&telemetry_once, telemetry_start);
+    telemetry_start();
     FETCH_OR(telemetry_filter, mask);
 }
 
 void mps_telemetry_reset(mps_word_t mask)
 {
-    (void)pthread_once(&telemetry_once, telemetry_start);
+    telemetry_start();
     FETCH_AND(telemetry_filter, ~mask);
 }
 

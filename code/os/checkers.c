@@ -53,6 +53,8 @@ UNSANITIZED mps_res_t os_fake_stack_visit(void *base, void *limit, void *fake_vi
 
 enum {
     CHECKERS_IS_RUNNING = 0x1001,
+    CHECKERS_ADD_STACK = 0x1501,
+    CHECKERS_REMOVE_STACK = 0x1502,
     CHECKERS_CHANGE_HUSH = 0x1801,
     CHECKERS_MAKE_DEFINED = ('M' << 24 | 'C' << 16) + 2
 };
@@ -88,6 +90,19 @@ bool os_valgrind_is_watching(void)
 void os_valgrind_hush(bool hush)
 {
     (void)checkers_request(CHECKERS_CHANGE_HUSH, hush ? 1 : UINTPTR_MAX, 0);
+}
+
+uintptr_t os_valgrind_add_stack(char *base, char *limit)
+{
+    return base < limit
+               ? checkers_request(CHECKERS_ADD_STACK, (uintptr_t)base, (uintptr_t)limit - 1)
+               : 0;
+}
+
+void os_valgrind_remove_stack(uintptr_t identity)
+{
+    if (identity != 0)
+        (void)checkers_request(CHECKERS_REMOVE_STACK, identity, 0);
 }
 
 mps_addr_t os_valgrind_vouch(mps_addr_t word)

@@ -8,7 +8,7 @@
 
 /* AddressSanitizer can move a function's variables to a frame on a "fake stack". */
 
-/* The calling thread's, or null. A signal handler may call this. */
+/* The calling thread's, or null. A signal handler may call this, and it makes no system call. */
 MPS_INTERNAL void *os_fake_stack(void);
 MPS_INTERNAL bool os_fake_stack_has(void *fake_stack, void *address);
 
@@ -27,6 +27,9 @@ MPS_INTERNAL mps_res_t os_fake_stack_visit(void *base, void *limit, void *fake_v
 MPS_INTERNAL bool os_valgrind_is_watching(void);
 /* Turns its reports on the calling thread off, or on again. Calls nest. */
 MPS_INTERNAL void os_valgrind_hush(bool hush);
+/* Tells it of a stack, so that it takes a switch for what it is. The result is for forgetting. */
+MPS_INTERNAL uintptr_t os_valgrind_add_stack(char *base, char *limit);
+MPS_INTERNAL void os_valgrind_remove_stack(uintptr_t identity);
 /* The same word, which Valgrind takes to have been written. The original stays as it was. */
 MPS_INTERNAL mps_addr_t os_valgrind_vouch(mps_addr_t word);
 

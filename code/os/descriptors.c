@@ -5,7 +5,7 @@
  * belongs to the open file and does nothing without O_ASYNC.
  *
  * Calls go straight to the kernel, because the C library's wrappers can cancel the thread. */
-#include "os/os.h"
+#include "os/system.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -48,9 +48,22 @@ static void descriptors_close(int number)
     errno = saved;
 }
 
+int os_descriptor_lift(int number)
+{
+    if (number < 0 || number > STDERR_FILENO)
+        return number;
+    const int saved = errno;
+    const int lifted = (int)syscall(SYS_fcntl, number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    errno = saved;
+    descriptors_close(number);
+    return lifted;
+}
+
 bool os_descriptor_adopt(struct os_descriptor *descriptor, int number)
 {
+    number = os_descriptor_lift(number);
     descriptor->number = number;
+    descriptor->epoch = os_process_epoch();
     if (number >= 0)
         descriptors_brand(number);
     descriptor->open = number >= 0 && descriptors_identify(descriptor);
@@ -83,6 +96,8 @@ bool os_flag_open(struct os_descriptor *flag)
 
 void os_flag_set(struct os_descriptor *flag, bool raised)
 {
+    if (flag->epoch != os_process_epoch())
+        os_flag_renew(flag); /* It is still shared with the parent. */
     if (!os_descriptor_is_ours(flag))
         return;
     const int saved = errno;

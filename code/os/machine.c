@@ -1,5 +1,5 @@
 /* machine.c: the clock, the environment, and how much of the machine the process may use. */
-#include "os/os.h"
+#include "os/system.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -31,9 +31,8 @@ const char *os_setting(const char *name)
     return secure ? NULL : getenv(name);
 }
 
-/* Reads the start of a file as a string, which is empty on failure. Bypasses the C library's
- * wrappers, at which a thread could be cancelled with the arena locked. */
-static void machine_read(char *text, size_t size, const char *path)
+/* Bypasses the C library's wrappers, at which a thread could be cancelled. */
+void os_read_text(char *text, size_t size, const char *path)
 {
     const int saved = errno;
     const long file = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
@@ -62,7 +61,7 @@ static size_t machine_setting(char *folder, const char *name, unsigned field)
     char text[64];
     const size_t length = strlen(folder);
     memcpy(folder + length, name, strlen(name) + 1);
-    machine_read(text, sizeof text, folder);
+    os_read_text(text, sizeof text, folder);
     folder[length] = '\0';
     return machine_field(text, field);
 }
@@ -146,7 +145,7 @@ unsigned os_processors(void)
     errno = saved;
 
     char groups[MACHINE_TEXT_SIZE];
-    machine_read(groups, sizeof groups, "/proc/self/cgroup");
+    os_read_text(groups, sizeof groups, "/proc/self/cgroup");
     const size_t unified =
         machine_tightest(groups, "", "/sys/fs/cgroup", machine_unified_processors);
     const size_t legacy =
@@ -166,7 +165,7 @@ size_t os_memory_total(void)
 size_t os_memory_allowed(void)
 {
     char groups[MACHINE_TEXT_SIZE];
-    machine_read(groups, sizeof groups, "/proc/self/cgroup");
+    os_read_text(groups, sizeof groups, "/proc/self/cgroup");
     const size_t limit = size_min(
         machine_tightest(groups, "", "/sys/fs/cgroup", machine_unified_memory),
         machine_tightest(groups, "memory", "/sys/fs/cgroup/memory", machine_legacy_memory));
@@ -176,6 +175,7 @@ size_t os_memory_allowed(void)
 size_t os_memory_resident(void)
 {
     char text[128];
-    machine_read(text, sizeof text, "/proc/self/statm");
+    /* The process's own entry is blank once its first thread has ended. */
+    os_read_text(text, sizeof text, "/proc/thread-self/statm");
     return machine_field(text, 1) * os_page_size();
 }

@@ -1,4 +1,7 @@
-/* memory.c: address space from the operating system. */
+/* memory.c: address space from the operating system.
+ *
+ * A reservation lies between two pages that stay unusable. So the system never merges it with a
+ * neighbour, and a search for the end of an undeclared stack never runs on into the heap. */
 #include "os/os.h"
 
 #include <errno.h>
@@ -14,7 +17,7 @@ size_t os_page_size(void)
     return (size_t)sysconf(_SC_PAGESIZE);
 }
 
-void os_unmap(void *base, size_t size)
+static void memory_unmap(char *base, size_t size)
 {
     const int saved = errno;
     /* This can fail, if it would split a mapping and there are too many. Then only address space
@@ -24,22 +27,45 @@ void os_unmap(void *base, size_t size)
     errno = saved;
 }
 
-void *os_map(size_t size, size_t alignment, bool executable)
+void os_unmap(void *base, size_t size)
+{
+    const size_t page = os_page_size();
+    memory_unmap((char *)base - page, size + 2 * page);
+}
+
+void *os_reserve(size_t size, size_t alignment)
 {
     const int saved = errno;
-    const size_t slack = size_excess(alignment, os_page_size());
-    char *const mapping =
-        mmap(NULL, size + slack, PROT_READ | PROT_WRITE | (executable ? PROT_EXEC : 0),
-             MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    const size_t page = os_page_size(), slack = size_excess(alignment, page);
+    char *const mapping = mmap(NULL, size + 2 * page + slack, PROT_NONE,
+                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     errno = saved;
     if (mapping == MAP_FAILED)
         return NULL;
-    if (slack == 0)
-        return mapping;
-    const size_t before = size_align_up((uintptr_t)mapping, alignment) - (uintptr_t)mapping;
-    os_unmap(mapping, before);
-    os_unmap(mapping + before + size, slack - before);
-    return mapping + before;
+    const uintptr_t earliest = (uintptr_t)mapping + page;
+    const size_t before = size_align_up(earliest, slack + page) - earliest;
+    memory_unmap(mapping, before);
+    memory_unmap(mapping + before + size + 2 * page, slack - before);
+    return mapping + before + page;
+}
+
+bool os_commit(void *base, size_t size, bool executable)
+{
+    const int saved = errno;
+    const size_t page = os_page_size(), before = (uintptr_t)base % page;
+    const bool committed = mprotect((char *)base - before, size_align_up(before + size, page),
+                                    PROT_READ | PROT_WRITE | (executable ? PROT_EXEC : 0)) == 0;
+    errno = saved;
+    return committed;
+}
+
+void *os_map(size_t size, size_t alignment, bool executable)
+{
+    void *const base = os_reserve(size, alignment);
+    if (base == NULL || os_commit(base, size, executable))
+        return base;
+    os_unmap(base, size);
+    return NULL;
 }
 
 /* Applies advice to the whole pages of a range. All our advice is safe to ignore. */
@@ -72,13 +98,4 @@ void os_gather_huge(void *base, size_t size)
 void os_populate(void *base, size_t size)
 {
     memory_advise(base, size, MEMORY_ADVICE_POPULATE);
-}
-
-bool os_is_mapped(void *page)
-{
-    const int saved = errno;
-    unsigned char resident;
-    const bool mapped = mincore(page, 1, &resident) == 0 || errno != ENOMEM;
-    errno = saved;
-    return mapped;
 }

@@ -1,13 +1,13 @@
 /* os.h: all that the library asks of the platform.
  *
- * Every function leaves errno as it was, and may be called while the world is stopped unless it
- * says otherwise. */
+ * No function is a point at which the system may cancel a thread, or changes the error number that
+ * the client sees. Each may be called while the world is stopped, unless it says otherwise. */
 #ifndef OS_OS_H
 #define OS_OS_H
 
 #include "base/base.h"
 
-#include <pthread.h>
+#include <stdio.h>
 
 #if !defined(__linux__) || !(defined(__x86_64__) || defined(__aarch64__)) || !defined(__LP64__)
 #error "Tidepool runs on 64-bit Linux, on x86-64 and AArch64."
@@ -15,9 +15,15 @@
 
 /* memory.c */
 
-/* Zeroed address space that costs nothing until touched, or null. `size` is a multiple of the
- * page size. `alignment` is a power of two, or 0 for a page. */
+/* Address space that is not charged as memory and may not be touched, or null. `size` is a multiple
+ * of the page size. `alignment` is a power of two, or 0 for a page. */
+MPS_INTERNAL void *os_reserve(size_t size, size_t alignment);
+/* Makes usable the reserved pages that a range overlaps, or returns false. Those that were not
+ * usable before read as 0, and take no memory until they are touched. */
+MPS_INTERNAL bool os_commit(void *base, size_t size, bool executable);
+/* Reserves and commits. */
 MPS_INTERNAL void *os_map(size_t size, size_t alignment, bool executable);
+/* Gives back the whole of what one call of os_reserve or os_map returned. */
 MPS_INTERNAL void os_unmap(void *base, size_t size);
 /* Gives up the memory behind the whole pages of a range. Each keeps its contents or reads as 0. */
 MPS_INTERNAL void os_release(void *base, size_t size);
@@ -26,7 +32,6 @@ MPS_INTERNAL void os_advise_huge(void *base, size_t size, bool huge);
 MPS_INTERNAL void os_gather_huge(void *base, size_t size);
 /* Tries to make a range resident, without changing it. */
 MPS_INTERNAL void os_populate(void *base, size_t size);
-MPS_INTERNAL bool os_is_mapped(void *page);
 MPS_INTERNAL size_t os_page_size(void);
 
 /* machine.c */
@@ -72,31 +77,65 @@ MPS_INTERNAL void os_doze(void);
 MPS_INTERNAL unsigned os_processor(void);
 /* Sleeps if *word holds `value`, until os_wake. May return early. */
 MPS_INTERNAL void os_wait(uint32_t *word, uint32_t value);
+/* The same, for no longer than about that many seconds. */
+MPS_INTERNAL void os_wait_for(uint32_t *word, uint32_t value, double seconds);
 MPS_INTERNAL void os_wake(uint32_t *word);
 /* Having seen a store by a running thread, makes the caller see that thread's earlier stores too,
  * though it used no fence. */
 MPS_INTERNAL void os_order_other_threads(void);
-/* Whether an aligned word can be read without a fault. */
-MPS_INTERNAL bool os_is_readable(const void *word);
 
-/* A thread of the library's own. */
+/* workers.c */
+
+/* A thread of the library's own. It runs none of the client's handlers but those for crashes. */
 struct os_worker {
-    pthread_t system;
+    uintptr_t system;
+    uint32_t epoch;
+    void *(*run)(void *argument);
+    void *argument;
 };
 
-/* Starts one with all signals blocked. Neither is for a stopped world. */
+/* Neither is for a stopped world. The record stays in place from one to the other. */
 MPS_INTERNAL bool os_worker_start(struct os_worker *worker_o, void *(*run)(void *), void *argument);
 MPS_INTERNAL void os_worker_join(struct os_worker *worker);
 
+/* process.c */
+
+/* How many forks lie between the first process and this one, whether or not they ran any hook. */
+MPS_INTERNAL uint32_t os_process_epoch(void);
+MPS_INTERNAL unsigned long os_process_number(void);
+/* Has three functions, any of which may be null, called around later forks. False for want of
+ * memory. None is called for a fork that bypasses the C library's handlers, or that is made from
+ * inside a critical section, as by a crash handler. Only the epoch then tells the child. */
+MPS_INTERNAL bool os_on_fork(void (*before)(void), void (*in_parent)(void), void (*in_child)(void));
+/* Around the holding of a lock that those functions would wait for. A mutex does this itself. */
+MPS_INTERNAL void os_critical_enter(void);
+MPS_INTERNAL void os_critical_leave(void);
+/* A number, never 0, that tells the calling thread from every other that is running. */
+MPS_INTERNAL uintptr_t os_caller(void);
+
+/* Between these two calls the thread cannot be cancelled, even in the C library or a callback, and
+ * the second puts its error number back. They nest. */
+struct os_guard {
+    int error, cancellation;
+};
+
+MPS_INTERNAL struct os_guard os_guard_begin(void);
+MPS_INTERNAL void os_guard_end(struct os_guard guard);
+
 /* locks.c */
 
+/* No waiter starves, each can be stopped while it waits, and a fork leaves none behind. */
 struct os_mutex {
-    pthread_mutex_t system;
+    uint32_t state;
+    uint32_t next_ticket, serving;
+    uint32_t epoch;
+    uintptr_t owner;
+    bool orphaned;
 };
 
 #define OS_MUTEX_UNLOCKED                                                                          \
     {                                                                                              \
-        PTHREAD_MUTEX_INITIALIZER                                                                  \
+        0, 0, 0, 0, 0, false                                                                       \
     }
 
 MPS_INTERNAL void os_mutex_init(struct os_mutex *mutex);
@@ -104,18 +143,16 @@ MPS_INTERNAL void os_mutex_finish(struct os_mutex *mutex);
 MPS_INTERNAL void os_mutex_lock(struct os_mutex *mutex);
 MPS_INTERNAL bool os_mutex_try(struct os_mutex *mutex);
 MPS_INTERNAL void os_mutex_unlock(struct os_mutex *mutex);
-/* A number, never 0, that tells the calling thread from every other that is running. */
-MPS_INTERNAL uintptr_t os_caller(void);
-/* Has three functions called around every later fork. False for want of memory. */
-MPS_INTERNAL bool os_on_fork(void (*before)(void), void (*in_parent)(void), void (*in_child)(void));
+/* For its holder: whether another thread is waiting for it. */
+MPS_INTERNAL bool os_mutex_is_wanted(const struct os_mutex *mutex);
+/* For its holder: whether it was ever taken from a thread that a fork left behind, in which case
+ * what it guards may be half changed. */
+MPS_INTERNAL bool os_mutex_was_orphaned(const struct os_mutex *mutex);
 
-/* threads.c and stacks.c */
+/* threads.c and stopping.c */
 
 /* A client thread, shared by all its registrations in all arenas. */
 struct os_thread;
-
-/* Part of a thread's stack or registers. */
-typedef mps_res_t (*os_area_visitor)(void *base, void *limit, void *closure);
 
 /* The calling thread, or null for want of memory. Neither is for a stopped world. */
 MPS_INTERNAL struct os_thread *os_thread_retain(void);
@@ -123,31 +160,65 @@ MPS_INTERNAL void os_thread_release(struct os_thread *thread);
 /* The true end of its stack, or null if that is unknown. */
 MPS_INTERNAL void *os_thread_cold_end(struct os_thread *thread);
 MPS_INTERNAL bool os_thread_is_caller(const struct os_thread *thread);
+/* Whether it is known to have ended, or to have been left behind by a fork. */
+MPS_INTERNAL bool os_thread_has_gone(const struct os_thread *thread);
 
 /* To stop threads: begin, ask each, await them all, and later end. One caller at a time gets past
- * the beginning. Asking twice, or asking the caller or a thread that has gone, does nothing. */
+ * the beginning. Asking twice, or asking the caller or a thread that has gone, does nothing. Until
+ * the wait is over, any of them may run again. One that will not stop is reported as misuse. */
 MPS_INTERNAL void os_stop_begin(void);
 MPS_INTERNAL void os_stop_ask(struct os_thread *thread);
 MPS_INTERNAL void os_stop_await(void);
 MPS_INTERNAL void os_stop_end(void);
 
+/* Does nothing: the epoch tells which threads a child lacks. */
+static inline void os_threads_fork_child(void) {}
+
+/* stacks.c and frames.c */
+
+/* Where a thread is running, or where it left a stack. Its registers are saved at or above `hot`.
+ */
+struct os_position {
+    char *hot;
+    char *handler_limit; /* If it is on a stack for handlers, that ends here or before. */
+    void *fake_stack;    /* See checkers.h. */
+};
+
+/* Part of a thread's stack or registers. */
+typedef mps_res_t (*os_area_visitor)(void *base, void *limit, void *closure);
+
 /* Calls `run` with the caller's registers saved on the stack at or above `hot`. */
 MPS_INTERNAL void os_call_with_registers(void (*run)(void *hot, void *closure), void *closure);
 
-/* Visits the registers and stack, up to `cold`, of a thread that is stopped or is the caller, in
- * which case `hot` comes from os_call_with_registers. Visits nothing if the thread has gone. */
+/* The position of a thread that is stopped or is the caller, in which case `hot` comes from
+ * os_call_with_registers. False if the thread has gone. */
+MPS_INTERNAL bool os_thread_position(struct os_position *position_o, struct os_thread *thread,
+                                     void *hot);
+/* Whether an address is in the stack that the system gave the thread. */
+MPS_INTERNAL bool os_thread_owns(struct os_thread *thread, const void *address);
+
+/* Visits a thread's frames from a position up to `cold`. Memory that is not known to be a stack is
+ * given as a copy, except that `verbatim` asks for the one area from hot to cold wherever that
+ * could be what the client means. */
+MPS_INTERNAL mps_res_t os_thread_visit_from(struct os_thread *thread,
+                                            const struct os_position *position, void *cold,
+                                            bool verbatim, os_area_visitor visit, void *closure);
+/* The same from where it is now. Visits nothing if the thread has gone. */
 MPS_INTERNAL mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold,
                                        os_area_visitor visit, void *closure);
-
-/* In a forked child, between os_stop_begin and os_stop_end: all other threads have gone. */
-MPS_INTERNAL void os_threads_fork_child(void);
+/* Visits the frames of a stack whose bounds are known. If the position is not plainly on it, that
+ * means a copy of all of it, and whatever stack the position is on, unless `hot` is null. */
+MPS_INTERNAL mps_res_t os_stack_visit(const struct os_position *position, char *base, char *limit,
+                                      os_area_visitor visit, void *closure);
 
 /* descriptors.c */
 
-/* A descriptor of ours, which the program may close behind our back, and then reuse. */
+/* A descriptor of ours, which the program may close behind our back, and then reuse. It is
+ * never that of a standard stream, even if the program has closed those. */
 struct os_descriptor {
     bool open;
     int number;
+    uint32_t epoch;
     uint64_t device, inode;
     long brand;
 };
@@ -163,6 +234,32 @@ MPS_INTERNAL void os_flag_set(struct os_descriptor *flag, bool raised);
 /* In a forked child: a new flag, lowered, under the same number. */
 MPS_INTERNAL void os_flag_renew(struct os_descriptor *flag);
 
+/* files.c. But for the first, these are not for a stopped world. */
+
+/* Writes to the standard error stream, in one piece if it can, and takes no lock. */
+MPS_INTERNAL void os_print_error(const char *text, size_t length);
+
+#define OS_PATH_SIZE 4096
+
+/* Makes a path proof against a change of directory, if it can. */
+MPS_INTERNAL void os_path_anchor(char *anchored_o, size_t size, const char *path);
+/* A new, empty file as a stream of the C library's; or null. */
+MPS_INTERNAL FILE *os_stream_create(const char *path);
+
+/* A file for writing. Each function returns null, or the reason for its failure in words. */
+struct os_file {
+    struct os_descriptor descriptor;
+    bool regular; /* It can be rewritten, unlike a pipe or a terminal. */
+    uint64_t size_limit;
+};
+
+/* Opens and empties a file, unless another process has it open in this way: it is then `taken`. */
+MPS_INTERNAL const char *os_file_create(struct os_file *file_o, bool *taken_o, const char *path);
+/* Only a regular file heeds the offset. No failure harms the process. */
+MPS_INTERNAL const char *os_file_write(const struct os_file *file, uint64_t offset,
+                                       const char *bytes, size_t size);
+MPS_INTERNAL void os_file_truncate(const struct os_file *file, uint64_t size);
+
 /* watch.c: the kernel's record of written pages. Ranges are whole pages. */
 
 struct os_watch {
@@ -171,7 +268,7 @@ struct os_watch {
 
 MPS_INTERNAL bool os_watch_open(struct os_watch *watch);
 MPS_INTERNAL void os_watch_close(struct os_watch *watch);
-/* False if the program has closed either descriptor. The record is then lost. */
+/* False if the program has closed either descriptor, or in a forked child. The record is lost. */
 MPS_INTERNAL bool os_watch_is_intact(const struct os_watch *watch);
 /* Makes a mapping eligible for protection. */
 MPS_INTERNAL bool os_watch_add(struct os_watch *watch, void *base, size_t size);

@@ -1,127 +1,33 @@
-/* threads.c: keeps a record of each client thread, and stops them with a signal.
- *
- * The kernel saves an interrupted thread's registers on its stack, vector registers included, so
- * everything that it holds lies above the handler's frame.
- *
- * Invariants:
- *   one-stopper  Only the holder of `threads_lock` stops threads, so two cannot stop each other.
- *   present      A thread takes that lock to say that it is exiting, so it is never signalled
- *                after it has gone. */
-#include "base/ring.h"
-#include "os/stacks.h"
+/* threads.c: keeps a record of each client thread, for as long as it or a registration lasts. */
+#include "os/threads.h"
 
 #include <errno.h>
-#include <signal.h>
 #include <stdlib.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
 
-#ifdef CONFIG_PTHREADEXT_SIGSUSPEND
-#define THREADS_STOP_SIGNAL CONFIG_PTHREADEXT_SIGSUSPEND
-#else
-#define THREADS_STOP_SIGNAL SIGXCPU
-#endif
-
-struct os_thread {
-    struct ring in_process;
-    pthread_t identity;
-    size_t references; /* Its registrations. */
-    bool gone;
-    bool asked;     /* To stop, and it has not yet noticed. */
-    uint32_t round; /* The last stop that it was asked to join. */
-    struct os_stack stack;
-    struct os_position position; /* While it is stopped. */
-};
-
-static pthread_mutex_t threads_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct os_mutex threads_lock = OS_MUTEX_UNLOCKED;
 static struct ring threads_all = {&threads_all, &threads_all};
+/* Those with no registration left, whose records the system will write to when they end. */
+static struct ring threads_lingering = {&threads_lingering, &threads_lingering};
 static pthread_key_t threads_exit_key;
-static bool threads_have_key, threads_have_handler, threads_any_asked;
-static struct sigaction threads_previous_action;
-static uint32_t threads_round = 1; /* Rises as each stop ends. It is odd, unlike a new thread's. */
-static uint32_t threads_awaited;
-static _Thread_local struct os_thread *threads_self;
+static bool threads_have_key;
+static OS_THREAD_LOCAL struct os_thread *threads_self;
 
-/* Registration */
-
-static void threads_on_exit(void *record)
+void os_threads_lock(void)
 {
-    struct os_thread *const thread = record;
-    (void)pthread_mutex_lock(&threads_lock);
-    threads_self = NULL;
-    thread->gone = true;
-    const bool unused = thread->references == 0;
-    if (unused)
-        ring_remove(&thread->in_process);
-    (void)pthread_mutex_unlock(&threads_lock);
-    if (unused)
-        free(thread);
+    os_mutex_lock(&threads_lock);
 }
 
-static bool threads_add_self(void)
+void os_threads_unlock(void)
 {
-    struct os_thread *const thread = calloc(1, sizeof *thread);
-    if (thread == NULL)
-        return false;
-    thread->identity = pthread_self();
-    os_stack_find(&thread->stack, thread->identity);
-    (void)pthread_mutex_lock(&threads_lock);
-    if (!threads_have_key)
-        threads_have_key = pthread_key_create(&threads_exit_key, threads_on_exit) == 0;
-    const bool added = threads_have_key && pthread_setspecific(threads_exit_key, thread) == 0;
-    if (added) {
-        ring_append(&threads_all, &thread->in_process);
-        threads_self = thread;
-    }
-    (void)pthread_mutex_unlock(&threads_lock);
-    if (!added)
-        free(thread);
-    return added;
+    os_mutex_unlock(&threads_lock);
 }
 
-struct os_thread *os_thread_retain(void)
+struct os_thread *os_thread_self(void)
 {
-    const int saved = errno;
-    if (threads_self != NULL || threads_add_self()) {
-        (void)pthread_mutex_lock(&threads_lock);
-        threads_self->references++;
-        (void)pthread_mutex_unlock(&threads_lock);
-
-        /* Servers often start threads with every signal blocked. */
-        sigset_t stop;
-        (void)sigemptyset(&stop);
-        (void)sigaddset(&stop, THREADS_STOP_SIGNAL);
-        (void)pthread_sigmask(SIG_UNBLOCK, &stop, NULL);
-    }
-    errno = saved;
     return threads_self;
-}
-
-void os_thread_release(struct os_thread *thread)
-{
-    const int saved = errno;
-    (void)pthread_mutex_lock(&threads_lock);
-    const bool unused = --thread->references == 0 && (thread->gone || thread == threads_self);
-    if (unused)
-        ring_remove(&thread->in_process);
-    if (unused && thread == threads_self) {
-        (void)pthread_setspecific(threads_exit_key, NULL);
-        threads_self = NULL;
-    }
-    (void)pthread_mutex_unlock(&threads_lock);
-    if (unused)
-        free(thread);
-    errno = saved;
-}
-
-void *os_thread_cold_end(struct os_thread *thread)
-{
-    const int saved = errno;
-    (void)pthread_mutex_lock(&threads_lock);
-    if (thread->stack.limit == NULL && !thread->gone)
-        os_stack_find(&thread->stack, thread->identity);
-    void *const cold = thread->stack.limit;
-    (void)pthread_mutex_unlock(&threads_lock);
-    errno = saved;
-    return cold;
 }
 
 bool os_thread_is_caller(const struct os_thread *thread)
@@ -129,117 +35,172 @@ bool os_thread_is_caller(const struct os_thread *thread)
     return thread == threads_self;
 }
 
-void os_threads_fork_child(void)
+bool os_thread_has_gone(const struct os_thread *thread)
 {
-    RING_FOR (struct os_thread, thread, &threads_all, in_process)
-        thread->gone = thread != threads_self;
+    const uint32_t epoch = os_process_epoch(); /* First: it may bring the record up to date. */
+    return LOAD_RELAXED(thread->life) == OS_ENDED || thread->epoch != epoch;
 }
 
-/* Stopping */
-
-/* The signal was not ours: the process may really have run out of processor time. */
-static void threads_pass_on(int number, siginfo_t *information, void *context)
-{
-    const struct sigaction *const previous = &threads_previous_action;
-    if (previous->sa_handler == SIG_DFL) {
-        (void)sigaction(number, previous, NULL);
-        (void)raise(number);
-    } else if (previous->sa_handler == SIG_IGN) {
-        return;
-    } else if (previous->sa_flags & SA_SIGINFO) {
-        previous->sa_sigaction(number, information, context);
-    } else {
-        previous->sa_handler(number);
-    }
-}
-
-static void threads_sleep(void *hot, void *closure)
-{
-    struct os_thread *const thread = closure;
-    const uint32_t round = thread->round;
-    thread->position = os_stack_position(hot);
-    if (FETCH_SUB(threads_awaited, 1) == 1)
-        os_wake(&threads_awaited);
-    while (LOAD_ACQUIRE(threads_round) == round)
-        os_wait(&threads_round, round);
-}
-
-static void threads_on_signal(int number, siginfo_t *information, void *context)
+/* Unlike pthread_kill, this is safe for a thread that has been joined. */
+bool os_thread_signal(const struct os_thread *thread, int number)
 {
     const int saved = errno;
-    struct os_thread *const thread = threads_self;
-    /* Only the count of signals is trusted: at RLIMIT_SIGPENDING, ours does not say who sent it. */
-    if (thread == NULL || !__atomic_exchange_n(&thread->asked, false, __ATOMIC_ACQUIRE))
-        threads_pass_on(number, information, context);
-    else
-        os_call_with_registers(threads_sleep, thread);
-    errno = saved;
-}
-
-static void threads_install_handler(void)
-{
-    struct sigaction action = {.sa_flags = SA_SIGINFO | SA_RESTART};
-    action.sa_sigaction = threads_on_signal;
-    /* No other handler may run on a stopped thread: it might touch the heap. */
-    (void)sigfillset(&action.sa_mask);
-    threads_have_handler = sigaction(THREADS_STOP_SIGNAL, &action, &threads_previous_action) == 0;
-}
-
-void os_stop_begin(void)
-{
-    (void)pthread_mutex_lock(&threads_lock);
-}
-
-void os_stop_ask(struct os_thread *thread)
-{
-    if (thread == threads_self || thread->gone || thread->round == threads_round)
-        return;
-    const int saved = errno;
-    if (!threads_have_handler)
-        threads_install_handler();
-    threads_any_asked = true;
-    thread->round = threads_round;
-    FETCH_ADD(threads_awaited, 1);
-    STORE_RELEASE(thread->asked, true);
-    int failure;
-    while ((failure = pthread_kill(thread->identity, THREADS_STOP_SIGNAL)) == EAGAIN)
+    long result;
+    while ((result = syscall(SYS_tgkill, getpid(), thread->number, number)) != 0 && errno == EAGAIN)
         os_yield();
-    if (failure != 0) {
-        thread->gone = true;
-        FETCH_SUB(threads_awaited, 1);
-    }
+    const bool exists = result == 0 || errno != ESRCH;
     errno = saved;
+    return exists;
 }
 
-void os_stop_await(void)
+/* The mutex comes first: a thread's number may be reused, and the first thread's outlasts it. */
+bool os_thread_check_gone(struct os_thread *thread)
 {
-    for (unsigned turns = 0;; turns++) {
-        const uint32_t awaited = LOAD_ACQUIRE(threads_awaited);
-        if (awaited == 0)
-            return;
-        if (turns < 1000)
-            os_relax();
-        else
-            os_wait(&threads_awaited, awaited);
+    if (os_thread_has_gone(thread))
+        return true;
+    const int attempt =
+        thread->life == OS_EXITING ? pthread_mutex_trylock(&thread->last_breath) : EBUSY;
+    if (attempt == EOWNERDEAD) {
+        (void)pthread_mutex_consistent(&thread->last_breath);
+        (void)pthread_mutex_unlock(&thread->last_breath);
     }
+    if (attempt == EOWNERDEAD || !os_thread_signal(thread, 0))
+        STORE_RELAXED(thread->life, OS_ENDED);
+    return thread->life == OS_ENDED;
 }
 
-void os_stop_end(void)
+/* With the lock: frees the record of a thread that has no registration, once that is safe. */
+static void threads_drop(struct os_thread *thread)
 {
-    if (threads_any_asked) {
-        threads_any_asked = false;
-        FETCH_ADD(threads_round, 2);
-        os_wake(&threads_round);
+    if (thread == threads_self) {
+        if (thread->life == OS_EXITING)
+            (void)pthread_mutex_unlock(&thread->last_breath);
+        (void)pthread_setspecific(threads_exit_key, NULL);
+        threads_self = NULL;
+    } else if (!os_thread_check_gone(thread)) {
+        if (thread->life == OS_EXITING)
+            ring_move(&threads_lingering, &thread->in_process);
+        return;
     }
-    (void)pthread_mutex_unlock(&threads_lock);
+    ring_remove(&thread->in_process);
+    free(thread);
 }
 
-mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_area_visitor visit,
-                          void *closure)
+static void threads_drop_lingering(void)
 {
-    if (thread->gone)
-        return MPS_RES_OK;
-    return os_stack_visit(&thread->stack,
-                          thread == threads_self ? os_stack_position(hot) : thread->position, cold,
-                          visit, closure);
+    RING_FOR (struct os_thread, thread, &threads_lingering, in_process)
+        if (thread != threads_self && os_thread_check_gone(thread))
+            threads_drop(thread);
+}
+
+static void threads_begin_exit(struct os_thread *thread)
+{
+    pthread_mutexattr_t attributes;
+    (void)pthread_mutexattr_init(&attributes);
+    (void)pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
+    if (pthread_mutex_init(&thread->last_breath, &attributes) != 0)
+        (void)pthread_mutex_init(&thread->last_breath, NULL);
+    (void)pthread_mutexattr_destroy(&attributes);
+    (void)pthread_mutex_trylock(&thread->last_breath);
+    STORE_RELAXED(thread->life, OS_EXITING);
+}
+
+static void threads_on_exit(void *record)
+{
+    struct os_thread *const thread = record;
+    os_threads_lock();
+    if (thread->references == 0)
+        threads_drop(thread);
+    else
+        threads_begin_exit(thread);
+    os_threads_unlock();
+}
+
+static void threads_add_self(void)
+{
+    struct os_thread *const thread = calloc(1, sizeof *thread);
+    if (thread == NULL)
+        return;
+    thread->identity = pthread_self();
+    thread->number = (int)syscall(SYS_gettid);
+    thread->epoch = os_process_epoch();
+    thread->stack_grows = thread->number == getpid();
+    os_stack_find(thread);
+    (void)pthread_sigmask(SIG_BLOCK, NULL, &thread->blocked_at_first);
+    os_threads_lock();
+    if (!threads_have_key)
+        threads_have_key = pthread_key_create(&threads_exit_key, threads_on_exit) == 0;
+    if (threads_have_key && pthread_setspecific(threads_exit_key, thread) == 0) {
+        ring_append(&threads_all, &thread->in_process);
+        threads_self = thread;
+    } else {
+        free(thread);
+    }
+    os_threads_unlock();
+}
+
+struct os_thread *os_thread_retain(void)
+{
+    const struct os_guard guard = os_guard_begin();
+    if (threads_self == NULL)
+        threads_add_self();
+    if (threads_self != NULL) {
+        /* For good: servers often start threads with every signal blocked. */
+        (void)os_stoppable_begin();
+        os_threads_lock();
+        threads_self->references++;
+        ring_move(&threads_all, &threads_self->in_process);
+        os_threads_unlock();
+    }
+    os_guard_end(guard);
+    return threads_self;
+}
+
+void os_thread_release(struct os_thread *thread)
+{
+    const struct os_guard guard = os_guard_begin();
+    os_threads_lock();
+    if (--thread->references == 0)
+        threads_drop(thread);
+    threads_drop_lingering();
+    os_threads_unlock();
+    os_guard_end(guard);
+}
+
+void *os_thread_cold_end(struct os_thread *thread)
+{
+    const struct os_guard guard = os_guard_begin();
+    os_threads_lock();
+    const bool present =
+        thread == threads_self || (thread->life == OS_LIVING && !os_thread_has_gone(thread));
+    if (thread->stack_limit == NULL && present)
+        os_stack_find(thread);
+    void *const cold = thread->stack_limit;
+    os_threads_unlock();
+    os_guard_end(guard);
+    return cold;
+}
+
+/* The forking thread takes the child's number. If it has started the caller since, only the C
+ * library knows which it was, and shows that in the identifier of its clock. */
+static bool threads_is_first(const struct os_thread *thread, int process)
+{
+    clockid_t clock;
+    if (syscall(SYS_gettid) == process)
+        return thread == threads_self;
+    return thread->life == OS_LIVING && pthread_getcpuclockid(thread->identity, &clock) == 0 &&
+           ~clock >> 3 == process;
+}
+
+void os_threads_enter_epoch(uint32_t epoch)
+{
+    const int process = getpid();
+    RING_FOR (struct os_thread, thread, &threads_all, in_process) {
+        if (thread->epoch + 1 == epoch && threads_is_first(thread, process)) {
+            thread->epoch = epoch;
+            thread->number = process;
+            thread->motion = OS_RUNNING;
+            thread->listed = false;
+        }
+    }
 }

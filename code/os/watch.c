@@ -51,9 +51,12 @@ enum {
     WATCH_RUNS_AT_ONCE = 64
 };
 
+/* An inherited descriptor still refers to the memory of the process that opened it. */
 static long watch_request(const struct os_descriptor *descriptor, unsigned long request,
                           void *argument)
 {
+    if (descriptor->epoch != os_process_epoch())
+        return -1;
     const int saved = errno;
     const long result = syscall(SYS_ioctl, descriptor->number, request, argument);
     errno = saved;
@@ -73,7 +76,7 @@ bool os_watch_open(struct os_watch *watch)
         watch_request(&watch->faults, WATCH_HANDSHAKE, &handshake) == 0 &&
         os_descriptor_adopt(
             &watch->pagemap,
-            (int)syscall(SYS_openat, AT_FDCWD, "/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
+            (int)syscall(SYS_openat, AT_FDCWD, "/proc/thread-self/pagemap", O_RDONLY | O_CLOEXEC));
     if (!opened)
         os_watch_close(watch);
     errno = saved;
@@ -88,7 +91,8 @@ void os_watch_close(struct os_watch *watch)
 
 bool os_watch_is_intact(const struct os_watch *watch)
 {
-    return os_descriptor_is_ours(&watch->faults) && os_descriptor_is_ours(&watch->pagemap);
+    return watch->faults.epoch == os_process_epoch() && os_descriptor_is_ours(&watch->faults) &&
+           os_descriptor_is_ours(&watch->pagemap);
 }
 
 bool os_watch_add(struct os_watch *watch, void *base, size_t size)

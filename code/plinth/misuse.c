@@ -2,14 +2,11 @@
  *
  * A report may be made while other threads are stopped, so nothing here takes a lock: no stdio and
  * no malloc. */
-#include "mpslib.h"
-#include "mpspool.h"
+#include "os/os.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 enum { MISUSE_TEXT_SIZE = 1024 };
 
@@ -89,14 +86,7 @@ static void misuse_print_and_abort(const char *file, unsigned line, const char *
     misuse_put_string(&text, ": ");
     misuse_put_string(&text, condition);
     text.characters[text.length++] = '\n'; /* In the terminator's place, so there is room. */
-
-    for (size_t done = 0; done < text.length;) {
-        const ssize_t written = write(STDERR_FILENO, text.characters + done, text.length - done);
-        if (written > 0)
-            done += (size_t)written;
-        else if (written == 0 || errno != EINTR)
-            break;
-    }
+    os_print_error(text.characters, text.length);
     abort();
 }
 

@@ -1,12 +1,8 @@
 /* shims.c: the C library under the names that mpslib.h and mpsio.h give it.
  *
  * The streams are the C library's own, so they must not be used while threads are stopped. */
-#ifndef _GNU_SOURCE
-#define _GNU_SOURCE
-#endif
-
 #include "mpsio.h"
-#include "mpslib.h"
+#include "os/os.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -66,8 +62,8 @@ int mps_lib_memcmp(const void *a, const void *b, size_t size)
 mps_res_t mps_io_create(mps_io_t *io_o)
 {
     /* The environment must not choose a file for a set-user-ID process to overwrite. */
-    const char *name = secure_getenv("MPS_TELEMETRY_FILENAME");
-    FILE *file = fopen(name != NULL ? name : "mpsio.log", "wbe");
+    const char *name = os_setting("MPS_TELEMETRY_FILENAME");
+    FILE *file = os_stream_create(name != NULL ? name : "mpsio.log");
     if (file == NULL)
         return MPS_RES_IO;
     *io_o = (mps_io_t)file;

@@ -2,6 +2,7 @@
 #include "../support/heap.h"
 
 #include <array>
+#include <climits>
 #include <csignal>
 #include <thread>
 
@@ -48,12 +49,12 @@ void in_handler(char *stack, int flags, const Action &action)
     sigaltstack(&usual, nullptr);
 }
 
-void in_coroutine(char *stack, const Action &action)
+void in_coroutine(char *stack, const Action &action, size_t size = stack_size)
 {
     ucontext_t caller = {};
     ucontext_t coroutine = {};
     ASSERT_EQ(getcontext(&coroutine), 0);
-    coroutine.uc_stack = {stack, 0, stack_size};
+    coroutine.uc_stack = {stack, 0, size};
     coroutine.uc_link = &caller;
     next_action = &action;
     makecontext(
@@ -165,6 +166,62 @@ TEST_P(Stacks, AColdEndMayBeOnACoroutinesStackWhereverTheThreadGoesFromThere)
             in_coroutine(stacks[i].base, [&] {
                 with_root(__builtin_frame_address(0), [&] { leave_for(stacks[1 - i].base); });
             });
+    });
+}
+
+// Runs an action beneath a frame that is so many bytes long.
+__attribute__((no_sanitize_address, noinline)) void beneath(size_t size, const Action &action)
+{
+    volatile char *frame = static_cast<char *>(alloca(size));
+    frame[0] = 0;
+    action();
+    frame[size - 1] = 0;
+}
+
+TEST_P(Stacks, ACoroutinesIsScannedHoweverDeepItIsAndInHoweverManyMappings)
+{
+    const size_t size = 12 * MiB;
+    auto *stack = static_cast<char *>(
+        mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+    ASSERT_EQ(madvise(stack + size / 2, MiB, MADV_DONTDUMP), 0);
+    const Action deep = [&] { holding([&] { beneath(size - MiB, [&] { collect_now(); }); }); };
+
+    on_the_thread([&] { with_root(nullptr, [&] { in_coroutine(stack, deep, size); }); });
+
+    munmap(stack, size);
+}
+
+TEST_P(Stacks, NoValueOfAVariableDecidesWhereAStackEnds)
+{
+    const Guarded stack;
+    const Action lookalike = [&] {
+        const volatile stack_t variable = {nullptr, disarming, SIZE_MAX};
+        collect_now();
+        EXPECT_EQ(variable.ss_flags, INT_MIN);
+    };
+
+    on_the_thread([&] {
+        with_root(nullptr, [&] {
+            holding(lookalike);
+            in_coroutine(stack.base, [&] { holding(lookalike); });
+        });
+    });
+}
+
+TEST_P(Stacks, MemoryAboveACoroutinesMayVanishWhileThatIsScanned)
+{
+    static char *neighbour;
+    const mps_area_scan_t unmap_first = [](mps_ss_t ss, void *base, void *limit, void *closure) {
+        mprotect(neighbour, stack_size / 2, PROT_NONE);
+        return mps_scan_area(ss, base, limit, closure);
+    };
+    const Guarded stack;
+    neighbour = stack.base + stack_size / 2;
+    const Action body = [&] { holding([&] { collect_now(); }); };
+
+    on_the_thread([&] {
+        with_root(
+            nullptr, [&] { in_coroutine(stack.base, body, stack_size / 2); }, unmap_first);
     });
 }
 

@@ -1,86 +1,19 @@
 // Threads, signals and forks at awkward moments: nothing is lost, and nothing hangs.
-#include "../support/child.h"
-#include "../support/heap.h"
+#include "../support/process.h"
+#include "crowd.h"
 
-#include <atomic>
-#include <csignal>
+#include "mpsio.h"
+
 #include <memory>
-#include <thread>
+#include <mutex>
 
-#include <poll.h>
+#include <fcntl.h>
 #include <sys/time.h>
 
 using namespace support;
 
 namespace
 {
-
-// The calling thread's registration, stack root and allocation point.
-struct Attachment {
-    mps_thr_t thread = nullptr;
-    mps_root_t stack = nullptr;
-    mps_ap_t ap = nullptr;
-    const Heap &heap;
-
-    explicit Attachment(const Heap &owner) : heap(owner)
-    {
-        require(mps_thread_reg(&thread, heap.arena), "mps_thread_reg");
-        require(mps_root_create_thread(&stack, heap.arena, thread, nullptr), "making a root");
-        require(mps_ap_create_k(&ap, heap.amc, mps_args_none), "mps_ap_create_k");
-    }
-    ~Attachment()
-    {
-        mps_ap_destroy(ap);
-        mps_root_destroy(stack);
-        mps_thread_dereg(thread);
-    }
-    Attachment(const Attachment &) = delete;
-    Attachment &operator=(const Attachment &) = delete;
-
-    // Builds a list that only the stack holds, runs `pause`, and checks the list.
-    void work(
-        size_t length, const std::function<void()> &pause = [] {}) const
-    {
-        mps_addr_t list = nullptr;
-        heap.grow_list(list, ap, length, 40);
-        pause();
-        EXPECT_EQ(Heap::list_length(list), length);
-    }
-};
-
-class Crowd
-{
-public:
-    Crowd(size_t count, const std::function<void()> &body)
-    {
-        for (size_t i = 0; i < count; i++)
-            threads.emplace_back(body);
-    }
-    ~Crowd()
-    {
-        for (std::thread &thread : threads)
-            thread.join();
-    }
-    Crowd(const Crowd &) = delete;
-    Crowd &operator=(const Crowd &) = delete;
-
-private:
-    std::vector<std::thread> threads;
-};
-
-void wait_until(const std::function<bool()> &condition)
-{
-    while (!condition())
-        poll(nullptr, 0, 1);
-}
-
-void handle(int number, void (*handler)(int), int flags)
-{
-    struct sigaction action = {};
-    action.sa_handler = handler;
-    action.sa_flags = flags;
-    ASSERT_EQ(sigaction(number, &action, nullptr), 0);
-}
 
 using Threads = HeapTest;
 
@@ -188,7 +121,208 @@ TEST_F(Threads, OneThatIsCancelledIsNotCancelledInsideTheLibrary)
     }));
 }
 
+// Not under AddressSanitizer, which does not follow the unwinding of a cancelled thread.
+#ifndef __SANITIZE_ADDRESS__
+TEST_F(Threads, OneThatIsCancelledWhileStoppedStaysStoppedUntilTheCollectionEnds)
+{
+    EXPECT_TRUE(passes_in_child([&] {
+        static std::atomic<bool> reading;
+        static std::atomic<bool> cleaning;
+        // The first cancellation loads a library, which a stopped world could not.
+        std::thread([] { pthread_cancel(pthread_self()); }).join();
+        int ends[2];
+        ASSERT_EQ(pipe(ends), 0);
+        std::thread reader([&] {
+            const Attachment attachment(*this);
+            const std::shared_ptr<void> cleanup(nullptr, [](void *) { cleaning = true; });
+            char byte = 0;
+            reading = true;
+            (void)!read(ends[0], &byte, 1);
+        });
+        wait_until([] { return reading.load(); });
+        poll(nullptr, 0, 20);
+        bool ran_while_stopped = false;
+        in_each_collection(*this, [&] {
+            pthread_cancel(reader.native_handle());
+            poll(nullptr, 0, 20);
+            ran_while_stopped |= cleaning;
+        });
+        make(1);
+
+        collect();
+        reader.join();
+
+        EXPECT_FALSE(ran_while_stopped);
+        EXPECT_TRUE(cleaning);
+    }));
+}
+#endif
+
+TEST_F(Threads, OneIsStoppedAndScannedThroughEveryRoundOfItsKeyDestructors)
+{
+    static pthread_key_t key;
+    static int rounds;
+    rounds = 0;
+    const Attachment first(*this); // So that the library's key is the older.
+    ASSERT_EQ(pthread_key_create(&key,
+                                 [](void *value) {
+                                     auto *attachment = static_cast<Attachment *>(value);
+                                     attachment->work(3000, [&] {
+                                         attachment->heap.collect();
+                                         std::thread([&] { attachment->heap.collect(); }).join();
+                                         Heap::make_garbage(attachment->ap, MiB);
+                                     });
+                                     if (++rounds < PTHREAD_DESTRUCTOR_ITERATIONS)
+                                         pthread_setspecific(key, value);
+                                     else
+                                         delete attachment;
+                                 }),
+              0);
+
+    std::thread([&] { pthread_setspecific(key, new Attachment(*this)); }).join();
+
+    EXPECT_EQ(rounds, PTHREAD_DESTRUCTOR_ITERATIONS);
+    pthread_key_delete(key);
+}
+
+TEST_F(Threads, DetachedOnesMayEndStillRegisteredWhileAnotherCollects)
+{
+    std::vector<std::unique_ptr<Attachment>> abandoned(40);
+    make(1);
+    for (auto &attachment : abandoned) {
+        std::atomic<bool> attached{false};
+        std::thread([&] {
+            attachment = std::make_unique<Attachment>(*this);
+            attached = true;
+        }).detach();
+        while (!attached)
+            std::this_thread::yield();
+        collect();
+    }
+    EXPECT_GE(stats().collections, abandoned.size());
+}
+
 using Signals = HeapTest;
+
+TEST_F(Signals, AThreadThatHasThemBlockedMayWaitForALockThatAStoppedOneHolds)
+{
+    EXPECT_TRUE(passes_in_child([&] {
+        std::mutex lock;
+        std::atomic<int> stage{0};
+        const Crowd holder(1, [&] {
+            const Attachment attachment(*this);
+            const std::lock_guard<std::mutex> held(lock);
+            for (stage++; poll(nullptr, 0, -1) == 0;) // Until it has been stopped once.
+                continue;
+        });
+        wait_until([&] { return stage == 1; });
+        const Crowd waiter(1, [&] {
+            Attachment(*this).work(100, [&] {
+                block_every_signal();
+                stage++;
+                const std::lock_guard<std::mutex> held(lock);
+                unblock_every_signal();
+            });
+        });
+        wait_until([&] { return stage == 2; });
+        poll(nullptr, 0, 20);
+
+        collect();
+    }));
+}
+
+TEST_F(Signals, AThreadThatHasThemBlockedMayCallTheLibraryOrFork)
+{
+    EXPECT_TRUE(passes_in_child([&] {
+        std::atomic<int> turns{0};
+        make(1);
+        const Crowd careful(1, [&] {
+            const Attachment attachment(*this);
+            for (; turns < 40; turns++) {
+                block_every_signal();
+                wait_until([&] { return mps_arena_busy(arena) != 0; });
+                if (turns % 2 == 0)
+                    mps_arena_release(arena);
+                else
+                    EXPECT_TRUE(passes_in_child([] {}));
+                sigset_t now;
+                pthread_sigmask(SIG_BLOCK, nullptr, &now);
+                EXPECT_EQ(sigismember(&now, SIGXCPU), 1);
+                unblock_every_signal();
+            }
+        });
+
+        while (turns < 40)
+            collect();
+    }));
+}
+
+TEST_F(Signals, AThreadThatSwallowsTheStoppingSignalIsNamed)
+{
+    const std::string report = misuse_report([&] {
+        std::atomic<bool> attached{false};
+        const Crowd one(1, [&] {
+            pthread_setname_np(pthread_self(), "dispatcher");
+            const Attachment attachment(*this);
+            sigset_t all;
+            sigfillset(&all);
+            sigdelset(&all, SIGALRM);
+            pthread_sigmask(SIG_BLOCK, &all, nullptr);
+            attached = true;
+            for (int number = 0;;)
+                sigwait(&all, &number);
+        });
+        wait_until([&] { return attached.load(); });
+        collect();
+    });
+
+    EXPECT_TRUE(mentions(report, "(\"dispatcher\") has not stopped"));
+    EXPECT_TRUE(mentions(report, "SIGXCPU"));
+}
+
+TEST_F(Signals, ACrashHandlerRunsOnATracingThreadAndMayFork)
+{
+    enum { HANDLED = 7 };
+    static const pthread_t first = pthread_self();
+    static bool on_helper;
+    const mps_fmt_scan_t crash = [](mps_ss_t ss, mps_addr_t base, mps_addr_t limit) {
+        if ((pthread_equal(pthread_self(), first) == 0) == on_helper)
+            (void)std::raise(SIGSEGV);
+        return test_scan(ss, base, limit);
+    };
+    for (const bool helper : {false, true}) {
+        const Outcome outcome = run_in_child([&] {
+            Options options;
+            options.format.parallel = 1;
+            options.settings = "threads=2";
+            options.generations.clear();
+            reopen(options);
+            const Bystander bystander(*this);
+            Keywords methods = {KEYWORD(MPS_KEY_FMT_SCAN, crash),
+                                KEYWORD(MPS_KEY_FMT_SKIP, test_skip),
+                                KEYWORD(MPS_KEY_FMT_PARALLEL, 1)};
+            mps_fmt_t crashing = nullptr;
+            ASSERT_OK(mps_fmt_create_k(&crashing, arena, terminated(methods)));
+            on_helper = helper;
+            handle(
+                SIGSEGV,
+                [](int) {
+                    if (fork() != 0)
+                        wait(nullptr);
+                    _exit(HANDLED);
+                },
+                0);
+            mps_ap_t ap = new_ap(new_pool(mps_class_ams(), {KEYWORD(MPS_KEY_FORMAT, crashing)}));
+            mps_addr_t *lists = new_roots(2000);
+            for (size_t i = 0; i < 2000; i++)
+                grow_list(lists[i], ap, 100, 40);
+            for (;;)
+                collect();
+        });
+
+        EXPECT_EQ(outcome.status, HANDLED << 8) << helper << outcome.errors;
+    }
+}
 
 TEST_F(Signals, ErrnoSurvivesBeingStopped)
 {
@@ -313,6 +447,119 @@ TEST_F(Fork, TheChildMayStopTheForkingThreadAndDeregisterTheVanished)
     }));
 
     done = true;
+}
+
+// Makes a child as _Fork and clone do, and returns its wait status.
+int run_without_fork_handlers(const std::function<void()> &body)
+{
+    (void)std::fflush(nullptr);
+    const pid_t child = _Fork();
+    if (child == 0) {
+        alarm(120);
+        body();
+        (void)std::fflush(nullptr);
+        _exit(testing::Test::HasFailure() ? 1 : 0);
+    }
+    int status = -1;
+    while (waitpid(child, &status, 0) != child)
+        continue;
+    return status;
+}
+
+TEST_F(Fork, AChildForWhichNoHandlerRanLosesNothingAndLeavesItsParentAlone)
+{
+    reopen(each_barrier()[1]);
+    const Bystander bystander(*this);
+    const size_t count = 2000;
+    mps_addr_t *old = new_roots(count);
+    for (size_t i = 0; i < count; i++)
+        old[i] = make(i, 1, KiB);
+    make_everything_old();
+    for (int i = 0; i < 20; i++)
+        collect_minor();
+    const auto store_and_check = [&] {
+        for (size_t i = 0; i < count; i += 100)
+            set(old[i], 0, make(i + 1));
+        make_garbage(amc_ap, 2 * MiB);
+        for (size_t i = 0; i < count; i += 100)
+            EXPECT_TRUE(is_object(test_get(old[i], 0), i + 1));
+    };
+    int flag = -1;
+    ASSERT_OK(mps_message_fd(&flag, arena));
+
+    EXPECT_EQ(run_without_fork_handlers([&] {
+                  mps_message_type_enable(arena, mps_message_type_gc());
+                  store_and_check();
+              }),
+              0);
+
+    pollfd raised = {flag, POLLIN, 0};
+    EXPECT_EQ(poll(&raised, 1, 0), 0);
+    store_and_check();
+}
+
+TEST_F(Fork, AChildTakesOverTheLockOnNamesFromAThreadThatHeldIt)
+{
+    std::atomic<bool> done{false};
+    const mps_label_t label = mps_telemetry_intern("busy");
+    const Crowd crowd(2, [&] {
+        while (!done)
+            mps_telemetry_label(&done, label);
+    });
+
+    for (int i = 0; i < 20; i++)
+        EXPECT_EQ(run_without_fork_handlers([&] { (void)mps_telemetry_name(&done); }), 0);
+
+    done = true;
+}
+
+// Its handlers are older than any arena.
+std::mutex *client_lock;
+const int client_handlers =
+    pthread_atfork([] { client_lock != nullptr ? client_lock->lock() : void(); }, nullptr, nullptr);
+
+TEST_F(Fork, TheClientsHandlerMayTakeALockThatIsHeldAroundCallsToTheLibrary)
+{
+    ASSERT_EQ(client_handlers, 0);
+    EXPECT_TRUE(passes_in_child([&] {
+        static std::mutex lock;
+        static std::atomic<bool> held;
+        const Crowd holder(1, [&] {
+            const std::lock_guard<std::mutex> guard(lock);
+            held = true;
+            poll(nullptr, 0, 30);
+            mps_arena_release(arena);
+        });
+        wait_until([] { return held.load(); });
+        client_lock = &lock;
+        EXPECT_TRUE(passes_in_child([] {}));
+    }));
+}
+
+using Descriptors = HeapTest;
+
+TEST_F(Descriptors, NoneTakesTheNumberOfAStandardStream)
+{
+    const Outcome outcome = run_in_child([&] {
+        for (int number = 0; number < 3; number++)
+            close(number);
+        Options options = each_barrier()[1];
+        options.settings += ",trace=/dev/null";
+        reopen(options);
+        grow_list(root_to(nullptr), amc_ap, 20000, 100);
+        make_everything_old();
+        make_garbage(amc_ap, 4 * MiB);
+        int flag = -1;
+        mps_io_t io = nullptr;
+        setenv("MPS_TELEMETRY_FILENAME", "/dev/null", 1);
+        EXPECT_OK(mps_message_fd(&flag, arena));
+        EXPECT_OK(mps_io_create(&io));
+
+        for (int number = 0; number < 3; number++)
+            EXPECT_EQ(fcntl(number, F_GETFD), -1);
+    });
+
+    EXPECT_EQ(outcome.status, 0);
 }
 
 } // namespace
