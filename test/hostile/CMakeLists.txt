@@ -22,3 +22,13 @@ if(GDB)
     set_tests_properties(hostile.GdbRunsASingleThreadedClientWithoutStopping PROPERTIES
                          PASS_REGULAR_EXPRESSION "exited normally" LABELS unsanitized)
 endif()
+
+# A client that is not linked with the library.
+add_executable(loading_client loading_client.c)
+tidepool_compile_as_ours(loading_client)
+target_include_directories(loading_client PRIVATE ${PROJECT_SOURCE_DIR}/code/include)
+target_link_libraries(loading_client PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+add_dependencies(loading_client mps-shared)
+add_test(NAME hostile.TheLibraryCanBeLoadedAtRunTime
+         COMMAND loading_client $<TARGET_FILE:mps-shared>)
+set_tests_properties(hostile.TheLibraryCanBeLoadedAtRunTime PROPERTIES LABELS unsanitized)

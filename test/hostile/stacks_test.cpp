@@ -195,7 +195,7 @@ TEST_P(Stacks, NoValueOfAVariableDecidesWhereAStackEnds)
 {
     const Guarded stack;
     const Action lookalike = [&] {
-        const volatile stack_t variable = {nullptr, disarming, SIZE_MAX};
+        const volatile stack_t variable = {&next_action, disarming, SIZE_MAX};
         collect_now();
         EXPECT_EQ(variable.ss_flags, INT_MIN);
     };
