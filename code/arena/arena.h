@@ -1,62 +1,33 @@
-/* arena.h: the arena, which holds every other part, and its lock.
+/* arena.h: the arena, which holds every other part, and its lock. Only the top layers see it.
  *
  * One mapping holds the structure and, at fixed offsets, its tables. Only the pages that are used
- * take memory. */
+ * take memory.
+ *
+ * Invariant, verified by arena_check:
+ *   state  The memory knows whether the state lets a collection start. */
 #ifndef ARENA_ARENA_H
 #define ARENA_ARENA_H
 
-#include "barrier/barrier.h"
-#include "collect/collect.h"
-#include "heap/heap.h"
-#include "messages/messages.h"
-#include "pool/pool.h"
-#include "roots/roots.h"
+#include "buffer/point.h"
+#include "pools/marksweep/sweep.h"
 #include "schedule/schedule.h"
-#include "trace/tracer.h"
-#include "weak/weak.h"
-
-#define ZONE_COUNT ((size_t)1 << 18)
-#define SETTINGS_PATH_SIZE 1024
-
-enum barrier_choice { BARRIER_AUTO, BARRIER_PAGES, BARRIER_RESCAN };
-
-/* From the environment variable TIDEPOOL. */
-struct settings {
-    enum barrier_choice barrier;
-    unsigned threads; /* 0 if not set. */
-    size_t stress;    /* Bytes; 0 if not set. */
-    bool verify, log;
-    char trace[SETTINGS_PATH_SIZE]; /* Empty if not set. */
-};
 
 enum arena_state { ARENA_UNCLAMPED, ARENA_CLAMPED, ARENA_PARKED, ARENA_POSTMORTEM };
 
 struct mps_arena_s {
-    struct os_mutex lock;
-    uintptr_t owner; /* The thread that holds the lock, or 0. */
-    unsigned depth;  /* How many times it does. */
+    struct lock lock;
     enum arena_state state;
     struct ring in_process;
+    size_t format_count;
 
+    struct workers workers;
     struct heap heap;
-    struct ring pools, chains, threads;
-    struct ring roots[RANK_LIMIT];
-    struct mps_chain_s default_chain;
-    size_t format_count, point_count;
-
-    unsigned holds; /* On the allocation points. */
-    bool stopped;
-    void *hot; /* See world_enter. */
-
-    /* For MPS_FIX1, by block number: what a minor collection cares about, while it runs; and every
-     * block that has ever been in a collected pool. */
-    unsigned char *young_zones, *all_zones;
-
-    struct collector collector;
-    struct tracing tracing;
     struct barrier barrier;
-    struct weakness weakness;
+    struct world world;
     struct messages messages;
+    struct tracing tracing;
+    struct weakness weakness;
+    struct collector collector;
     struct schedule schedule;
     struct observer *observer;
     struct settings settings;
@@ -64,12 +35,14 @@ struct mps_arena_s {
 
 static inline struct span *arena_span_of(mps_arena_t arena, const void *address)
 {
-    return map_find(arena->heap.map, address);
+    return heap_span_of(&arena->heap, address);
 }
 
-static inline struct tracer *arena_tracer(mps_arena_t arena)
+static inline void arena_check(mps_arena_t arena)
 {
-    return &arena->tracing.tracers[0];
+    INVARIANT(lock_is_held(&arena->lock));
+    INVARIANT_NAMED("state", arena->state == ARENA_POSTMORTEM ||
+                                 arena->heap.memory.clamped == (arena->state != ARENA_UNCLAMPED));
 }
 
 /* lock.c */
@@ -78,20 +51,14 @@ static inline struct tracer *arena_tracer(mps_arena_t arena)
 MPS_INTERNAL void arena_enter(mps_arena_t arena, const char *call);
 /* The same, for the functions that a callback may call. */
 MPS_INTERNAL void arena_enter_nested(mps_arena_t arena);
-/* Takes the lock only if no thread has it, the caller included. */
-MPS_INTERNAL bool arena_try_enter(mps_arena_t arena);
 MPS_INTERNAL void arena_leave(mps_arena_t arena);
 
-/* process.c */
+/* list.c */
 
-MPS_INTERNAL mps_res_t process_add_arena(mps_arena_t arena);
-MPS_INTERNAL void process_remove_arena(mps_arena_t arena);
+/* Locks the process's list of arenas, and returns it. */
+MPS_INTERNAL struct ring *arenas_lock(void);
+MPS_INTERNAL void arenas_unlock(void);
 /* The arena with a span at that address, or null. Never waits, so null may also mean "busy". */
-MPS_INTERNAL mps_arena_t process_find_arena(const void *address);
-
-/* settings.c */
-
-/* Prints a line and returns MPS_RES_PARAM if the text is wrong. The text may be null. */
-MPS_INTERNAL mps_res_t settings_parse(struct settings *settings_o, const char *text);
+MPS_INTERNAL mps_arena_t arenas_find(const void *address);
 
 #endif

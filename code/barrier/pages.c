@@ -1,7 +1,7 @@
-/* pages.c: keeps each block's `armed` cards in step with the kernel's protection of its pages.
+/* pages.c: keeps each block's `protected` cards in step with the kernel's protection of its pages.
  *
  * Whatever goes wrong, the remedy is the same and is safe: the pages count as written. */
-#include "arena/arena.h"
+#include "barrier/barrier.h"
 
 /* A program that keeps closing our descriptors gets the rescan barrier after this many times. */
 #define PAGES_MOST_LOSSES 4
@@ -18,48 +18,48 @@ uint64_t pages_around(const struct barrier *barrier, uint64_t cards)
     return pages;
 }
 
-static void pages_set_armed(struct barrier *barrier, struct chunk *chunk, unsigned index,
-                            uint64_t armed)
+static void pages_set_protected(struct barrier *barrier, struct chunk *chunk, unsigned index,
+                                uint64_t protected)
 {
     struct block *const block = &chunk->blocks[index];
-    barrier->armed += ((size_t)bit_count(armed) - bit_count(block->armed)) * CARD_SIZE;
-    block->armed = armed;
-    chunk->sealed =
-        armed == UINT64_MAX ? chunk->sealed | bit_at(index) : chunk->sealed & ~bit_at(index);
+    barrier->heap->protected +=
+        ((size_t)bit_count(protected) - bit_count(block->protected)) * CARD_SIZE;
+    block->protected = protected;
+    chunk->fully_protected = protected == UINT64_MAX ? chunk->fully_protected | bit_at(index)
+                                                     : chunk->fully_protected & ~bit_at(index);
 }
 
 static void pages_forget(struct barrier *barrier, struct chunk *chunk, uint64_t blocks)
 {
     for (blocks &= chunk->paged; blocks != 0; blocks &= blocks - 1)
-        pages_set_armed(barrier, chunk, bit_lowest(blocks), 0);
+        pages_set_protected(barrier, chunk, bit_lowest(blocks), 0);
 }
 
-void pages_abandon(mps_arena_t arena)
+void pages_abandon(struct barrier *barrier)
 {
-    struct barrier *const barrier = &arena->barrier;
-    if (barrier->state != WATCH_OPEN)
+    if (!barrier->watching)
         return;
     os_watch_close(&barrier->watch);
-    STORE_RELAXED(barrier->state,
-                  barrier->losses < PAGES_MOST_LOSSES ? WATCH_UNTRIED : WATCH_REFUSED);
-    for (struct chunk *chunk = arena->heap.chunks; chunk != NULL; chunk = chunk->next) {
+    barrier->watching = false;
+    STORE_RELAXED(barrier->heap->protectable, barrier->losses < PAGES_MOST_LOSSES);
+    for (struct chunk *chunk = barrier->heap->memory.chunks; chunk != NULL; chunk = chunk->next) {
         pages_forget(barrier, chunk, chunk->watched);
         STORE_RELAXED(chunk->watched, 0);
         chunk->region->watchable = false;
     }
 }
 
-static void pages_lose(mps_arena_t arena)
+static void pages_lose(struct barrier *barrier)
 {
-    arena->barrier.losses++;
-    pages_abandon(arena);
+    barrier->losses++;
+    pages_abandon(barrier);
 }
 
-static bool pages_are_intact(mps_arena_t arena)
+static bool pages_are_intact(struct barrier *barrier)
 {
-    if (arena->barrier.state == WATCH_OPEN && !os_watch_is_intact(&arena->barrier.watch))
-        pages_lose(arena);
-    return arena->barrier.state == WATCH_OPEN;
+    if (barrier->watching && !os_watch_is_intact(&barrier->watch))
+        pages_lose(barrier);
+    return barrier->watching;
 }
 
 static void pages_count_probed(char *base, char *limit, void *size)
@@ -89,17 +89,16 @@ static bool pages_probe(struct barrier *barrier)
     return written == size / 2;
 }
 
-bool pages_are_available(mps_arena_t arena)
+bool pages_are_available(struct barrier *barrier)
 {
-    struct barrier *const barrier = &arena->barrier;
-    if (pages_are_intact(arena) || barrier->state == WATCH_REFUSED)
-        return barrier->state == WATCH_OPEN;
+    if (pages_are_intact(barrier) || !barrier->heap->protectable)
+        return barrier->watching;
     barrier->page_cards = (unsigned)(os_page_size() / CARD_SIZE);
     const bool works = barrier->page_cards <= BLOCK_CARDS && os_watch_open(&barrier->watch) &&
                        pages_probe(barrier);
     if (!works)
         os_watch_close(&barrier->watch);
-    barrier->state = works ? WATCH_OPEN : WATCH_REFUSED;
+    barrier->watching = barrier->heap->protectable = works;
     return works;
 }
 
@@ -119,74 +118,73 @@ static void pages_on_written(char *base, char *limit, void *closure)
         card += count;
         struct block *const block = &chunk->blocks[index];
         const uint64_t written = chunk->watched & chunk->paged & bit_at(index)
-                                     ? block->armed & bit_range(first, count)
+                                     ? block->protected & bit_range(first, count)
                                      : 0;
         if (written == 0)
             continue;
-        if (chunk->on_trial > 0)
-            reading->barrier->trial_written +=
-                (double)bit_count(written & ~block->hot) / reading->barrier->page_cards;
+
         block->hot |= written;
         chunk->split = true;
-        pages_set_armed(reading->barrier, chunk, index, block->armed & ~written);
+        pages_set_protected(reading->barrier, chunk, index, block->protected & ~written);
     }
 }
 
-static bool pages_read(mps_arena_t arena, struct chunk *first, size_t count)
+static bool pages_read(struct barrier *barrier, struct chunk *first, size_t count)
 {
-    struct pages_reading reading = {&arena->barrier, first};
-    return os_watch_read(&arena->barrier.watch, first->base, count * CHUNK_SIZE, pages_on_written,
+    struct pages_reading reading = {barrier, first};
+    return os_watch_read(&barrier->watch, first->base, count * CHUNK_SIZE, pages_on_written,
                          &reading);
 }
 
-void pages_harvest(mps_arena_t arena)
+void pages_harvest(struct barrier *barrier)
 {
-    if (arena->barrier.armed == 0 || !pages_are_intact(arena))
+    if (barrier->heap->protected == 0 || !pages_are_intact(barrier))
         return;
-    for (struct chunk *chunk = arena->heap.chunks; chunk != NULL; chunk = chunk->next) {
+    for (struct chunk *chunk = barrier->heap->memory.chunks; chunk != NULL; chunk = chunk->next) {
         struct chunk *const first = chunk;
         if (!(chunk->watched & chunk->paged))
             continue;
         while (chunk->next == chunk + 1 && (chunk->next->watched & chunk->next->paged))
             chunk++;
-        if (!pages_read(arena, first, (size_t)(chunk - first) + 1)) {
-            pages_lose(arena);
+        if (!pages_read(barrier, first, (size_t)(chunk - first) + 1)) {
+            pages_lose(barrier);
             return;
         }
     }
 }
 
-static bool pages_protect(mps_arena_t arena, char *base, char *limit, bool protect)
+static bool pages_set_protection(struct barrier *barrier, char *base, char *limit, bool protect)
 {
-    if (base == limit ||
-        os_watch_protect(&arena->barrier.watch, base, (size_t)(limit - base), protect))
+    if (base == limit || os_watch_protect(&barrier->watch, base, (size_t)(limit - base), protect))
         return true;
-    pages_lose(arena);
+    pages_lose(barrier);
     return false;
 }
 
-void pages_open(mps_arena_t arena, struct chunk *chunk)
+void pages_suspend(struct barrier *barrier, struct chunk *chunk)
 {
-    struct barrier *const barrier = &arena->barrier;
+    INVARIANT(barrier->heap->memory.stopped);
     spin_acquire(&barrier->lock);
-    spin_acquire(&arena->heap.lock); /* Another tracer may be taking one of the chunk's blocks. */
-    if (!chunk->opened && chunk->watched != 0 && (barrier->any_opened || pages_are_intact(arena))) {
-        if (!barrier->harvested && !pages_read(arena, chunk, 1))
-            pages_lose(arena);
+    spin_acquire(&barrier->heap->memory
+                      .sharing); /* Another tracer may be taking one of the chunk's blocks. */
+    if (!chunk->suspended && chunk->watched != 0 &&
+        (barrier->any_suspended || pages_are_intact(barrier))) {
+        if (!barrier->harvested && !pages_read(barrier, chunk, 1))
+            pages_lose(barrier);
         else
-            (void)pages_protect(arena, chunk->base, chunk->base + CHUNK_SIZE, false);
-        barrier->any_opened = true;
-        STORE_RELEASE(chunk->opened, true);
+            (void)pages_set_protection(barrier, chunk->base, chunk->base + CHUNK_SIZE, false);
+        barrier->any_suspended = true;
+        STORE_RELEASE(chunk->suspended, true);
     }
-    spin_release(&arena->heap.lock);
+    spin_release(&barrier->heap->memory.sharing);
     spin_release(&barrier->lock);
 }
 
-void pages_open_all(mps_arena_t arena)
+void pages_suspend_all(struct barrier *barrier)
 {
-    for (struct chunk *chunk = arena->heap.chunks; chunk != NULL; chunk = chunk->next)
+    for (struct chunk *chunk = barrier->heap->memory.chunks; chunk != NULL; chunk = chunk->next)
         if (chunk->watched & chunk->paged)
-            pages_open(arena, chunk);
+            pages_suspend(barrier, chunk);
 }
 
 bool pages_fill_chunk(const struct chunk *chunk, const uint64_t cards[CHUNK_BLOCKS])
@@ -197,36 +195,35 @@ bool pages_fill_chunk(const struct chunk *chunk, const uint64_t cards[CHUNK_BLOC
     return true;
 }
 
-void pages_arm(mps_arena_t arena, struct chunk *chunk, const uint64_t cards[CHUNK_BLOCKS])
+void pages_protect(struct barrier *barrier, struct chunk *chunk, const uint64_t cards[CHUNK_BLOCKS])
 {
-    struct barrier *const barrier = &arena->barrier;
     struct region *const region = chunk->region;
-    if (barrier->state != WATCH_OPEN)
+    if (!barrier->watching)
         return;
     if (!region->watchable &&
         !os_watch_add(&barrier->watch, region->base, (size_t)(region->limit - region->base))) {
-        pages_lose(arena);
+        pages_lose(barrier);
         return;
     }
     region->watchable = true;
 
     if (pages_fill_chunk(chunk, cards)) {
         for (uint64_t lent = ~chunk->free; lent != 0; lent &= lent - 1)
-            pages_set_armed(barrier, chunk, bit_lowest(lent), UINT64_MAX);
+            pages_set_protected(barrier, chunk, bit_lowest(lent), UINT64_MAX);
         chunk->watched = UINT64_MAX;
-        (void)pages_protect(arena, chunk->base, chunk->base + CHUNK_SIZE, true);
+        (void)pages_set_protection(barrier, chunk->base, chunk->base + CHUNK_SIZE, true);
         return;
     }
     char *base = NULL, *limit = NULL;
     for (unsigned index = 0; index < CHUNK_BLOCKS; index++) {
         if (cards[index] == 0)
             continue;
-        pages_set_armed(barrier, chunk, index, chunk->blocks[index].armed | cards[index]);
+        pages_set_protected(barrier, chunk, index, chunk->blocks[index].protected | cards[index]);
         chunk->watched |= bit_at(index);
         for (uint64_t left = cards[index]; left != 0;) {
             const unsigned first = bit_lowest(left), length = bit_run_length(left, first);
             char *const run = chunk->base + index * BLOCK_SIZE + first * CARD_SIZE;
-            if (run != limit && !pages_protect(arena, base, limit, true))
+            if (run != limit && !pages_set_protection(barrier, base, limit, true))
                 return;
             base = run != limit ? run : base;
             limit = run + length * CARD_SIZE;
@@ -234,57 +231,49 @@ void pages_arm(mps_arena_t arena, struct chunk *chunk, const uint64_t cards[CHUN
         }
     }
     chunk->split |= base != limit;
-    (void)pages_protect(arena, base, limit, true);
+    (void)pages_set_protection(barrier, base, limit, true);
 }
 
-void pages_close(mps_arena_t arena)
+void pages_restore(struct barrier *barrier)
 {
-    struct barrier *const barrier = &arena->barrier;
-    if (!barrier->any_opened)
+    if (!barrier->any_suspended)
         return;
-    barrier->any_opened = false;
-    for (struct chunk *chunk = arena->heap.chunks; chunk != NULL; chunk = chunk->next) {
-        if (!chunk->opened)
+    barrier->any_suspended = false;
+    for (struct chunk *chunk = barrier->heap->memory.chunks; chunk != NULL; chunk = chunk->next) {
+        if (!chunk->suspended)
             continue;
         uint64_t cards[CHUNK_BLOCKS] = {0};
         for (uint64_t blocks = chunk->watched & chunk->paged; blocks != 0; blocks &= blocks - 1) {
             const struct block *const block = &chunk->blocks[bit_lowest(blocks)];
             cards[bit_lowest(blocks)] =
-                block->armed & ~pages_around(barrier, block->notes[NOTE_REMEMBERED]);
+                block->protected & ~pages_around(barrier, block->cards[CARDS_REMEMBERED]);
         }
         pages_forget(barrier, chunk, chunk->watched);
         chunk->watched = 0;
-        chunk->opened = false;
-        /* Splitting is for arming_run to decide. */
+        chunk->suspended = false;
+        /* Splitting is for protection_run to decide. */
         if (chunk->paged != 0 && (chunk->split || pages_fill_chunk(chunk, cards)))
-            pages_arm(arena, chunk, cards);
+            pages_protect(barrier, chunk, cards);
     }
 }
 
-void pages_disarm(mps_arena_t arena, struct chunk *chunk, uint64_t blocks)
+void pages_unprotect(struct barrier *barrier, struct chunk *chunk, uint64_t blocks)
 {
-    if (!pages_are_intact(arena))
+    if (!pages_are_intact(barrier))
         return;
     if (!chunk->split)
         blocks = UINT64_MAX;
-    pages_forget(&arena->barrier, chunk, blocks);
+    pages_forget(barrier, chunk, blocks);
     STORE_RELAXED(chunk->watched, chunk->watched & ~blocks);
     if (chunk->watched == 0) {
-        (void)pages_protect(arena, chunk->base, chunk->base + CHUNK_SIZE, false);
+        (void)pages_set_protection(barrier, chunk->base, chunk->base + CHUNK_SIZE, false);
         return;
     }
     while (blocks != 0) {
         const unsigned first = bit_lowest(blocks), length = bit_run_length(blocks, first);
-        if (!pages_protect(arena, chunk->base + first * BLOCK_SIZE,
-                           chunk->base + (first + length) * BLOCK_SIZE, false))
+        if (!pages_set_protection(barrier, chunk->base + first * BLOCK_SIZE,
+                                  chunk->base + (first + length) * BLOCK_SIZE, false))
             return;
         blocks &= ~bit_range(first, length);
     }
-}
-
-void pages_disarm_span(mps_arena_t arena, struct span *span)
-{
-    const uint64_t bit = bit_at((size_t)(span_blocks(span) - span->chunk->blocks));
-    if (span->chunk->watched & bit)
-        pages_disarm(arena, span->chunk, bit);
 }

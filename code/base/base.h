@@ -35,6 +35,12 @@
          ? mps_lib_assert_fail(__FILE__, __LINE__, "a bug in Tidepool: " #condition)               \
          : (void)0)
 
+/* The same, for an invariant that a header names. */
+#define INVARIANT_NAMED(name, condition)                                                           \
+    (CHECKING && !(condition)                                                                      \
+         ? mps_lib_assert_fail(__FILE__, __LINE__, "a bug in Tidepool: " name ": " #condition)     \
+         : (void)0)
+
 /* Most shared fields are shared only while tracing in parallel, so they are plain objects. */
 #define LOAD_RELAXED(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
 #define LOAD_ACQUIRE(place) __atomic_load_n(&(place), __ATOMIC_ACQUIRE)

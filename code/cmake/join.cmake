@@ -2,9 +2,6 @@
 #
 #     cmake -DROOT=<checkout> -DVERSION=<version> -DOUTPUT=<mps.c> -P join.cmake
 #
-# It also keeps the rooms apart: a file may include the public headers and files of its own
-# top-level folder, and no others.
-#
 # C text is always quoted here and never held in a list, because it is full of semicolons.
 cmake_minimum_required(VERSION 3.21)
 
@@ -16,10 +13,6 @@ function(resolve result includer name)
     foreach(place IN ITEMS "${folder}" "${room}" code/include code .)
         cmake_path(SET path NORMALIZE "${place}/${name}")
         if(EXISTS "${ROOT}/${path}")
-            if(NOT path MATCHES "^(${room}|code/include)/")
-                message(FATAL_ERROR "${includer} includes ${path}, but ${room}/ may use only the "
-                                    "public headers and its own.")
-            endif()
             set(${result} "${path}" PARENT_SCOPE)
             return()
         endif()

@@ -1,169 +1,211 @@
 /* collect.c: one collection, from stopping the world to restarting it.
  *
  *   1. Stop the threads, and trap the allocation points.
- *   2. Turn the record of writes into notes on the old objects that may refer to young ones.
+ *   2. Turn the record of writes into dirty cards: those that may refer to young objects.
  *   3. Condemn the young spans, and in a full collection the old. Each pool's class says whether
  *      survivors are evacuated or marked in place.
  *   4. Mark in place whatever pins and ambiguous words hold.
- *   5. Fix the exact roots, the messages and the noted objects.
+ *   5. Fix the exact roots, the messages and the objects on dirty cards.
  *   6. Trace on until nothing reached is unscanned.
  *   7. Decide ephemerons, mourning, finalization and weak references.
  *   8. Free the spans with no survivors, and age the rest. Old spans are swept later.
  *   9. Protect the quiet old pages, and restart the threads.
  *
  * The last pause of a collection in slices is the same, but that step 6 has little left to do. */
-#include "allocation/point.h"
-#include "arena/arena.h"
-#include "pool/stages.h"
-#include "verify/verify.h"
+#include "collect/collect.h"
+#include "buffer/point.h"
+#include "pools/marksweep/sweep.h"
 
-static void collect_harvest(mps_arena_t arena, const struct plan *plan, bool finishing)
+void collector_init(struct collector *collector, struct weakness *weakness)
 {
-    struct heap *const heap = &arena->heap;
-    barrier_harvest(arena);
-    if (arena->settings.verify)
-        verify_before(arena);
-    if (arena->collector.stage == STAGE_MARKING) {
-        notes_copy(heap, NOTE_STALE, NOTE_WRITTEN);
-        notes_copy(heap, NOTE_STALE, NOTE_ECHO);
-    }
-    if (finishing) {
-        notes_copy(heap, NOTE_STALE, NOTE_DEFERRED);
-        notes_clear(heap, NOTE_DEFERRED);
-    }
-    if (plan->compact) {
-        notes_copy(heap, NOTE_WRITTEN, NOTE_INCOMING);
-        notes_clear(heap, NOTE_INCOMING);
-    }
+    collector->weakness = weakness;
+    collector->tracing = weakness->tracing;
+    collector->heap = weakness->tracing->heap;
+    ring_init(&collector->condemned);
 }
 
-static void collect_prepare_tracers(mps_arena_t arena, const struct plan *plan, bool finishing)
+static bool collect_is_finishing(const struct collector *collector)
 {
-    const unsigned heeded = CONDEMNED_MARK | CONDEMNED_EVACUATE | (plan->full ? CONDEMNED_OLD : 0);
-    tracing_configure(arena, heeded, plan->full ? arena->all_zones : arena->young_zones,
-                      plan->follow ? MODE_FOLLOW : MODE_DISCOVER, LANE_COLLECTION);
-    if (finishing)
-        work_change_lane(arena, LANE_COLLECTION, LANE_SLICES);
-    else if (plan->full)
-        pages_open_all(arena);
-    tracing_set_opening(arena, finishing || plan->compact);
-    const bool hurried = !plan->thorough && !plan->move_all;
-    arena->tracing.copy_until =
-        hurried ? os_now() + policy_copying_time(arena->schedule.pause_time) : 0;
-    copiers_begin(arena);
-    if (plan->full || plan->compact) {
-        weakness_include_old(arena);
-        registry_include_old(&arena->messages.undiscarded);
+    return collector->pause.kind == MPS_PAUSE_LAST_SLICE;
+}
+
+/* Whether it marks the whole old generation by itself. */
+static bool collect_is_whole(const struct collector *collector)
+{
+    return collector->pause.kind == MPS_PAUSE_FULL;
+}
+
+static void collect_announce(struct collector *collector)
+{
+    const struct plan *const plan = &collector->plan;
+    if (plan->kind == PLAN_MOVE)
+        return;
+    messages_post_start(collector->weakness->messages, plan->cause);
+    stages_announce(collector->heap,
+                    plan_is_full(plan) ? MPS_STAGE_BEGIN_FULL : MPS_STAGE_BEGIN_MINOR);
+}
+
+/* Parallel tracers must find these spans' objects ready to be read. */
+static void collect_prepare_span(struct span *span, void *unused)
+{
+    (void)unused;
+    span_catch_up(span);
+    if (span_is_large_object(span) && span_is_old(span))
+        span_examine_large(span);
+}
+
+static void collect_harvest(struct collector *collector)
+{
+    struct heap *const heap = collector->heap;
+    barrier_harvest(collector->tracing->barrier);
+    cards_for_spans(heap, CARDS_DIRTY, collect_prepare_span, NULL);
+    cards_for_spans(heap, CARDS_DIRTY_DEPENDENT, collect_prepare_span, NULL);
+    if (heap->verifier != NULL)
+        heap->verifier->before(heap->memory.arena);
+    if (heap->stage == STAGE_MARKING) {
+        cards_copy(heap, CARDS_MOD_UNION, CARDS_DIRTY);
+        cards_copy(heap, CARDS_MOD_UNION, CARDS_DIRTY_DEPENDENT);
     }
+    if (collect_is_finishing(collector))
+        cards_move(heap, CARDS_MOD_UNION, CARDS_DEFERRED);
+    if (plan_compacts(&collector->plan))
+        cards_move(heap, CARDS_DIRTY, CARDS_INCOMING);
 }
 
-void collect_scan_roots(mps_arena_t arena)
+static void collect_prepare_tracers(struct collector *collector)
 {
-    struct tracer *const tracer = arena_tracer(arena);
-    pins_trace(tracer); /* First: an object that has moved cannot be pinned. */
-    tracer_scan_roots(tracer, RANK_AMBIGUOUS, 0);
-    tracer_scan_roots(tracer, RANK_EXACT, 0);
-    messages_trace(tracer);
+    const struct plan *const plan = &collector->plan;
+    struct tracing *const tracing = collector->tracing;
+    tracing_configure(
+        tracing, CONDEMNED_MARK | CONDEMNED_EVACUATE | (plan_is_full(plan) ? CONDEMNED_OLD : 0),
+        plan->kind == PLAN_MOVE ? MODE_FOLLOW : MODE_DISCOVER, WORK_LIST_COLLECTION);
+    if (collect_is_finishing(collector))
+        work_change_list(tracing, WORK_LIST_COLLECTION, WORK_LIST_SLICES);
+    if (collect_is_whole(collector))
+        pages_suspend_all(tracing->barrier);
+    tracing_set_suspending(tracing, collect_is_finishing(collector) || plan_compacts(plan));
+    promotion_begin(collector->heap);
+    if (plan_is_full(plan) || plan_compacts(plan))
+        weakness_include_old(collector->weakness);
 }
 
-static void collect_scan_written(mps_arena_t arena, const struct plan *plan)
+static void collect_scan_dirty(struct collector *collector)
 {
-    if (plan->full) {
-        notes_clear(&arena->heap, NOTE_WRITTEN);
-        notes_clear(&arena->heap, NOTE_ECHO);
-        tracing_scan_notes(arena, NOTE_STALE);
+    struct tracing *const tracing = collector->tracing;
+    if (plan_is_full(&collector->plan)) {
+        cards_clear(collector->heap, CARDS_DIRTY);
+        cards_clear(collector->heap, CARDS_DIRTY_DEPENDENT);
+        tracing_scan_cards(tracing, CARDS_MOD_UNION);
         return;
     }
     for (unsigned means = 0; means < MPS_BARRIER_COUNT; means++)
-        arena->collector.pause.scanned[means] = arena->barrier.written[means];
-    tracing_scan_notes(arena, NOTE_WRITTEN);
-    tracing_scan_notes(arena, NOTE_ECHO);
+        collector->pause.scanned[means] = tracing->barrier->written[means];
+    tracing_scan_cards(tracing, CARDS_DIRTY);
+    tracing_scan_cards(tracing, CARDS_DIRTY_DEPENDENT);
 }
 
-static void collect_weakness(mps_arena_t arena, const struct plan *plan)
+static void collect_weakness(struct collector *collector)
 {
-    struct tracer *const tracer = arena_tracer(arena);
-    const size_t traced = tracer->marked + tracer->scanned_copies, noted = tracer->scanned_notes;
-    if (plan->follow)
-        weakness_follow(arena);
+    if (collector->plan.kind == PLAN_MOVE)
+        weakness_follow(collector->weakness);
     else
-        weakness_decide(arena);
-    stages_announce(arena, MPS_STAGE_DECIDED);
-    work_publish(tracer);
-    arena->collector.kept_late = tracer->marked + tracer->scanned_copies - traced;
-    arena->collector.settled = tracer->scanned_notes - noted;
+        weakness_decide(collector->weakness);
+    stages_announce(collector->heap, MPS_STAGE_DECIDED);
+    work_publish(collector->tracing->tracers);
 }
 
 /* Leaves the old generation ready for what comes between this collection and the next. */
-static void collect_leave(mps_arena_t arena, const struct plan *plan)
+static void collect_leave(struct collector *collector)
 {
-    struct collector *const collector = &arena->collector;
-    if (plan->compact)
-        compact_abandon(arena);
-    if (plan->full)
-        blocks_clear_taints(&arena->heap);
-    if (plan->thorough)
-        sweep_finish(arena);
-    if (collector->stage != STAGE_MARKING)
-        work_release(arena);
-    if (arena->settings.verify)
-        verify_after(arena);
-    if (plan->mark_after)
-        slices_begin_marking(arena);
-    else if (collector->stage == STAGE_MARKING)
-        slices_mark_roots(arena);
+    const struct plan *const plan = &collector->plan;
+    struct heap *const heap = collector->heap;
+    if (plan->kind != PLAN_MOVE)
+        messages_post_end(collector->weakness->messages, &collector->pause);
+    if (plan_compacts(plan))
+        compaction_abandon(heap);
+    if (plan_is_full(plan))
+        quarantine_release(&heap->memory);
+    if (collector->terms.thorough)
+        sweep_finish(heap);
+    if (heap->stage != STAGE_MARKING)
+        work_release(collector->tracing);
+    if (heap->verifier != NULL)
+        heap->verifier->after(heap->memory.arena);
+    if (plan->kind == PLAN_MINOR_THEN_MARK)
+        slices_begin_marking(collector);
+    else if (heap->stage == STAGE_MARKING)
+        slices_mark_roots(collector);
 }
 
-void collect(mps_arena_t arena, struct plan plan)
+/* Last, or the collector's own writes would count as the client's. */
+static void collect_protect(struct collector *collector)
 {
-    struct collector *const collector = &arena->collector;
-    const bool finishing = plan.full && collector->stage == STAGE_MARKING;
-    if (plan.full && !finishing) {
-        compact_abandon(arena);
-        blocks_age_taints(&arena->heap);
-    }
-    if (plan.full || plan.mark_after)
-        sweep_finish(arena);
+    const struct plan *const plan = &collector->plan;
+    pages_restore(collector->tracing->barrier);
+    protection_run(
+        collector->tracing->barrier,
+        (struct protection_terms){plan->scan_cost, plan->pause_goal, collector->pause.began});
+}
+
+static void collect_run(struct collector *collector)
+{
+    const bool full = plan_is_full(&collector->plan), compacts = plan_compacts(&collector->plan);
+    pause_begin(collector,
+                !full                                     ? MPS_PAUSE_MINOR
+                : collector->heap->stage == STAGE_MARKING ? MPS_PAUSE_LAST_SLICE
+                                                          : MPS_PAUSE_FULL,
+                full ? heap_used(collector->heap) : 0);
+    points_trap(collector->heap);
+    collect_harvest(collector);
+    collect_announce(collector);
+    pause_end_phase(collector, MPS_PHASE_HARVEST);
+
+    condemn(collector);
+    collect_prepare_tracers(collector);
+    pinning_apply(collector, collect_is_whole(collector) || compacts);
+    pause_end_phase(collector, MPS_PHASE_CONDEMN);
+
+    weakness_scan_roots(collector->weakness);
+    pause_end_phase(collector, MPS_PHASE_ROOTS);
+    collect_scan_dirty(collector);
+    pause_end_phase(collector, compacts ? MPS_PHASE_COMPACT : MPS_PHASE_WRITTEN);
+    (void)tracing_drain(collector->tracing);
+    workers_stand_down(collector->heap->workers);
+    pause_end_phase(collector, compacts ? MPS_PHASE_COMPACT : MPS_PHASE_TRACE);
+
+    collect_weakness(collector);
+    pause_end_phase(collector, MPS_PHASE_WEAKNESS);
+
+    reclaim(collector);
+    collect_leave(collector);
+    pause_end_phase(collector, MPS_PHASE_RECLAIM);
+
+    collect_protect(collector);
+    pause_end_phase(collector, MPS_PHASE_ARM);
+    pause_end(collector);
+    stages_announce(collector->heap, MPS_STAGE_ENDED);
+}
+
+struct pause_record *collect(struct collector *collector, struct plan plan)
+{
+    struct heap *const heap = collector->heap;
+    INVARIANT(plan.kind != PLAN_NOTHING && collector->tracing->world->hot != NULL);
+    INVARIANT(plan.kind != PLAN_MINOR || heap->stage != STAGE_COMPACTING);
     collector->plan = plan;
-
-    pause_begin(arena,
-                finishing   ? MPS_PAUSE_LAST_SLICE
-                : plan.full ? MPS_PAUSE_FULL
-                            : MPS_PAUSE_MINOR,
-                plan.cause, plan.full ? schedule_used_size(arena) : 0);
-    points_trap(arena);
-    if (!plan.follow)
-        messages_post_start(arena, plan.cause);
-    collect_harvest(arena, &plan, finishing);
-    if (!plan.follow)
-        stages_announce(arena, plan.full ? MPS_STAGE_BEGIN_FULL : MPS_STAGE_BEGIN_MINOR);
-    pause_end_phase(arena, MPS_PHASE_HARVEST);
-
-    condemn(arena, &plan);
-    collect_prepare_tracers(arena, &plan, finishing);
-    nails_apply(arena, (plan.full && !finishing) || plan.compact);
-    pause_end_phase(arena, MPS_PHASE_CONDEMN);
-
-    collect_scan_roots(arena);
-    pause_end_phase(arena, MPS_PHASE_ROOTS);
-    collect_scan_written(arena, &plan);
-    pause_end_phase(arena, plan.compact ? MPS_PHASE_COMPACT : MPS_PHASE_WRITTEN);
-    (void)tracing_drain(arena);
-    crew_stand_down(arena);
-    pause_end_phase(arena, plan.compact ? MPS_PHASE_COMPACT : MPS_PHASE_TRACE);
-
-    collect_weakness(arena, &plan);
-    pause_end_phase(arena, MPS_PHASE_WEAKNESS);
-
-    reclaim(arena, &plan);
-    if (!plan.follow)
-        messages_post_end(arena, &collector->pause);
-    collect_leave(arena, &plan);
-    pause_end_phase(arena, MPS_PHASE_RECLAIM);
-
-    pages_close(arena); /* Last: the collector's own writes would count as the client's. */
-    arming_run(arena);
-    pause_end_phase(arena, MPS_PHASE_ARM);
-    pause_end(arena);
-    stages_announce(arena, MPS_STAGE_ENDED);
+    collector->terms = (struct ageing_terms){
+        .move_all = plan.move_all,
+        .tenure_all = plan.kind == PLAN_MINOR_THEN_MARK ||
+                      (plan.kind == PLAN_MINOR && heap->stage == STAGE_MARKING),
+        .thorough = plan.kind == PLAN_THOROUGH || plan.kind == PLAN_MOVE};
+    if (plan.kind != PLAN_MINOR && !plan_compacts(&plan) && heap->stage != STAGE_MARKING) {
+        compaction_abandon(heap);
+        quarantine_age(&heap->memory);
+    }
+    if (plan.kind != PLAN_MINOR)
+        sweep_finish(heap);
+    if (plan.kind == PLAN_SLICE)
+        slice_run(collector);
+    else
+        collect_run(collector);
+    return &collector->pause;
 }

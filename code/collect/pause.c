@@ -1,34 +1,54 @@
 /* pause.c: stops and restarts the world around a piece of collection, and times it. */
-#include "arena/arena.h"
+#include "collect/collect.h"
 
-void pause_begin(mps_arena_t arena, mps_pause_kind_t kind, mps_cause_t cause, size_t expected_work)
+void collector_check(struct collector *collector)
 {
-    struct collector *const collector = &arena->collector;
-    collector->pause = (struct pause_record){.kind = kind, .cause = cause, .began = os_now()};
-    collector->phase_began = collector->pause.began;
-    arena->heap.touching = 0;
-    tracing_prepare(arena, expected_work);
-    world_stop(arena);
-    pause_end_phase(arena, MPS_PHASE_STOP);
+    if (!CHECKING)
+        return;
+    struct heap *const heap = collector->heap;
+    heap_check(heap);
+    workers_check(heap->workers);
+    barrier_check(collector->tracing->barrier);
+    world_check(collector->tracing->world);
+    tracing_check(collector->tracing);
+    messages_check(collector->weakness->messages);
+    weakness_check(collector->weakness);
+    INVARIANT_NAMED("reclaimed", ring_is_empty(&collector->condemned));
+    INVARIANT_NAMED("reclaimed", ring_is_empty(&collector->tracing->to_space));
+    INVARIANT_NAMED("staged", heap->stage != STAGE_IDLE || ring_is_empty(&heap->candidates));
+    if (collector->pause.kind ==
+        MPS_PAUSE_FULL) /* Only then is there time to look at every span. */
+        RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena)
+            pool_check(pool);
 }
 
-void pause_end_phase(mps_arena_t arena, mps_phase_t phase)
+void pause_begin(struct collector *collector, mps_pause_kind_t kind, size_t expected_work)
 {
-    struct collector *const collector = &arena->collector;
+    collector->pause =
+        (struct pause_record){.kind = kind, .cause = collector->plan.cause, .began = os_now()};
+    collector->phase_began = collector->pause.began;
+    collector->heap->memory.touching = 0;
+    tracing_prepare(collector->tracing, expected_work);
+    world_stop(collector->tracing->world);
+    pause_end_phase(collector, MPS_PHASE_STOP);
+}
+
+void pause_end_phase(struct collector *collector, mps_phase_t phase)
+{
     const double now = os_now();
     collector->pause.phases[phase] += now - collector->phase_began;
     collector->phase_began = now;
 }
 
-void pause_end(mps_arena_t arena)
+void pause_end(struct collector *collector)
 {
-    struct pause_record *const pause = &arena->collector.pause;
-    crew_stand_down(arena);
-    arena->barrier.harvested = false;
-    pause->ended = arena->collector.phase_began;
-    world_resume(arena);
-    schedule_learn(arena);
-    pause->nursery = arena->schedule.nursery;
-    pause->barrier = barrier_describe(&pause->barrier_reason, arena);
-    observe_pause(arena, pause);
+    struct pause_record *const pause = &collector->pause;
+    struct tracing *const tracing = collector->tracing;
+    workers_stand_down(collector->heap->workers);
+    tracing->barrier->harvested = false;
+    pause->ended = collector->phase_began;
+    pause->pinned = tracing->tracers->pinned;
+    collector_check(collector);
+    world_resume(tracing->world);
+    pause->barrier = barrier_describe(&pause->barrier_reason, tracing->barrier);
 }

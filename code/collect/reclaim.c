@@ -1,83 +1,81 @@
 /* reclaim.c: after tracing, frees the condemned spans or makes them one collection older. */
-#include "arena/arena.h"
+#include "collect/collect.h"
+#include "pools/marksweep/sweep.h"
 
-static void reclaim_count_promotion(mps_arena_t arena, mps_pool_t pool, size_t size)
+static void reclaim_count_promotion(struct collector *collector, mps_pool_t pool, size_t size)
 {
     pool->promoted += size;
     pool->chain->promoted += size;
-    arena->collector.pause.promoted += size;
+    collector->pause.promoted += size;
 }
 
-static void reclaim_make_old(mps_arena_t arena, struct span *span)
+static void reclaim_make_old(struct collector *collector, struct span *span)
 {
     span->condemned = CONDEMNED_OLD;
-    span->sweep_epoch = arena->collector.sweep_epoch;
+    span->sweep_epoch = collector->heap->sweep_epoch;
     if (span->scanned)
-        barrier_cover(arena, span);
+        span_cover(collector->heap, span);
 }
 
 /* Copies to old spans are told apart by what was condemned, to spare the copying a count. */
-static void reclaim_count_copies(mps_arena_t arena, mps_pool_t pool, size_t old_evacuated)
+static void reclaim_count_copies(struct collector *collector, mps_pool_t pool, size_t old_evacuated)
 {
-    const size_t tenured = size_excess(copiers_copied(pool, true), old_evacuated);
-    const bool early = pool->history.tenure_early || arena->collector.plan.tenure_all;
+    const size_t tenured = size_excess(promotion_copied(pool, true), old_evacuated);
+    const bool early = pool->history.tenure_early || collector->terms.tenure_all;
     const size_t second = early ? size_min(tenured, pool->survival[1].condemned) : tenured;
-    pool->survival[0].survived += copiers_copied(pool, false) + tenured - second;
+    pool->survival[0].survived += promotion_copied(pool, false) + tenured - second;
     pool->survival[1].survived += second;
-    reclaim_count_promotion(arena, pool, tenured);
+    reclaim_count_promotion(collector, pool, tenured);
 }
 
-static void reclaim_adopt_copies(mps_arena_t arena)
+static void reclaim_adopt_copies(struct collector *collector)
 {
-    RING_FOR (struct span, span, &arena->tracing.to_space, in_set) {
+    RING_FOR (struct span, span, &collector->tracing->to_space, in_set) {
         ring_remove(&span->in_set);
         span_set_used(span, span->shown.used + span->added);
         if (span_is_old(span))
-            arena->collector.old_growth += span->added;
+            collector->old_growth += span->added;
         span->added = 0;
         if (!span_is_old(span)) {
-            condemn_set_zones(arena, span, false);
-            ring_append(&arena->collector.young, &span->in_set);
+            span_set_zones(collector->heap, span, false);
+            ring_append(&collector->heap->young, &span->in_set);
             continue;
         }
         if (!(span->condemned & CONDEMNED_OLD))
-            reclaim_make_old(arena, span);
+            reclaim_make_old(collector, span);
         span_offer(span);
     }
 }
 
-static void reclaim_promote(mps_arena_t arena, struct span *span)
+static void reclaim_promote(struct collector *collector, struct span *span)
 {
     mps_pool_t pool = span->shown.pool;
-    reclaim_count_promotion(arena, pool, span->shown.used);
+    reclaim_count_promotion(collector, pool, span->shown.used);
     if (pool->setup.tenure_pool != NULL)
         span_transfer(span, pool->setup.tenure_pool);
-    reclaim_make_old(arena, span);
+    reclaim_make_old(collector, span);
     /* Allocation or copying will fill the holes, and they are counted then. But a moving pool may
      * copy little, so there half of them count now, or all if it has given up copying. */
     const size_t holes = span_size(span) - span->shown.used;
     const bool unfilled = span->large || (span->movable && pool->history.keep_nursery);
-    arena->collector.old_growth += span->shown.used + (unfilled        ? holes
-                                                       : span->movable ? holes / 2
-                                                                       : 0);
+    collector->old_growth += span->shown.used + (unfilled ? holes : span->movable ? holes / 2 : 0);
 }
 
-static void reclaim_span(mps_arena_t arena, struct span *span)
+static void reclaim_span(struct collector *collector, struct span *span)
 {
-    struct collector *const collector = &arena->collector;
     mps_pool_t pool = span->shown.pool;
     ring_remove(&span->in_set);
-    condemn_set_zones(arena, span, false);
+    span_set_zones(collector->heap, span, false);
     const size_t before = span->shown.used;
     span_sweep(span);
     const size_t used = span->shown.used;
     if (span_is_old(span)) {
-        const size_t added = span->mixed ? size_excess(used, span->old_used) : 0;
-        reclaim_count_promotion(arena, pool, added);
+        const size_t added = span_is_mixed(span) ? size_excess(used, span->old_used) : 0;
+        reclaim_count_promotion(collector, pool, added);
         collector->old_growth += added;
         collector->old_freed += used == 0 ? span_size(span) : 0;
         span->condemned = CONDEMNED_OLD;
-        span->mixed = false;
+        span->reuse = REUSE_NONE;
     } else {
         if (!span->large && (used > 0 || span->evacuated)) {
             pool->survival[span->shown.age].survived += used;
@@ -87,9 +85,9 @@ static void reclaim_span(mps_arena_t arena, struct span *span)
         if (used > 0)
             span_set_age(span, span->next_age);
         if (span_is_old(span))
-            reclaim_promote(arena, span);
+            reclaim_promote(collector, span);
         else
-            ring_append(&collector->young, &span->in_set);
+            ring_append(&collector->heap->young, &span->in_set);
     }
     span->evacuated = false;
     span->finding = span_is_old(span) ? 0 : FINDING_YOUNG;
@@ -97,33 +95,33 @@ static void reclaim_span(mps_arena_t arena, struct span *span)
 }
 
 /* At most this much of what was copied from the pool was old already. */
-static size_t reclaim_old_evacuated(mps_arena_t arena, mps_pool_t pool)
+static size_t reclaim_old_evacuated(struct collector *collector, mps_pool_t pool)
 {
     size_t size = 0;
-    if (arena->collector.old_moved != arena->collector.epoch)
+    if (collector->old_moved != collector->epoch)
         return 0;
-    RING_FOR (struct span, span, &arena->collector.condemned, in_set)
+    RING_FOR (struct span, span, &collector->condemned, in_set)
         if (span->shown.pool == pool && span_is_old(span) && (span->condemned & CONDEMNED_EVACUATE))
             size += span->shown.used;
     return size;
 }
 
-void reclaim(mps_arena_t arena, const struct plan *plan)
+void reclaim(struct collector *collector)
 {
-    struct collector *const collector = &arena->collector;
     collector->old_growth = collector->old_freed = 0;
-    collector->pause.copied = copiers_end(arena);
-    collector->pause.survived = collector->pause.copied + tracing_marked(arena);
+    collector->pause.copied = promotion_end(collector->heap);
+    collector->pause.survived = collector->pause.copied + tracing_marked(collector->tracing);
     if (collector->pause.kind == MPS_PAUSE_LAST_SLICE)
         collector->pause.survived += collector->slice_marked;
-    if (plan->full) {
-        collector->stage = STAGE_IDLE;
-        sweep_begin(arena);
+    if (plan_is_full(&collector->plan)) {
+        collector->heap->stage =
+            ring_is_empty(&collector->heap->candidates) ? STAGE_IDLE : STAGE_COMPACTING;
+        sweep_begin(collector->heap);
     }
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
-        if (pool->copiers != NULL)
-            reclaim_count_copies(arena, pool, reclaim_old_evacuated(arena, pool));
-    reclaim_adopt_copies(arena);
+    RING_FOR (struct mps_pool_s, pool, &collector->heap->pools, in_arena)
+        if (pool->promotion_buffers != NULL)
+            reclaim_count_copies(collector, pool, reclaim_old_evacuated(collector, pool));
+    reclaim_adopt_copies(collector);
     RING_FOR (struct span, span, &collector->condemned, in_set)
-        reclaim_span(arena, span);
+        reclaim_span(collector, span);
 }

@@ -1,95 +1,89 @@
-/* slices.c: marks the old generation, or surveys it for compaction, a short pause at a time.
+/* slices.c: marks the old generation, a short pause at a time.
  *
  * Slices only mark: nothing moves or dies, and young objects are ignored. Each minor collection in
- * between tenures all its survivors, unmarked, and hands on what was written as STALE notes.
+ * between tenures all its survivors, unmarked, and hands on its dirty cards in the mod-union set.
+ * Marking scans every live old object, so it also finds all that refer to the candidates for
+ * compaction, which are chosen as it begins.
  *
  * Invariant:
  *   caught  A marked object that refers to an unmarked old one is queued, or is on a card that is
- *           STALE, DEFERRED or still in the record of writes. */
-#include "arena/arena.h"
+ *           in the mod-union set, DEFERRED or still in the record of writes. */
+#include "collect/collect.h"
+#include "pools/marksweep/sweep.h"
 
-/* A slice leaves this long to put back the protection of each chunk that it has opened. */
-#define SLICES_CLOSING_TIME 10e-6
+/* A slice leaves this long to put back the protection of each chunk that it has suspended. */
+#define SLICES_RESTORING_TIME 10e-6
 
-static void slices_configure_marking(mps_arena_t arena)
+static void slices_configure(struct tracing *tracing)
 {
-    tracing_configure(arena, CONDEMNED_OLD, arena->all_zones, MODE_SLICE, LANE_SLICES);
-    tracing_set_opening(arena, true);
+    tracing_configure(tracing, CONDEMNED_OLD, MODE_SLICE, WORK_LIST_SLICES);
+    tracing_set_suspending(tracing, true);
 }
 
-void slices_mark_roots(mps_arena_t arena)
+void slices_mark_roots(struct collector *collector)
 {
-    struct tracer *const tracer = arena_tracer(arena);
+    struct tracer *const tracer = collector->tracing->tracers;
     const size_t marked = tracer->marked;
-    slices_configure_marking(arena);
-    collect_scan_roots(arena);
+    slices_configure(collector->tracing);
+    weakness_scan_roots(collector->weakness);
     work_publish(tracer);
-    arena->collector.slice_marked += tracer->marked - marked;
+    collector->slice_marked += tracer->marked - marked;
     tracer->marked = marked;
-    arena->collector.caught_up = arena->collector.chasing = false;
+    collector->progress = PROGRESS_TRACING;
 }
 
-void slices_begin_marking(mps_arena_t arena)
+void slices_begin_marking(struct collector *collector)
 {
-    arena->collector.stage = STAGE_MARKING;
-    arena->collector.slice_marked = 0;
-    blocks_age_taints(&arena->heap);
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+    struct heap *const heap = collector->heap;
+    INVARIANT(heap->stage == STAGE_IDLE && !heap->sweeping);
+    (void)compaction_choose(heap, collector->plan.compaction_budget,
+                            collector->plan.compaction_gain);
+    heap->stage = STAGE_MARKING;
+    collector->slice_marked = 0;
+    RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED))
             continue;
-        shelf_clear(pool);
+        recycling_clear(pool);
         RING_FOR (struct span, span, &pool->spans, in_pool)
-            if (span->sole && span_is_old(span))
+            if (span_is_large_object(span) && span_is_old(span))
                 span_examine_large(span);
     }
-    registry_include_old(&arena->weakness.pins);
-    registry_include_old(&arena->messages.undiscarded);
-    slices_mark_roots(arena);
+    registry_include_old(&collector->weakness->pins);
+    registry_include_old(&collector->weakness->messages->undiscarded);
+    slices_mark_roots(collector);
 }
 
-static void slices_mark(mps_arena_t arena)
+static void slices_mark(struct collector *collector)
 {
-    slices_configure_marking(arena);
-    while (tracing_drain(arena) && arena->heap.noted[NOTE_STALE]) {
-        arena->collector.chasing = true;
-        tracing_scan_notes(arena, NOTE_STALE);
+    struct tracing *const tracing = collector->tracing;
+    const bool *const has_cards = collector->heap->has_cards;
+    slices_configure(tracing);
+    while (tracing_drain(tracing) && has_cards[CARDS_MOD_UNION]) {
+        collector->progress = PROGRESS_PRECLEANING;
+        tracing_scan_cards(tracing, CARDS_MOD_UNION);
     }
-    work_publish(arena_tracer(arena));
-    arena->collector.caught_up =
-        !arena->heap.noted[NOTE_STALE] && !work_is_published(arena_tracer(arena));
-    arena->collector.slice_marked += tracing_marked(arena);
+    work_publish(tracing->tracers);
+    if (!has_cards[CARDS_MOD_UNION] && !work_is_published(tracing->tracers))
+        collector->progress = PROGRESS_CAUGHT_UP;
+    collector->slice_marked += tracing_marked(tracing);
 }
 
-/* With nothing condemned, a scan only finds the references to the candidates. */
-static void slices_survey(mps_arena_t arena)
+void slice_run(struct collector *collector)
 {
-    compact_set_zones(arena, true);
-    tracing_configure(arena, 0, arena->young_zones, MODE_FOLLOW, LANE_SLICES);
-    tracing_set_opening(arena, true);
-    tracing_scan_notes(arena, NOTE_STALE);
-    if (!arena->heap.noted[NOTE_STALE])
-        arena->collector.stage = STAGE_SURVEYED;
-}
-
-void slice_run(mps_arena_t arena, mps_cause_t cause, double duration)
-{
-    struct collector *const collector = &arena->collector;
-    pause_begin(arena, MPS_PAUSE_SLICE, cause, schedule_used_size(arena));
-    const size_t armed_chunks = arena->barrier.armed / CHUNK_SIZE;
-    const double closing = (double)armed_chunks * SLICES_CLOSING_TIME;
-    arena->tracing.deadline =
-        collector->pause.began + (closing < duration / 2 ? duration - closing : duration / 2);
-    if (collector->stage == STAGE_IDLE) {
-        slices_begin_marking(arena);
-        pause_end_phase(arena, MPS_PHASE_ROOTS);
+    struct heap *const heap = collector->heap;
+    pause_begin(collector, MPS_PAUSE_SLICE, heap_used(heap));
+    const size_t protected_chunks = heap->protected / CHUNK_SIZE;
+    const double restoring = (double)protected_chunks * SLICES_RESTORING_TIME;
+    const double duration = collector->plan.duration;
+    collector->tracing->deadline =
+        collector->pause.began + (restoring < duration / 2 ? duration - restoring : duration / 2);
+    if (heap->stage == STAGE_IDLE) {
+        slices_begin_marking(collector);
+        pause_end_phase(collector, MPS_PHASE_ROOTS);
     }
-    const bool marking = collector->stage == STAGE_MARKING;
-    if (marking)
-        slices_mark(arena);
-    else
-        slices_survey(arena);
-    pause_end_phase(arena, marking ? MPS_PHASE_TRACE : MPS_PHASE_COMPACT);
-    pages_close(arena);
-    pause_end_phase(arena, MPS_PHASE_ARM);
-    pause_end(arena);
+    slices_mark(collector);
+    pause_end_phase(collector, MPS_PHASE_TRACE);
+    pages_restore(collector->tracing->barrier);
+    pause_end_phase(collector, MPS_PHASE_ARM);
+    pause_end(collector);
 }

@@ -46,7 +46,7 @@ typedef enum mps_treatment_e {
     MPS_TREAT_MARK_TENURE,     /* They stay, and the span becomes old. */
     MPS_TREAT_EVACUATE,        /* They are copied to a span one collection older. */
     MPS_TREAT_EVACUATE_TENURE, /* They are copied to an old span. */
-    MPS_TREAT_SIFT             /* As MARK_TENURE, but those of 1 KiB or more are copied. */
+    MPS_TREAT_SIFT             /* Another name for MARK_TENURE. */
 } mps_treatment_t;
 
 /* What the library has measured, to help a moving class choose a treatment. */
@@ -54,7 +54,7 @@ typedef struct mps_advice_s {
     mps_bool_t move_all;     /* The client wants all that can move to move. */
     mps_bool_t keep_nursery; /* Copying this pool's new objects costs more than it frees. */
     mps_bool_t tenure_early; /* Those that survive once tend to survive again. */
-    mps_bool_t sift;         /* The barrier would gain from having its big objects apart. */
+    mps_bool_t sift;         /* Always false. */
     double sparse;           /* An old span used less than this fraction is worth emptying. */
 } mps_advice_s;
 

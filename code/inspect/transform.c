@@ -2,9 +2,8 @@
  *
  * The tracer knows nothing of this. With the world stopped, one pass looks for what cannot be
  * rewritten, and a second rewrites every slot. An ordinary full collection follows. */
-#include "allocation/point.h"
-#include "arena/arena.h"
-#include "inspect/inspect.h"
+#include "api/api.h"
+#include "span/walk.h"
 
 struct transform_pair {
     mps_addr_t old, replacement;
@@ -44,7 +43,7 @@ mps_res_t mps_transform_create(mps_transform_t *transform_o, mps_arena_t arena)
 {
     void *record;
     arena_enter(arena, __func__);
-    const mps_res_t res = record_take(&record, arena, sizeof(struct mps_transform_s));
+    const mps_res_t res = record_take(&record, &arena->heap.memory, sizeof(struct mps_transform_s));
     if (res == MPS_RES_OK) {
         *transform_o = record;
         **transform_o = (struct mps_transform_s){.arena = arena, .epoch = arena->collector.epoch};
@@ -56,7 +55,7 @@ mps_res_t mps_transform_create(mps_transform_t *transform_o, mps_arena_t arena)
 static void transform_free_pairs(const struct mps_transform_s *transform)
 {
     if (transform->capacity > 0)
-        record_give(transform->arena, transform->pairs,
+        record_give(&transform->arena->heap.memory, transform->pairs,
                     transform->capacity * sizeof *transform->pairs);
 }
 
@@ -65,7 +64,7 @@ void mps_transform_destroy(mps_transform_t transform)
     mps_arena_t arena = transform->arena;
     arena_enter(arena, __func__);
     transform_free_pairs(transform);
-    record_give(arena, transform, sizeof *transform);
+    record_give(&arena->heap.memory, transform, sizeof *transform);
     arena_leave(arena);
 }
 
@@ -78,8 +77,8 @@ static mps_res_t transform_make_room(mps_transform_t transform, size_t more)
         return MPS_RES_OK;
     const size_t capacity = (size_t)2 << bit_highest(needed - 1);
     void *pairs;
-    const mps_res_t res =
-        record_take_zeroed(&pairs, transform->arena, capacity * sizeof *transform->pairs);
+    const mps_res_t res = record_take_zeroed(&pairs, &transform->arena->heap.memory,
+                                             capacity * sizeof *transform->pairs);
     if (res != MPS_RES_OK)
         return res;
 
@@ -157,11 +156,11 @@ static mps_res_t transform_check_object(struct span *span, mps_addr_t object, vo
 static bool transform_is_blocked(mps_arena_t arena, struct transform_pass *pass)
 {
     look_init(&pass->look, transform_check_slot);
-    RING_FOR (struct mps_root_s, root, &arena->roots[RANK_AMBIGUOUS], in_arena)
-        (void)look_at_root(&pass->look, root);
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
-        if (arena->collector.ambiguous_spans > 0 && pool_has(pool, MPS_POOL_SCANNED))
-            (void)inspect_objects(pool, transform_check_object, &pass->look);
+    RING_FOR (struct mps_root_s, root, &arena->world.roots[RANK_AMBIGUOUS], in_arena)
+        (void)look_at_root(&pass->look, &root->arena->world, root);
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
+        if (arena->heap.ambiguous_spans > 0 && pool_has(pool, MPS_POOL_SCANNED))
+            (void)pool_walk_objects(pool, transform_check_object, &pass->look);
     registry_include_old(&arena->weakness.pins);
     RING_FOR (struct mps_message_s, pin, &arena->weakness.pins.young, in_registry)
         pass->blocked |= transform_replaces(pass->transform, pin->object);
@@ -193,7 +192,7 @@ static mps_res_t transform_rewrite_object(struct span *span, mps_addr_t object, 
     pass->changed = false;
     (void)look_at_object(&pass->look, span, object);
     if (pass->changed)
-        inspect_remember(span, object, span->format->skip(object));
+        span_remember(span, object, span->format->skip(object));
     return MPS_RES_OK;
 }
 
@@ -204,7 +203,7 @@ static void transform_rewrite_registry(mps_transform_t transform, struct registr
     RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
         mps_addr_t replacement = transform_entry(transform, record->object)->replacement;
         if (transform_is_collected(transform->arena, replacement))
-            registry_update(transform->arena, registry, record, replacement);
+            registry_update(registry, record, replacement);
     }
 }
 
@@ -214,10 +213,10 @@ static void transform_merge_mourners(mps_arena_t arena)
     struct registry *const mourners = &arena->weakness.mourners;
     registry_include_old(mourners);
     RING_FOR (struct mps_message_s, record, &mourners->young, in_registry) {
-        struct mps_message_s *const kept = registry_find(arena, mourners, record->object);
+        struct mps_message_s *const kept = registry_find(mourners, record->object);
         if (kept != record) {
             kept->count += record->count;
-            registry_delete(arena, mourners, record);
+            registry_delete(mourners, record);
         }
     }
 }
@@ -226,11 +225,11 @@ static void transform_rewrite(mps_arena_t arena, struct transform_pass *pass)
 {
     look_init(&pass->look, transform_rewrite_slot);
     for (unsigned rank = RANK_EXACT; rank < RANK_LIMIT; rank++)
-        RING_FOR (struct mps_root_s, root, &arena->roots[rank], in_arena)
-            (void)look_at_root(&pass->look, root);
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+        RING_FOR (struct mps_root_s, root, &arena->world.roots[rank], in_arena)
+            (void)look_at_root(&pass->look, &root->arena->world, root);
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         if (pool_has(pool, MPS_POOL_SCANNED))
-            (void)inspect_objects(pool, transform_rewrite_object, pass);
+            (void)pool_walk_objects(pool, transform_rewrite_object, pass);
 
     transform_rewrite_registry(pass->transform, &arena->weakness.unordered);
     transform_rewrite_registry(pass->transform, &arena->weakness.ordered);
@@ -240,7 +239,7 @@ static void transform_rewrite(mps_arena_t arena, struct transform_pass *pass)
 
     /* Other threads run before the collection does. To them, it has begun: a reserved block may
      * hold old references, and any address may have changed. */
-    points_trap(arena);
+    points_trap(&arena->heap);
     struct collector *const collector = &arena->collector;
     const mps_word_t epoch = collector->epoch + 1;
     STORE_RELAXED(collector->epoch, epoch);
@@ -251,12 +250,12 @@ static void transform_rewrite(mps_arena_t arena, struct transform_pass *pass)
 
 static void transform_run(mps_arena_t arena, void *pass)
 {
-    world_stop(arena);
-    sweep_finish(arena);
+    world_stop(&arena->world);
+    sweep_finish(&arena->heap);
     if (!transform_is_blocked(arena, pass))
         transform_rewrite(arena, pass);
-    world_resume(arena);
-    schedule_collect_all(arena, MPS_CAUSE_TRANSFORM);
+    world_resume(&arena->world);
+    driver_collect_all(arena, MPS_CAUSE_TRANSFORM);
 }
 
 mps_res_t mps_transform_apply(mps_bool_t *applied_o, mps_transform_t transform)
@@ -268,7 +267,7 @@ mps_res_t mps_transform_apply(mps_bool_t *applied_o, mps_transform_t transform)
                           : arena->collector.epoch != transform->epoch ? MPS_RES_PARAM
                                                                        : MPS_RES_OK;
     if (res == MPS_RES_OK && transform->count > 0)
-        world_enter(arena, transform_run, &pass);
+        world_enter(&arena->world, transform_run, &pass);
     arena_leave(arena);
     if (res == MPS_RES_OK)
         *applied_o = !pass.blocked;

@@ -1,8 +1,8 @@
 /* walks.c: the public walks over objects and roots. */
-#include "allocation/point.h"
-#include "arena/arena.h"
-#include "inspect/inspect.h"
+#include "api/api.h"
 #include "mpscamc.h"
+#include "pools/weak/dependents.h"
+#include "span/walk.h"
 
 static bool walk_finds_parked(mps_arena_t arena, const char *call)
 {
@@ -42,7 +42,7 @@ static mps_res_t walk_ignore_slot(struct look *look, struct slot *slot)
 static mps_res_t walk_scan_area(struct walk_areas *walk, struct span *span, void *first,
                                 void *limit)
 {
-    inspect_remember(span, first, limit);
+    span_remember(span, first, limit);
     walk->look.rank = span->shown.rank;
     return walk->scan(&walk->look.scan.shown, first, limit, walk->closure);
 }
@@ -55,21 +55,10 @@ static mps_res_t walk_scan_run(void *base, void *limit, void *closure)
                           (char *)limit + header);
 }
 
-static void walk_remember_dependent(mps_pool_t pool, mps_addr_t object)
-{
-    mps_addr_t dependent = pool->methods->dependent(pool, object);
-    struct span *const span = arena_span_of(pool->arena, dependent);
-    struct range range;
-    if (span != NULL && span->scanned && span_find_object(&range, span, dependent))
-        inspect_remember(span, range.base + span_header_size(span),
-                         range.limit + span_header_size(span));
-}
-
 static mps_res_t walk_scan_object(struct span *span, mps_addr_t object, void *closure)
 {
     struct walk_areas *const walk = closure;
-    if (walk->pool->setup.has_dependents)
-        walk_remember_dependent(walk->pool, object);
+    dependent_before_walk(walk->pool, object);
     return walk_scan_area(walk, span, object, walk->pool->format->skip(object));
 }
 
@@ -82,12 +71,12 @@ mps_res_t mps_pool_walk(mps_pool_t pool, mps_area_scan_t scan_area, void *closur
         struct walk_areas walk = {.pool = pool, .scan = scan_area, .closure = closure};
         look_init(&walk.look, walk_ignore_slot);
         /* A scanner writes references back, which could undo a running thread's store. */
-        world_stop(arena);
-        sweep_finish(arena);
+        world_stop(&arena->world);
+        sweep_finish(&arena->heap);
         res = pool_has(pool, MPS_POOL_SINGLY) || pool->setup.has_dependents
-                  ? inspect_objects(pool, walk_scan_object, &walk)
+                  ? pool_walk_objects(pool, walk_scan_object, &walk)
                   : pool_walk_runs(pool, walk_scan_run, &walk);
-        world_resume(arena);
+        world_resume(&arena->world);
     }
     arena_leave(arena);
     return res;
@@ -118,14 +107,14 @@ static mps_res_t walk_step(struct span *span, mps_addr_t object, void *closure)
  * objects that they have committed visible to this one. */
 static void walk_step_through(mps_arena_t arena, mps_pool_t only, struct walk_steps steps)
 {
-    points_hold(arena);
-    world_stop(arena);
-    world_resume(arena);
-    sweep_finish(arena);
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+    points_hold(&arena->heap);
+    world_stop(&arena->world);
+    world_resume(&arena->world);
+    sweep_finish(&arena->heap);
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         if (only == NULL ? pool_has(pool, MPS_POOL_FORMATTED) : pool == only)
-            (void)inspect_objects(pool, walk_step, &steps);
-    points_unhold(arena);
+            (void)pool_walk_objects(pool, walk_step, &steps);
+    points_unhold(&arena->heap);
 }
 
 void mps_arena_formatted_objects_walk(mps_arena_t arena, mps_formatted_objects_stepper_t stepper,
@@ -174,14 +163,14 @@ static mps_res_t walk_step_slot(struct look *look, struct slot *slot)
 static void walk_all_roots(mps_arena_t arena, void *closure)
 {
     struct walk_roots *const walk = closure;
-    world_stop(arena);
+    world_stop(&arena->world);
     for (unsigned rank = 0; rank < RANK_LIMIT; rank++) {
-        RING_FOR (struct mps_root_s, root, &arena->roots[rank], in_arena) {
+        RING_FOR (struct mps_root_s, root, &arena->world.roots[rank], in_arena) {
             walk->root = root;
-            (void)look_at_root(&walk->look, root);
+            (void)look_at_root(&walk->look, &root->arena->world, root);
         }
     }
-    world_resume(arena);
+    world_resume(&arena->world);
 }
 
 void mps_arena_roots_walk(mps_arena_t arena, mps_roots_stepper_t stepper, void *p, size_t s)
@@ -190,6 +179,6 @@ void mps_arena_roots_walk(mps_arena_t arena, mps_roots_stepper_t stepper, void *
     look_init(&walk.look, walk_step_slot);
     arena_enter(arena, __func__);
     if (walk_finds_parked(arena, __func__))
-        world_enter(arena, walk_all_roots, &walk);
+        world_enter(&arena->world, walk_all_roots, &walk);
     arena_leave(arena);
 }

@@ -2,11 +2,11 @@
 #include "observe/census.h"
 
 #include "arena/arena.h"
-#include "inspect/inspect.h"
 #include "observe/observer.h"
 #include "observe/roster.h"
 #include "observe/timeline.h"
 #include "observe/words.h"
+#include "span/walk.h"
 
 #include <stdlib.h>
 
@@ -41,12 +41,12 @@ static mps_res_t census_count_object(struct span *span, mps_addr_t object, void 
 static mps_res_t census_count(struct roster *rows, mps_arena_t arena)
 {
     mps_res_t res = MPS_RES_OK;
-    sweep_finish(arena);
-    world_stop(arena);
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+    sweep_finish(&arena->heap);
+    world_stop(&arena->world);
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         if (res == MPS_RES_OK && pool->format != NULL)
-            res = inspect_objects(pool, census_count_object, rows);
-    world_resume(arena);
+            res = pool_walk_objects(pool, census_count_object, rows);
+    world_resume(&arena->world);
     return res;
 }
 

@@ -1,5 +1,4 @@
 /* counters.c: sums up the pauses, and reads the pools' accounts for mps_arena_stats. */
-#include "allocation/point.h"
 #include "arena/arena.h"
 #include "observe/observer.h"
 
@@ -13,8 +12,8 @@ _Static_assert(MPS_CAUSE_COUNT <= MPS_STATS_SLOTS && MPS_PHASE_COUNT <= MPS_STAT
 struct heap_sample counters_sample(mps_arena_t arena)
 {
     struct heap_sample sample = {.allocated = arena->observer->totals.allocated,
-                                 .resident = heap_committed(&arena->heap)};
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+                                 .resident = memory_committed(&arena->heap.memory)};
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena) {
         if (pool_has(pool, MPS_POOL_COLLECTED)) {
             sample.allocated += pool->allocated;
             sample.old += pool->used[MPS_AGE_OLD];
@@ -31,7 +30,7 @@ static void counters_sample_after(mps_arena_t arena, const struct pause_record *
 {
     const struct heap_sample last = arena->observer->sample;
     struct heap_sample sample = counters_sample(arena);
-    if (arena->collector.sweeping) {
+    if (arena->heap.sweeping) {
         const size_t before = last.old + last.young + (sample.allocated - last.allocated);
         const size_t after = pause->kind == MPS_PAUSE_FULL || pause->kind == MPS_PAUSE_LAST_SLICE
                                  ? pause->survived
@@ -46,7 +45,7 @@ static void counters_set_baselines(mps_arena_t arena)
 {
     struct observer *observer = arena->observer;
     observer->baseline_count = 0;
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena) {
         if (observer->baseline_count == observer->baseline_capacity) {
             const size_t capacity = 2 * observer->baseline_capacity + 8;
             void *grown = realloc(observer->baselines, capacity * sizeof(struct pool_baseline));
@@ -105,9 +104,9 @@ void counters_forget_pool(mps_pool_t pool)
 
 void counters_settle(mps_arena_t arena)
 {
-    sweep_finish(arena);
-    points_hold(arena);
-    points_unhold(arena);
+    sweep_finish(&arena->heap);
+    points_hold(&arena->heap);
+    points_unhold(&arena->heap);
 }
 
 mps_pool_stats_s counters_of_pool(mps_pool_t pool)
@@ -132,7 +131,7 @@ mps_stats_s counters_of_arena(mps_arena_t arena)
 {
     const struct observer *observer = arena->observer;
     mps_stats_s stats = observer->totals;
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED)) {
             stats.manual += pool->total;
             continue;
@@ -145,7 +144,7 @@ mps_stats_s counters_of_arena(mps_arena_t arena)
         for (size_t age = 0; age < MPS_STATS_GENERATIONS; age++)
             stats.generation[age] += part.generation[age];
     }
-    stats.resident = heap_committed(&arena->heap);
+    stats.resident = memory_committed(&arena->heap.memory);
     stats.nursery = arena->schedule.nursery;
     stats.elapsed = os_now() - observer->created;
     stats.pause_p50 = histogram_quantile(&observer->pause_lengths, 500);
@@ -153,7 +152,7 @@ mps_stats_s counters_of_arena(mps_arena_t arena)
     stats.pause_p99 = histogram_quantile(&observer->pause_lengths, 990);
     stats.pause_p999 = histogram_quantile(&observer->pause_lengths, 999);
     stats.pause_max = observer->pause_lengths.longest;
-    stats.barrier = barrier_describe(&stats.barrier_reason, arena);
+    stats.barrier = barrier_describe(&stats.barrier_reason, &arena->barrier);
     return stats;
 }
 

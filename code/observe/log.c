@@ -7,7 +7,7 @@ void log_pause(mps_arena_t arena, const struct pause_record *pause)
 {
     struct observer *observer = arena->observer;
     if (pause->kind == MPS_PAUSE_SLICE) {
-        if (arena->collector.stage == STAGE_MARKING) {
+        if (arena->heap.stage == STAGE_MARKING) {
             observer->slice_count++;
             observer->slice_time += pause->ended - pause->began;
         }

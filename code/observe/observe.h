@@ -4,25 +4,7 @@
 #ifndef OBSERVE_OBSERVE_H
 #define OBSERVE_OBSERVE_H
 
-#include "base/base.h"
-#include "mpsinspect.h"
-
-/* One stop of the world. Times are by os_now, and sizes are bytes. A helper's share of the pause
- * is in its tracer's `began` and `ended`. */
-struct pause_record {
-    mps_pause_kind_t kind;
-    mps_cause_t cause;
-    double began, ended;
-    double phases[MPS_PHASE_COUNT]; /* The time in each. They run in about that order. */
-    size_t condemned, survived;     /* Of the whole collection, in its last pause; otherwise 0. */
-    size_t not_condemned;
-    size_t copied, promoted;
-    size_t scanned[MPS_BARRIER_COUNT]; /* Old objects scanned for want of knowing better. */
-    size_t pinned;                     /* Objects. */
-    size_t nursery;                    /* What will make the next collection due. */
-    mps_barrier_t barrier;
-    const char *barrier_reason;
-};
+#include "base/pause_record.h"
 
 /* Sets arena->observer. If it fails, observe_arena_destroy is not called. */
 MPS_INTERNAL mps_res_t observe_arena_create(mps_arena_t arena);

@@ -8,8 +8,8 @@
 #include "observe/search.h"
 
 #include "arena/arena.h"
-#include "inspect/inspect.h"
 #include "observe/roster.h"
+#include "span/walk.h"
 
 /* Marks a node that stands for a root, and is in no chain. */
 #define SEARCH_EDGE_OF_ROOT MPS_EDGE_COUNT
@@ -234,14 +234,14 @@ static void search_roots(struct search *search, bool own_stack)
 {
     const mps_rank_t ranks[] = {RANK_EXACT, RANK_AMBIGUOUS};
     for (size_t i = 0; i < LENGTH_OF(ranks); i++) {
-        RING_FOR (struct mps_root_s, root, &search->arena->roots[ranks[i]], in_arena) {
+        RING_FOR (struct mps_root_s, root, &search->arena->world.roots[ranks[i]], in_arena) {
             if (search_is_own_stack(root) != own_stack)
                 continue;
             search->holder =
                 search_add(search, (struct search_node){root, NULL, 0, SEARCH_EDGE_OF_ROOT});
             if (search_is_over(search))
                 return;
-            search_note_result(search, look_at_root(&search->look, root));
+            search_note_result(search, look_at_root(&search->look, &root->arena->world, root));
         }
     }
 }
@@ -301,9 +301,9 @@ static void search_each_reason(struct search *search)
     search_roots(search, false);
     search_registry(search, &arena->weakness.pins, MPS_EDGE_PIN);
     search_registry(search, &arena->messages.undiscarded, MPS_EDGE_MESSAGE);
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         if (pool_is_root(pool))
-            search_note_result(search, inspect_objects(pool, search_add_uncollected, search));
+            search_note_result(search, pool_walk_objects(pool, search_add_uncollected, search));
     search_drain(search);
 
     search->ignored = search->target;
@@ -378,8 +378,8 @@ static void search_run(mps_arena_t arena, void *closure)
                             .nodes.record_size = sizeof(struct search_node),
                             .waiters.record_size = sizeof(struct search_waiter)};
     look_init(&search.look, search_visit_slot);
-    sweep_finish(arena);
-    world_stop(arena);
+    sweep_finish(&arena->heap);
+    world_stop(&arena->world);
     struct span *span = search_collected_span(&search, request->address);
     struct range object;
     if (span != NULL && span_find_object(&object, span, request->address)) {
@@ -390,7 +390,7 @@ static void search_run(mps_arena_t arena, void *closure)
     }
     if (search.res == MPS_RES_OK)
         search_store_chain(&search, request->chain);
-    world_resume(arena);
+    world_resume(&arena->world);
     roster_finish(&search.nodes);
     roster_finish(&search.waiters);
     request->res = search.res;
@@ -399,6 +399,6 @@ static void search_run(mps_arena_t arena, void *closure)
 mps_res_t search_for_retainers(struct retainers *chain, mps_arena_t arena, mps_addr_t address)
 {
     struct search_request request = {chain, address, MPS_RES_OK};
-    world_enter(arena, search_run, &request);
+    world_enter(&arena->world, search_run, &request);
     return request.res;
 }

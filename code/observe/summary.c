@@ -64,7 +64,8 @@ mps_res_t mps_arena_stats_print(mps_arena_t arena, FILE *stream)
     counters_settle(arena);
     const mps_stats_s stats = counters_of_arena(arena);
     size_t count = 0;
-    for (const struct ring *link = arena->pools.next; link != &arena->pools; link = link->next)
+    for (const struct ring *link = arena->heap.pools.next; link != &arena->heap.pools;
+         link = link->next)
         count++;
     struct summary_pool *pools = calloc(count + 1, sizeof *pools);
     if (pools == NULL) {
@@ -72,7 +73,7 @@ mps_res_t mps_arena_stats_print(mps_arena_t arena, FILE *stream)
         return MPS_RES_MEMORY;
     }
     struct summary_pool *next = pools;
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         *next++ = (struct summary_pool){pool, pool->methods->name, counters_of_pool(pool)};
     arena_leave(arena);
 

@@ -106,7 +106,7 @@ void timeline_arena_create(mps_arena_t arena)
     json_text *text = timeline_begin(arena);
     if (text == NULL)
         return;
-    const struct heap_sample empty = {.resident = heap_committed(&arena->heap)};
+    const struct heap_sample empty = {.resident = memory_committed(&arena->heap.memory)};
     timeline_put_heap(text, arena, &empty, arena->observer->created);
     journal_end();
 }
@@ -176,7 +176,7 @@ static void timeline_put_workers(json_text *text, mps_arena_t arena,
                                  const struct pause_record *pause)
 {
     struct timeline_state *state = &arena->observer->timeline;
-    for (unsigned place = 1; place <= arena->tracing.crew.started + 1; place++) {
+    for (unsigned place = 1; place <= arena->workers.started + 1; place++) {
         const struct tracer *tracer = &arena->tracing.tracers[place - 1];
         if (tracer->began < pause->began || tracer->ended <= tracer->began)
             continue;

@@ -98,13 +98,13 @@ mps_res_t mps_why_alive_print(mps_arena_t arena, mps_addr_t addr, FILE *stream)
 
 void mps_why(mps_addr_t addr)
 {
-    const mps_arena_t arena = process_find_arena(addr);
+    const mps_arena_t arena = arenas_find(addr);
     if (arena == NULL)
         (void)fprintf(stderr,
                       "%p is in no object of any arena, or else the program is halted inside the "
                       "library.\n",
                       addr);
-    else if (names_busy() || !arena_try_enter(arena))
+    else if (names_busy() || !lock_try(&arena->lock))
         (void)fputs("The program is halted inside the library. Let that call finish, and ask "
                     "again.\n",
                     stderr);

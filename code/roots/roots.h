@@ -1,8 +1,12 @@
-/* roots.h: roots, registered threads, and stopping the world. */
+/* roots.h: roots, registered threads, and stopping the world.
+ *
+ * Invariants, verified by world_check:
+ *   counted  The memory knows how many threads are registered.
+ *   held     While the world is stopped, the allocation points are held. */
 #ifndef ROOTS_ROOTS_H
 #define ROOTS_ROOTS_H
 
-#include "heap/span.h"
+#include "span/heap.h"
 
 struct mps_thr_s {
     mps_arena_t arena;
@@ -34,18 +38,28 @@ struct mps_root_s {
     mps_scan_tag_s tag;
 };
 
+struct world {
+    struct heap *heap;
+    struct ring threads;
+    struct ring roots[RANK_LIMIT];
+    void *hot; /* See world_enter. */
+};
+
+MPS_INTERNAL void world_init(struct world *world, struct heap *heap);
+MPS_INTERNAL void world_check(struct world *world);
+
 /* Runs a root's scanner. The world is stopped. */
-MPS_INTERNAL mps_res_t root_scan(mps_root_t root, mps_ss_t ss);
+MPS_INTERNAL mps_res_t root_scan(const struct world *world, mps_root_t root, mps_ss_t ss);
 
 /* Calls `run` so that the calling thread's roots can be scanned meanwhile. The frames of `run`
  * are left out, so enter early: dead slots in deeper frames would keep garbage alive. Needs the
  * arena lock. Calls nest, and the outermost counts. */
-MPS_INTERNAL void world_enter(mps_arena_t arena, void (*run)(mps_arena_t arena, void *closure),
+MPS_INTERNAL void world_enter(struct world *world, void (*run)(mps_arena_t arena, void *closure),
                               void *closure);
 
 /* Holds the allocation points, and stops every registered thread but the caller. Needs the arena
  * lock, and world_enter if roots are to be scanned. Does not nest. */
-MPS_INTERNAL void world_stop(mps_arena_t arena);
-MPS_INTERNAL void world_resume(mps_arena_t arena);
+MPS_INTERNAL void world_stop(struct world *world);
+MPS_INTERNAL void world_resume(struct world *world);
 
 #endif

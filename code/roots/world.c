@@ -1,50 +1,50 @@
-/* world.c: registers threads, and stops and resumes them all. */
-#include "allocation/point.h"
-#include "arena/arena.h"
+/* world.c: stops and resumes the registered threads, and runs the roots' scanners. */
+#include "buffer/point.h"
+#include "roots/roots.h"
 
-mps_res_t mps_thread_reg(mps_thr_t *thr_o, mps_arena_t arena)
+void world_init(struct world *world, struct heap *heap)
 {
-    struct os_thread *const thread = os_thread_retain();
-    if (thread == NULL)
-        return MPS_RES_MEMORY;
-    arena_enter(arena, "mps_thread_reg");
-    void *record;
-    const mps_res_t res = record_take_zeroed(&record, arena, sizeof(struct mps_thr_s));
-    if (res == MPS_RES_OK) {
-        mps_thr_t registration = record;
-        registration->arena = arena;
-        registration->thread = thread;
-        ring_append(&arena->threads, &registration->in_arena);
-        *thr_o = registration;
-    }
-    arena_leave(arena);
-    if (res != MPS_RES_OK)
-        os_thread_release(thread);
-    return res;
+    world->heap = heap;
+    ring_init(&world->threads);
+    for (unsigned rank = 0; rank < RANK_LIMIT; rank++)
+        ring_init(&world->roots[rank]);
 }
 
-void mps_thread_dereg(mps_thr_t thr)
+void world_check(struct world *world)
 {
-    mps_arena_t arena = thr->arena;
-    struct os_thread *const thread = thr->thread;
-    arena_enter(arena, "mps_thread_dereg");
-    const bool unused = thr->root_count == 0;
-    if (unused) {
-        ring_remove(&thr->in_arena);
-        record_give(arena, thr, sizeof *thr);
-    } else {
-        mps_misuse(MPS_HERE,
-                   "mps_thread_dereg: the thread still has %zu root(s). Call "
-                   "mps_root_destroy on each of them first.",
-                   thr->root_count);
-    }
-    arena_leave(arena);
-    if (unused)
-        os_thread_release(thread);
+    size_t threads = 0;
+    RING_FOR (struct mps_thr_s, registration, &world->threads, in_arena)
+        threads++;
+    INVARIANT_NAMED("counted", threads == world->heap->memory.threads);
+    INVARIANT_NAMED("held", !world->heap->memory.stopped || world->heap->holds > 0);
+}
+
+struct root_visit {
+    mps_root_t root;
+    mps_ss_t ss;
+};
+
+static mps_res_t root_scan_stack(void *base, void *limit, void *closure)
+{
+    const struct root_visit *const visit = closure;
+    return visit->root->scan.area(visit->ss, base, limit, visit->root->closure);
+}
+
+mps_res_t root_scan(const struct world *world, mps_root_t root, mps_ss_t ss)
+{
+    if (root->kind == ROOT_FUNCTION)
+        return root->scan.function(ss, root->closure, root->size);
+    if (root->kind == ROOT_FORMATTED)
+        return root->scan.formatted(ss, root->base, root->limit);
+    if (root->kind == ROOT_AREA)
+        return root->scan.area(ss, root->base, root->limit, root->closure);
+    INVARIANT(world->hot != NULL);
+    struct root_visit visit = {root, ss};
+    return os_thread_visit(root->thread->thread, world->hot, root->limit, root_scan_stack, &visit);
 }
 
 struct world_call {
-    mps_arena_t arena;
+    struct world *world;
     void (*run)(mps_arena_t arena, void *closure);
     void *closure;
 };
@@ -52,9 +52,9 @@ struct world_call {
 static void world_run(void *hot, void *closure)
 {
     const struct world_call *const call = closure;
-    call->arena->hot = hot;
-    call->run(call->arena, call->closure);
-    call->arena->hot = NULL;
+    call->world->hot = hot;
+    call->run(call->world->heap->memory.arena, call->closure);
+    call->world->hot = NULL;
 }
 
 /* The next frames are scanned, and their padding would hold whatever was there before. */
@@ -65,11 +65,11 @@ static NEVER_INLINE UNSANITIZED void world_wipe_stack(void)
         words[index] = 0;
 }
 
-void world_enter(mps_arena_t arena, void (*run)(mps_arena_t arena, void *closure), void *closure)
+void world_enter(struct world *world, void (*run)(mps_arena_t arena, void *closure), void *closure)
 {
-    struct world_call call = {arena, run, closure};
-    if (arena->hot != NULL) {
-        run(arena, closure);
+    struct world_call call = {world, run, closure};
+    if (world->hot != NULL) {
+        run(world->heap->memory.arena, closure);
         return;
     }
     world_wipe_stack();
@@ -77,33 +77,33 @@ void world_enter(mps_arena_t arena, void (*run)(mps_arena_t arena, void *closure
 }
 
 /* If not, there is nobody to stop, and other arenas need not wait for this one. */
-static bool world_has_others(mps_arena_t arena)
+static bool world_has_others(struct world *world)
 {
-    RING_FOR (struct mps_thr_s, registration, &arena->threads, in_arena)
+    RING_FOR (struct mps_thr_s, registration, &world->threads, in_arena)
         if (!os_thread_is_caller(registration->thread))
             return true;
     return false;
 }
 
-void world_stop(mps_arena_t arena)
+void world_stop(struct world *world)
 {
-    INVARIANT(!arena->stopped);
-    points_hold(arena);
-    arena->stopped = true;
-    if (!world_has_others(arena))
+    INVARIANT(!world->heap->memory.stopped);
+    points_hold(world->heap);
+    world->heap->memory.stopped = true;
+    if (!world_has_others(world))
         return;
     os_stop_begin();
-    RING_FOR (struct mps_thr_s, registration, &arena->threads, in_arena)
+    RING_FOR (struct mps_thr_s, registration, &world->threads, in_arena)
         os_stop_ask(registration->thread);
     os_stop_await();
-    points_update(arena);
+    points_update(world->heap);
 }
 
-void world_resume(mps_arena_t arena)
+void world_resume(struct world *world)
 {
-    arena->stopped = false;
-    points_unhold(arena);
-    if (world_has_others(arena))
+    world->heap->memory.stopped = false;
+    points_unhold(world->heap);
+    if (world_has_others(world))
         os_stop_end();
-    regions_announce(arena);
+    regions_announce(&world->heap->memory);
 }

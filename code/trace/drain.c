@@ -2,7 +2,7 @@
  *
  * Work goes in steps of a few microseconds. Between steps a tracer looks at the clock, and at
  * whether others want a share. */
-#include "arena/arena.h"
+#include "trace/trace.h"
 
 #include <string.h>
 
@@ -36,14 +36,14 @@ static void drain_next_part(struct tracer *tracer, struct span *span)
     tracer_scan_part(tracer, span, span->origin, base, base + size);
 }
 
-static NEVER_INLINE void drain_sole(struct tracer *tracer, struct span *span)
+static NEVER_INLINE void drain_large_object(struct tracer *tracer, struct span *span)
 {
     if (span->progress == 0)
         tracer->marked += (size_t)(span->dense - span->shown.base);
     if (!span->scanned)
         return;
     if (!span_has_parts(span) || span->shown.rank == RANK_WEAK ||
-        (tracer->parallel && span_needs_one_thread(span))) {
+        (tracer_is_parallel(tracer) && span_needs_one_thread(span))) {
         tracer_scan_run(tracer, span, span->shown.base, span->dense);
         return;
     }
@@ -52,17 +52,17 @@ static NEVER_INLINE void drain_sole(struct tracer *tracer, struct span *span)
     drain_next_part(tracer, span);
 }
 
-ALWAYS_INLINE bool drain_is_open(struct span *span)
+ALWAYS_INLINE bool drain_is_writable(struct span *span)
 {
     return !span->large &&
-           (LOAD_ACQUIRE(span->chunk->opened) || LOAD_RELAXED(span->chunk->watched) == 0);
+           (LOAD_ACQUIRE(span->chunk->suspended) || LOAD_RELAXED(span->chunk->watched) == 0);
 }
 
 /* Takes client pointers. Returns the cost, counted in small objects. */
 ALWAYS_INLINE size_t drain_scan(struct tracer *tracer, struct span *span, char *object, char *limit)
 {
     const struct mps_fmt_s *const format = span->format;
-    if (LIKELY(span->plain && (!tracer->opening || drain_is_open(span)))) {
+    if (LIKELY(span->plain && (!tracer->suspending || drain_is_writable(span)))) {
         const mps_res_t res = format->scan(&tracer->scan.shown, object, limit);
         if (UNLIKELY(res != MPS_RES_OK))
             tracer_scan_failed(res);
@@ -108,8 +108,8 @@ ALWAYS_INLINE void drain_add_end(struct drain_ends *ends, struct span *span, con
 ALWAYS_INLINE size_t drain_marked(struct tracer *tracer, struct work work, struct drain_ends *ends)
 {
     struct span *const span = work_span(work);
-    if (UNLIKELY(span->sole)) {
-        drain_sole(tracer, span);
+    if (UNLIKELY(span_is_large_object(span))) {
+        drain_large_object(tracer, span);
         return span->scanned ? DRAIN_STEP_OBJECTS : 1;
     }
     char *const limit = span->format->skip(work.object);
@@ -194,7 +194,7 @@ static bool drain_step(struct tracer *tracer)
                 return false;
         }
     }
-    if (!tracer->parallel) {
+    if (!tracer_is_parallel(tracer)) {
         drain_stack(tracer, NULL);
         return true;
     }
@@ -210,7 +210,7 @@ static bool drain_step(struct tracer *tracer)
 /* Waits for work to be published, and returns true; or for every tracer to run out. */
 static bool drain_await_work(struct tracer *tracer)
 {
-    struct tracing *const tracing = &tracer->arena->tracing;
+    struct tracing *const tracing = tracer->tracing;
     FETCH_ADD(tracing->hungry, 1);
     FETCH_SUB(tracing->busy, 1);
     bool found;
@@ -224,64 +224,64 @@ static bool drain_await_work(struct tracer *tracer)
 
 static void drain_job(struct tracer *tracer)
 {
-    struct tracing *const tracing = &tracer->arena->tracing;
-    tracer_join(tracer);
-    if (tracer != tracing->tracers) /* The first is counted before any helper can look. */
+    struct tracing *const tracing = tracer->tracing;
+
+    if (tracer != tracing->tracers) /* The first is counted before any worker can look. */
         FETCH_ADD(tracing->busy, 1);
     while ((drain_step(tracer) || drain_await_work(tracer)) && !tracing_has_expired(tracing))
         if (LOAD_RELAXED(tracing->hungry) > 0 &&
-            LOAD_RELAXED(tracer->published[tracer->lane]) == NULL)
+            LOAD_RELAXED(tracer->published[tracer->work_list]) == NULL)
             work_share(tracer);
-    tracer_leave(tracer);
+    work_publish(tracer);
     FETCH_SUB(tracing->busy, 1);
 }
 
 static void drain_packets(struct tracer *tracer)
 {
-    struct tracing *const tracing = &tracer->arena->tracing;
+    struct tracing *const tracing = tracer->tracing;
     const size_t before = tracer->marked + tracer->scanned_copies;
     while (drain_step(tracer) && !tracing_has_expired(tracing)) {
         /* A single list cannot be shared, however long it is. */
         const bool wide =
             tracer->top - tracer->floor > 1 || tracer->huge != NULL || work_is_published(tracer);
-        const bool big = tracing->crew.on_call ||
+        const bool big = tracing->heap->workers->on_call ||
                          tracer->marked + tracer->scanned_copies - before >= DRAIN_WORTH_SHARING;
-        if (tracing->shareable && wide && big && tracing_should_share(tracing)) {
+        if (wide && big && tracing_should_share(tracing)) {
             tracing->busy = 1;
-            crew_run(tracer->arena, drain_job);
+            tracing_share(tracing, drain_job);
             if (tracing->expired)
                 return;
         }
     }
 }
 
-/* The careful fix sets end bits at once, which scanning from notes needs. */
+/* The careful fix sets end bits at once, which scanning from cards needs. */
 static void drain_grey(struct tracer *tracer, bool alone)
 {
-    struct heap *const heap = &tracer->arena->heap;
-    const bool careful = tracer->careful;
-    tracer_set_careful(tracer, true);
-    heap->noted[NOTE_GREY] = false;
-    struct note_walk walk = note_walk_begin(heap, NOTE_GREY);
-    for (struct span *span; (span = note_walk_next(&walk)) != NULL;) {
-        tracer_scan_noted_span(tracer, span, NOTE_GREY);
+    struct heap *const heap = tracer->heap;
+    const enum manner manner = tracer->manner;
+    tracer_set_manner(tracer, MANNER_CAREFUL);
+    heap->has_cards[CARDS_GREY] = false;
+    struct card_walk walk = card_walk_begin(heap, CARDS_GREY);
+    for (struct span *span; (span = card_walk_next(&walk)) != NULL;) {
+        tracer_scan_span_cards(tracer, span, CARDS_GREY);
         if (alone)
             drain_packets(tracer);
     }
-    tracer_set_careful(tracer, careful);
+    tracer_set_manner(tracer, manner);
 }
 
-bool tracing_drain(mps_arena_t arena)
+bool tracing_drain(struct tracing *tracing)
 {
-    struct tracer *const tracer = arena_tracer(arena);
+    struct tracer *const tracer = tracing->tracers;
     tracer->findings = 0;
     for (unsigned round = 0;; round++) {
         drain_packets(tracer);
-        if (arena->tracing.expired)
+        if (tracing->expired)
             return false;
-        if (!arena->heap.noted[NOTE_GREY])
+        if (!tracing->heap->has_cards[CARDS_GREY])
             return true;
-        drain_grey(tracer, round >= DRAIN_SHARED_ROUNDS || !arena->tracing.may_share ||
-                               arena->tracing.out_of_room);
+        drain_grey(tracer, round >= DRAIN_SHARED_ROUNDS || tracing->sharing != SHARING_READY ||
+                               tracing->out_of_room);
     }
 }

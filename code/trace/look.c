@@ -1,6 +1,7 @@
 /* look.c: scans objects and roots only to see their references. */
-#include "arena/arena.h"
+#include "trace/look.h"
 #include "os/checkers.h"
+#include "pools/weak/dependents.h"
 
 static struct look *look_from(struct scan_state *scan)
 {
@@ -44,30 +45,18 @@ mps_res_t look_at_object(struct look *look, struct span *span, mps_addr_t object
     if (!pool_has(pool, MPS_POOL_SCANNED))
         return MPS_RES_OK;
     look->rank = span->collected ? span->shown.rank : RANK_EXACT;
-    if (pool->setup.has_dependents)
-        (void)pool->methods->dependent(pool, object);
+    (void)dependent_of(pool, object);
     look_hush(look, true);
     const mps_res_t res = span->format->scan(&look->scan.shown, object, span->format->skip(object));
     look_hush(look, false);
     return res;
 }
 
-mps_res_t look_at_root(struct look *look, mps_root_t root)
+mps_res_t look_at_root(struct look *look, const struct world *world, mps_root_t root)
 {
     look->rank = root->rank;
     look_hush(look, true);
-    const mps_res_t res = root_scan(root, &look->scan.shown);
+    const mps_res_t res = root_scan(world, root, &look->scan.shown);
     look_hush(look, false);
     return res;
-}
-
-mps_addr_t span_ambiguous_target(struct span *span, mps_addr_t word)
-{
-    struct range range;
-    if (!span->ambiguous || !span_find_object(&range, span, word))
-        return NULL;
-    char *const object = range.base + span_header_size(span);
-    /* Without interior pointers, a low tag is still allowed. */
-    return span->interior || (uintptr_t)word - (uintptr_t)object < span->format->alignment ? object
-                                                                                           : NULL;
 }

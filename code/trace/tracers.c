@@ -1,95 +1,119 @@
 /* tracers.c: sets up the tracers for each part of a pause. */
-#include "arena/arena.h"
 #include "os/checkers.h"
+#include "trace/trace.h"
 
-/* Helpers are worth starting for this many bytes. */
+/* Workers are worth starting for this many bytes. */
 #define TRACERS_BIG_JOB (8 * MIB)
 
 /* The bitmaps of a heap this big do not stay in the nearer caches. */
 #define TRACERS_UNCACHED_HEAP (32 * MIB)
 
-void tracing_init(mps_arena_t arena, void *tracers, struct packet *reserve, size_t reserve_count)
+void tracing_init(struct tracing *tracing)
 {
-    struct tracing *const tracing = &arena->tracing;
-    tracing->tracers = tracers;
-    tracing->reserve = reserve;
-    tracing->reserve_count = reserve_count;
-    ring_init(&tracing->packet_blocks);
+    tracing->unused_reserve = tracing->reserve;
     ring_init(&tracing->to_space);
-    for (size_t index = 0; index < tracing->crew.limit; index++) {
-        struct tracer *const tracer = &tracing->tracers[index];
+    TRACERS_FOR (tracer, tracing) {
         tracer->scan.shown._mps_zone_mask = ZONE_COUNT - 1;
-        tracer->scan.fix_slot = slots_fix;
-        tracer->map = arena->heap.map;
-        tracer->copier_index = DESTINATION_COUNT * index;
-        tracer->arena = arena;
-        tracer->verifying = arena->settings.verify;
+        tracer->scan.fix_slot = tracing->hook.fix_slot;
+        tracer->map = tracing->heap->memory.map;
+        tracer->index = (size_t)(tracer - tracing->tracers);
+        tracer->tracing = tracing;
+        tracer->heap = tracing->heap;
+        tracer->verifying = tracing->heap->verifier != NULL;
         tracer->peeking = !os_valgrind_is_watching();
     }
 }
 
-void tracing_prepare(mps_arena_t arena, size_t expected_work)
+static bool tracing_is_shareable(struct heap *heap)
 {
-    struct tracing *const tracing = &arena->tracing;
-    tracing->shareable = tracing->crew.limit > 1;
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena)
         if (pool_has(pool, MPS_POOL_COLLECTED) && pool->total > 0 && !pool->format->parallel)
-            tracing->shareable = false;
-    if (tracing->shareable && (tracing->crew.wanted || expected_work >= TRACERS_BIG_JOB))
-        crew_start(arena);
-    tracing->crew.wanted = false;
-    tracing->may_share = tracing->shareable && tracing->crew.started > 0;
+            return false;
+    return heap->workers->limit > 1;
+}
+
+void tracing_prepare(struct tracing *tracing, size_t expected_work)
+{
+    struct workers *const workers = tracing->heap->workers;
+    INVARIANT(!tracing->heap->memory.stopped);
+    const bool shareable = tracing_is_shareable(tracing->heap);
+    if (shareable && (tracing->sharing == SHARING_WANTED || expected_work >= TRACERS_BIG_JOB))
+        workers_start(workers);
+    tracing->sharing = !shareable             ? SHARING_FORBIDDEN
+                       : workers->started > 0 ? SHARING_READY
+                                              : SHARING_ALLOWED;
     tracing->deadline = 0;
     tracing->expired = tracing->out_of_room = false;
-    for (size_t index = 0; index < tracing->crew.limit; index++) {
-        struct tracer *const tracer = &tracing->tracers[index];
-        tracer->marked = tracer->scanned_copies = tracer->scanned_notes = 0;
+    TRACERS_FOR (tracer, tracing) {
+        tracer->marked = tracer->scanned_copies = tracer->scanned_cards = tracer->pinned = 0;
         tracer->began = tracer->ended = 0;
-        tracer->opening = false;
+        tracer->suspending = false;
     }
-    /* The reserve is first listed here, so an arena that never collects never touches it. */
-    if (tracing->free_packets == NULL && ring_is_empty(&tracing->packet_blocks) &&
-        arena->collector.stage != STAGE_MARKING)
-        work_release(arena);
 }
 
 bool tracing_should_share(struct tracing *tracing)
 {
-    if (tracing->tracers[0].careful)
+    if (tracing->tracers->manner == MANNER_CAREFUL)
         return false;
-    tracing->crew.wanted = true;
-    return tracing->may_share;
+    if (tracing->sharing == SHARING_ALLOWED)
+        tracing->sharing = SHARING_WANTED;
+    return tracing->sharing == SHARING_READY;
 }
 
-void tracing_configure(mps_arena_t arena, unsigned heeded, const unsigned char *zones,
-                       enum mode mode, enum lane lane)
+struct tracers_job {
+    struct tracer *tracers;
+    void (*run)(struct tracer *tracer);
+};
+
+static void tracers_run_job(unsigned index, void *closure)
 {
-    const bool delaying =
-        (heeded & CONDEMNED_OLD) && arena->heap.lent * BLOCK_SIZE > TRACERS_UNCACHED_HEAP;
-    arena->tracing.root_findings = 0;
-    for (size_t index = 0; index < arena->tracing.crew.limit; index++) {
-        struct tracer *const tracer = &arena->tracing.tracers[index];
-        tracer->scan.shown._mps_zones = zones;
-        tracer->heeded = (uint8_t)heeded;
+    const struct tracers_job *const job = closure;
+    struct tracer *const tracer = &job->tracers[index];
+    if (tracer->began == 0)
+        tracer->began = os_now();
+    tracer_set_manner(tracer, MANNER_PARALLEL);
+    job->run(tracer);
+    work_publish(tracer);
+    tracer_set_manner(tracer, MANNER_SERIAL);
+    tracer->ended = os_now();
+}
+
+void tracing_share(struct tracing *tracing, void (*job)(struct tracer *tracer))
+{
+    INVARIANT(tracing->sharing == SHARING_READY && tracing->tracers->manner == MANNER_SERIAL);
+    workers_run(tracing->heap->workers, tracers_run_job,
+                &(struct tracers_job){tracing->tracers, job});
+}
+
+void tracing_configure(struct tracing *tracing, unsigned condemned_mask, enum mode mode,
+                       enum work_list work_list)
+{
+    const struct heap *const heap = tracing->heap;
+    const bool old = condemned_mask & CONDEMNED_OLD;
+    INVARIANT(heap->memory.stopped);
+    tracing->root_findings = 0;
+    TRACERS_FOR (tracer, tracing) {
+        tracer->scan.shown._mps_zones = old ? heap->all_zones : heap->young_zones;
+        tracer->condemned_mask = (uint8_t)condemned_mask;
         tracer->findings = 0;
-        tracer->lane = lane;
-        tracer->careful = false;
-        tracer->delaying = delaying;
+        tracer->work_list = work_list;
+        tracer->manner = MANNER_SERIAL;
+        tracer->delaying = old && heap->memory.lent * BLOCK_SIZE > TRACERS_UNCACHED_HEAP;
         tracer_set_mode(tracer, mode);
     }
 }
 
-void tracing_set_opening(mps_arena_t arena, bool opening)
+void tracing_set_suspending(struct tracing *tracing, bool suspending)
 {
-    for (size_t index = 0; index < arena->tracing.crew.limit; index++)
-        arena->tracing.tracers[index].opening = opening && arena->barrier.armed > 0;
+    TRACERS_FOR (tracer, tracing)
+        tracer->suspending = suspending && tracing->heap->protected > 0;
 }
 
-size_t tracing_marked(mps_arena_t arena)
+size_t tracing_marked(struct tracing *tracing)
 {
     size_t marked = 0;
-    for (size_t index = 0; index < arena->tracing.crew.limit; index++)
-        marked += arena->tracing.tracers[index].marked;
+    TRACERS_FOR (tracer, tracing)
+        marked += tracer->marked;
     return marked;
 }
 
@@ -103,19 +127,19 @@ static mps_res_t tracers_fix_nothing(mps_ss_t ss, mps_addr_t *ref_io)
 void tracer_set_rank(struct tracer *tracer, mps_rank_t rank)
 {
     const bool was_ambiguous = tracer->scan.shown._mps_fix == fix_ambiguous;
-    tracer->scan.shown._mps_fix = rank == RANK_WEAK            ? slots_fix_weak_rank
+    tracer->scan.shown._mps_fix = rank == RANK_WEAK            ? tracer->tracing->hook.fix_weak_rank
                                   : tracer->mode == MODE_JUDGE ? tracers_fix_nothing
                                   : rank == RANK_AMBIGUOUS     ? fix_ambiguous
-                                  : tracer->parallel           ? fix_parallel
-                                  : tracer->careful            ? fix_careful
-                                                               : fix_serial;
+                                  : tracer_is_parallel(tracer) ? fix_parallel
+                                  : tracer->manner == MANNER_CAREFUL ? fix_careful
+                                                                     : fix_serial;
     if (was_ambiguous != (tracer->scan.shown._mps_fix == fix_ambiguous))
         os_valgrind_hush(!was_ambiguous);
 }
 
-void tracer_set_careful(struct tracer *tracer, bool careful)
+void tracer_set_manner(struct tracer *tracer, enum manner manner)
 {
-    tracer->careful = careful;
+    tracer->manner = manner;
     tracer_set_rank(tracer, RANK_EXACT);
 }
 
@@ -123,20 +147,4 @@ void tracer_set_mode(struct tracer *tracer, enum mode mode)
 {
     tracer->mode = mode;
     tracer_set_rank(tracer, RANK_EXACT);
-}
-
-void tracer_join(struct tracer *tracer)
-{
-    if (tracer->began == 0)
-        tracer->began = os_now();
-    tracer->parallel = true;
-    tracer_set_rank(tracer, RANK_EXACT);
-}
-
-void tracer_leave(struct tracer *tracer)
-{
-    work_publish(tracer);
-    tracer->parallel = false;
-    tracer_set_rank(tracer, RANK_EXACT);
-    tracer->ended = os_now();
 }

@@ -74,7 +74,7 @@ static bool atlas_add_span(struct atlas *atlas, struct span *span)
 static struct atlas *atlas_allocate(mps_arena_t arena)
 {
     size_t spans = 1, units = 0, objects = 0;
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED))
             continue;
         RING_FOR (struct span, span, &pool->spans, in_pool) {
@@ -109,7 +109,7 @@ struct atlas *atlas_create(mps_arena_t arena)
     struct atlas *const atlas = atlas_allocate(arena);
     if (atlas == NULL)
         return NULL;
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena) {
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED))
             continue;
         RING_FOR (struct span, span, &pool->spans, in_pool) {

@@ -9,11 +9,6 @@
 #include "os/checkers.h"
 #include "verify/verify.h"
 
-/* Neither is an address, so following one faults. Both are aligned, so that most scan methods take
- * them for references, and fix them. */
-#define VERIFY_FREED ((mps_word_t)0xDEADBEE0DEADBEE0)
-#define VERIFY_UNINITIALIZED ((mps_word_t)0xBADC0DE0BADC0DE0)
-
 /* How a report names an object, and the arguments that go with that. */
 #define VERIFY_OBJECT "the object %p in the %s pool %p"
 #define VERIFY_NAMING(object, pool) (void *)(object), (pool)->methods->name, (void *)(pool)
@@ -25,7 +20,7 @@ enum {
     ATLAS_HELD = 4,       /* It cannot move in this collection. */
     ATLAS_IN_USE = 8,     /* A thread that may be part-way through MPS_STORE points to it. */
     ATLAS_FIXED = 16,     /* The scan in progress has fixed a reference to it, */
-    ATLAS_FIXED_PART = 32 /* and so has a scan of the noted parts of the same holder. */
+    ATLAS_FIXED_PART = 32 /* and so has a scan of the dirty parts of the same holder. */
 };
 
 /* A map of every object in the collected pools. It lasts for one check of the heap. */
@@ -50,11 +45,6 @@ MPS_INTERNAL void atlas_destroy(struct atlas *atlas);
 /* The flags of the object with that client pointer; null if there is no such object. */
 MPS_INTERNAL unsigned char *atlas_find(const struct atlas *atlas, const void *object);
 
-/* poison.c */
-
-/* Whether a range is just as verify_reserve left it. */
-MPS_INTERNAL bool verify_is_untouched(const char *base, const char *limit);
-
 /* The checks below return false once they have reported a fault. */
 
 /* methods.c */
@@ -69,7 +59,7 @@ MPS_INTERNAL bool verify_references(struct atlas *atlas, bool after);
 
 /* invariants.c */
 
-/* Checks the collector's bitmaps, notes and accounts. Reads no object. */
+/* Checks the collector's bitmaps, card sets and accounts. Reads no object. */
 MPS_INTERNAL bool verify_invariants(mps_arena_t arena);
 
 #endif

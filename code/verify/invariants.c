@@ -30,12 +30,12 @@ static bool verify_pieces_are_closed(const struct span *span)
 
 static bool verify_bitmaps(struct span *span, bool marking)
 {
-    /* A sole object has only its first unit to speak for it. */
+    /* A large object has only its first unit to speak for it. */
     const size_t words = span->large && !span->has_bits ? 1 : (span_size(span) >> span->shift) / 64;
     uint64_t boundaries = 0, marks = 0;
     for (size_t index = 0; index < words; index++) {
         boundaries |= span->bits[index].starts | span->bits[index].ends;
-        marks |= span->bits[index].marks | span->bits[index].late;
+        marks |= span->bits[index].marks | span->bits[index].resurrected;
     }
     const void *const base = span->shown.base;
     return verify_holds(marks == 0 || (marking && span_is_old(span)), "unmarked", base) &&
@@ -51,13 +51,14 @@ static bool verify_blocks(struct heap *heap, struct span *span)
     if (!verify_holds(!(span->chunk->free & first), "one-owner", base))
         return false;
     for (size_t index = 0; index < span_block_count(span); index++) {
-        if (!verify_holds(map_find(heap->map, span->shown.base + index * BLOCK_SIZE) == span,
+        if (!verify_holds(heap_span_of(heap, span->shown.base + index * BLOCK_SIZE) == span,
                           "one-owner", base))
             return false;
-        for (unsigned kind = 0; kind < NOTE_COUNT; kind++)
-            if (!verify_holds(span_blocks(span)[index].notes[kind] == 0 ||
-                                  (heap->noted[kind] && (span->chunk->noted[kind] & first)),
-                              "findable", base))
+        for (unsigned kind = 0; kind < CARD_SET_COUNT; kind++)
+            if (!verify_holds(
+                    span_blocks(span)[index].cards[kind] == 0 ||
+                        (heap->has_cards[kind] && (span->chunk->with_cards[kind] & first)),
+                    "findable", base))
                 return false;
     }
     return true;
@@ -71,7 +72,7 @@ static mps_res_t verify_count_run(void *base, void *limit, void *total)
 
 static bool verify_contents(mps_arena_t arena, struct span *span)
 {
-    if (!verify_bitmaps(span, arena->collector.stage == STAGE_MARKING))
+    if (!verify_bitmaps(span, arena->heap.stage == STAGE_MARKING))
         return false;
     size_t used = 0;
     (void)span_walk_runs(span, verify_count_run, &used);
@@ -98,14 +99,15 @@ static bool verify_pool(mps_pool_t pool)
 
 bool verify_invariants(mps_arena_t arena)
 {
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         if (!verify_pool(pool))
             return false;
     size_t lent = 0, kept = 0;
-    for (const struct chunk *chunk = arena->heap.chunks; chunk != NULL; chunk = chunk->next) {
+    for (const struct chunk *chunk = arena->heap.memory.chunks; chunk != NULL;
+         chunk = chunk->next) {
         lent += bit_count(chunk->usable & ~chunk->free);
         kept += bit_count(chunk->free & chunk->committed);
     }
-    return verify_holds(lent == arena->heap.lent && kept == arena->heap.kept,
+    return verify_holds(lent == arena->heap.memory.lent && kept == arena->heap.memory.kept,
                         "the heap counts its blocks", arena);
 }

@@ -19,7 +19,7 @@ static bool verify_was_rewritten(mps_fmt_t format, char *base, size_t size)
         (size <= MPS_LARGE_OBJECT_SIZE &&
          verify_size_of(format, base + format->header_size) > size / 2))
         return false;
-    while (base < limit && !verify_is_untouched(base, limit)) {
+    while (base < limit && !poison_is_untouched(base, limit)) {
         const size_t part = verify_size_of(format, base + format->header_size);
         if (part == 0 || part > (size_t)(limit - base) || part % format->alignment != 0)
             return false;
@@ -28,15 +28,15 @@ static bool verify_was_rewritten(mps_fmt_t format, char *base, size_t size)
     return base == limit;
 }
 
-void verify_commit(struct point *point, void *base, size_t size)
+void verify_commit(mps_pool_t pool, void *base, size_t size)
 {
-    mps_pool_t pool = point->pool;
     mps_fmt_t format = pool->format;
     char *const object = (char *)base + format->header_size;
-    if (pool->arena->holds > 0 && !pool->arena->stopped) /* Its owner may be running. */
+    if (pool->arena->heap.holds > 0 &&
+        !pool->arena->heap.memory.stopped) /* Its owner may be running. */
         os_order_other_threads();
     /* An object without references need hold nothing at all, if its format has only one size. */
-    if (verify_is_untouched(base, (char *)base + size) &&
+    if (poison_is_untouched(base, (char *)base + size) &&
         (pool_has(pool, MPS_POOL_SCANNED) || verify_size_of(format, object) != size)) {
         mps_misuse(MPS_HERE,
                    "verify: " VERIFY_OBJECT " was committed uninitialized. Make the block a valid "
@@ -84,9 +84,9 @@ static bool verify_one_padding(mps_pool_t pool, char *base, size_t size)
 {
     mps_fmt_t format = pool->format;
     char *const padding = base + format->header_size;
-    verify_reserve(base, 2 * size);
+    poison_reserved(base, 2 * size);
     format->pad(base, size);
-    if (!verify_is_untouched(base + size, base + 2 * size)) {
+    if (!poison_is_untouched(base + size, base + 2 * size)) {
         mps_misuse(
             MPS_HERE,
             "verify: the pad method of the %s pool %p wrote past the end of the padding object "

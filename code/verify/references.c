@@ -2,7 +2,7 @@
  * should have.
  *
  * Only what is reachable is checked: a dead object may refer to a pool that has been destroyed. */
-#include "inspect/inspect.h"
+#include "span/walk.h"
 #include "verify/checks.h"
 
 #include <string.h>
@@ -55,11 +55,10 @@ static bool verify_is_pattern(mps_addr_t value, mps_word_t pattern)
 
 static bool verify_is_in_freed_block(mps_arena_t arena, mps_addr_t address)
 {
-    if (!arena->all_zones[((uintptr_t)address >> BLOCK_SHIFT) % ZONE_COUNT])
+    if (!arena->heap.all_zones[((uintptr_t)address >> BLOCK_SHIFT) % ZONE_COUNT])
         return false;
-    const struct chunk *const chunk = regions_find_chunk(&arena->heap, address);
-    return chunk != NULL &&
-           (chunk->free & bit_at((size_t)((char *)address - chunk->base) >> BLOCK_SHIFT)) != 0;
+    const struct place place = regions_find_place(&arena->heap.memory, address);
+    return place.chunk != NULL && (place.chunk->free & bit_at(place.index)) != 0;
 }
 
 /* What is wrong with an exact or weak reference that is not to an object, or null if nothing is. */
@@ -67,10 +66,10 @@ static const char *verify_diagnose(const struct verify_trace *trace, mps_addr_t 
 {
     mps_arena_t arena = trace->atlas->arena;
     struct span *const span = arena_span_of(arena, value);
-    if (verify_is_pattern(value, VERIFY_UNINITIALIZED))
+    if (verify_is_pattern(value, POISON_RESERVED))
         return "is the pattern in a new block: an object was committed with a slot uninitialized. "
                "Fill every slot that the scan method reads before mps_commit.";
-    if (verify_is_pattern(value, VERIFY_FREED))
+    if (verify_is_pattern(value, POISON_DEAD))
         return "is the pattern in freed memory: it was read through a stale reference. Keep each "
                "reference in a root across any call that can collect.";
     if (span != NULL ? !span->collected : !verify_is_in_freed_block(arena, value))
@@ -153,15 +152,16 @@ static void verify_forget_fixes(struct verify_trace *trace)
 static bool verify_is_old(const struct span *span, mps_addr_t object)
 {
     const size_t unit = span_unit_of(span, object);
-    return span_is_old(span) && (!span->recorded || (span->bits[unit / 64].starts & bit_at(unit)));
+    return span_is_old(span) &&
+           (!span_is_recorded(span) || (span->bits[unit / 64].starts & bit_at(unit)));
 }
 
 /* Whether the coming minor collection would scan the card at that address. */
 static bool verify_is_noted(const struct verify_trace *trace, const char *address)
 {
-    const uint64_t *const notes = span_block_at(trace->span, address)->notes;
-    const uint64_t cards = trace->after ? notes[NOTE_REMEMBERED] | notes[NOTE_DEPENDENT]
-                                        : notes[NOTE_WRITTEN] | notes[NOTE_ECHO];
+    const uint64_t *const sets = span_block_at(trace->span, address)->cards;
+    const uint64_t cards = trace->after ? sets[CARDS_REMEMBERED] | sets[CARDS_DEPENDENT]
+                                        : sets[CARDS_DIRTY] | sets[CARDS_DIRTY_DEPENDENT];
     return cards & bit_at((uintptr_t)address >> CARD_SHIFT);
 }
 
@@ -181,10 +181,10 @@ static mps_res_t verify_noted_slot(struct look *look, struct slot *slot)
 static bool verify_is_covered(struct verify_trace *trace, struct range object)
 {
     struct span *const span = trace->span;
-    /* Pages that are not armed need no note, until the next harvest. */
+    /* Pages that are not protected need be in no set, until the next harvest. */
     if (!verify_is_old(span, trace->object) || (trace->after && !span->format->barrier))
         return true;
-    const bool in_parts = span->sole && span_has_parts(span);
+    const bool in_parts = span_is_large_object(span) && span_has_parts(span);
     char *card = object.base - (uintptr_t)object.base % CARD_SIZE;
     for (; card < object.limit; card += CARD_SIZE) {
         if (!verify_is_noted(trace, card))
@@ -207,7 +207,7 @@ static const char *verify_uncovered_fault(const struct verify_trace *trace)
     if (trace->after || !trace->span->format->barrier)
         return "is younger, but nothing records that. Unless the memory was written in a way that "
                "bypasses page protection, this is a bug in Tidepool.";
-    if (trace->span->sole && span_has_parts(trace->span))
+    if (span_is_large_object(trace->span) && span_has_parts(trace->span))
         return "is younger, but scanning the written parts does not find it. Either a store "
                "bypassed MPS_STORE, or the scan_part method misses a slot that scan fixes.";
     return "is younger, but no store was recorded: a store bypassed MPS_STORE. The format has "
@@ -319,15 +319,15 @@ bool verify_references(struct atlas *atlas, bool after)
     struct verify_trace trace = {.atlas = atlas, .after = after};
     look_init(&trace.look, verify_slot);
     for (unsigned rank = 0; rank < RANK_LIMIT; rank++) {
-        RING_FOR (struct mps_root_s, root, &arena->roots[rank], in_arena) {
+        RING_FOR (struct mps_root_s, root, &arena->world.roots[rank], in_arena) {
             trace.root = root;
-            (void)look_at_root(&trace.look, root);
+            (void)look_at_root(&trace.look, &root->arena->world, root);
         }
     }
     verify_forget_fixes(&trace);
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         if (pool_is_root(pool))
-            (void)inspect_objects(pool, verify_object, &trace);
+            (void)pool_walk_objects(pool, verify_object, &trace);
     verify_registry(&trace, &arena->weakness.pins, ATLAS_REACHED | ATLAS_HELD);
     verify_registry(&trace, &arena->messages.undiscarded, ATLAS_REACHED);
     verify_registry(&trace, &arena->weakness.unordered, ATLAS_REACHED);

@@ -4,7 +4,7 @@
 
 static void verify_heap(mps_arena_t arena, bool after)
 {
-    sweep_finish(arena);
+    sweep_finish(&arena->heap);
     if (!verify_invariants(arena))
         return;
     struct atlas *const atlas = atlas_create(arena);
@@ -16,7 +16,7 @@ static void verify_heap(mps_arena_t arena, bool after)
 
 void verify_before(mps_arena_t arena)
 {
-    RING_FOR (struct mps_pool_s, pool, &arena->pools, in_arena)
+    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         if (pool_has(pool, MPS_POOL_MOVING) && !verify_padding(pool))
             return;
     verify_heap(arena, false);

@@ -1,14 +1,12 @@
 /* descent.c: the stack of a search, and the scan that feeds it. */
 #include "weak/descent.h"
 
-#include "arena/arena.h"
-
 static void descent_push(struct descent *descent, mps_addr_t object)
 {
     struct descent_segment *top = descent->top;
     if (top->count == DESCENT_SEGMENT_LENGTH) {
         if (top->above == NULL)
-            top->above = waiting_scratch(descent->arena, sizeof *top);
+            top->above = waiting_scratch(descent->weakness, sizeof *top);
         if (top->above == NULL) {
             descent->overflowed = true;
             return;
@@ -34,9 +32,9 @@ static mps_res_t descent_visit(struct look *look, struct slot *slot)
     if (slot->kind != SLOT_EXACT && slot->kind != SLOT_AMBIGUOUS && slot->kind != SLOT_EPHEMERON)
         return MPS_RES_OK;
     mps_addr_t object = *(_mps_any_pointer_t *)slot->first_io;
-    struct span *const span = arena_span_of(descent->arena, object);
+    struct span *const span = heap_span_of(descent->weakness->tracing->heap, object);
     if (span == NULL || !span->collected ||
-        (descent->heeded != 0 && !(span->condemned & descent->heeded)))
+        (descent->condemned_mask != 0 && !(span->condemned & descent->condemned_mask)))
         return MPS_RES_OK;
     if (slot->kind == SLOT_AMBIGUOUS)
         object = span_ambiguous_target(span, object);
@@ -45,18 +43,20 @@ static mps_res_t descent_visit(struct look *look, struct slot *slot)
     return MPS_RES_OK;
 }
 
-void descent_init(struct descent *descent, mps_arena_t arena, unsigned heeded,
+void descent_init(struct descent *descent, struct weakness *weakness, unsigned condemned_mask,
                   bool (*wants)(struct descent *, struct span *, mps_addr_t))
 {
-    *descent =
-        (struct descent){.arena = arena, .wants = wants, .heeded = heeded, .top = &descent->bottom};
+    *descent = (struct descent){.weakness = weakness,
+                                .wants = wants,
+                                .condemned_mask = condemned_mask,
+                                .top = &descent->bottom};
     look_init(&descent->look, descent_visit);
 }
 
 void descent_expand(struct descent *descent, mps_addr_t object)
 {
-    const mps_res_t res =
-        look_at_object(&descent->look, arena_span_of(descent->arena, object), object);
+    const mps_res_t res = look_at_object(
+        &descent->look, heap_span_of(descent->weakness->tracing->heap, object), object);
     if (res != MPS_RES_OK)
         tracer_scan_failed(res);
 }

@@ -3,7 +3,7 @@
 #ifndef WEAK_DESCENT_H
 #define WEAK_DESCENT_H
 
-#include "trace/scan.h"
+#include "weak/weak.h"
 
 #define DESCENT_SEGMENT_LENGTH 253
 
@@ -16,16 +16,17 @@ struct descent_segment {
 /* Embed it to carry more. Its stack starts here, and grows into waiting_scratch. */
 struct descent {
     struct look look;
-    mps_arena_t arena;
+    struct weakness *weakness;
     /* Whether to push an object of a collected span that a scan has met. */
     bool (*wants)(struct descent *descent, struct span *span, mps_addr_t object);
-    unsigned heeded; /* If not 0, only spans with one of these CONDEMNED bits count. */
+    unsigned condemned_mask; /* If not 0, only spans with one of these CONDEMNED bits count. */
     size_t depth;
     bool overflowed; /* Some object could not be pushed. */
     struct descent_segment *top, bottom;
 };
 
-MPS_INTERNAL void descent_init(struct descent *descent, mps_arena_t arena, unsigned heeded,
+MPS_INTERNAL void descent_init(struct descent *descent, struct weakness *weakness,
+                               unsigned condemned_mask,
                                bool (*wants)(struct descent *, struct span *, mps_addr_t));
 /* Pushes what an object refers to. */
 MPS_INTERNAL void descent_expand(struct descent *descent, mps_addr_t object);

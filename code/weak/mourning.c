@@ -1,46 +1,21 @@
 /* mourning.c: tells weak objects of their losses, and rescues the dead ones that have any.
  *
  * A mourner's record counts the losses not yet reported. */
-#include "arena/arena.h"
+#include "weak/weak.h"
 
-mps_res_t mps_mourn(mps_arena_t arena, mps_addr_t *ref_p)
+static bool mourning_is_enabled(struct weakness *weakness)
 {
-    struct registry *const mourners = &arena->weakness.mourners;
-    arena_enter(arena, "mps_mourn");
-    mps_addr_t object = registry_argument(arena, ref_p, "mps_mourn");
-    struct mps_message_s *mourner;
-    mps_res_t res = MPS_RES_PARAM;
-    if (object != NULL)
-        res = registry_find(arena, mourners, object) != NULL
-                  ? MPS_RES_OK
-                  : registry_add(&mourner, arena, mourners, object);
-    arena_leave(arena);
-    return res;
-}
-
-mps_res_t mps_unmourn(mps_arena_t arena, mps_addr_t *ref_p)
-{
-    arena_enter(arena, "mps_unmourn");
-    struct mps_message_s *const mourner = registry_find(arena, &arena->weakness.mourners, *ref_p);
-    if (mourner != NULL)
-        registry_delete(arena, &arena->weakness.mourners, mourner);
-    arena_leave(arena);
-    return mourner != NULL ? MPS_RES_OK : MPS_RES_FAIL;
-}
-
-static bool mourning_is_enabled(mps_arena_t arena)
-{
-    return messages_are_enabled(&arena->messages, mps_message_type_mourning());
+    return messages_are_enabled(weakness->messages, mps_message_type_mourning());
 }
 
 void mourning_count_loss(struct tracer *tracer, mps_addr_t holder)
 {
-    struct weakness *const weakness = &tracer->arena->weakness;
-    if (!mourning_is_enabled(tracer->arena))
+    struct weakness *const weakness = tracer_weakness(tracer);
+    if (!mourning_is_enabled(tracer_weakness(tracer)))
         return;
     if (tracer->mode != MODE_JUDGE &&
         (weakness->mourner == NULL || weakness->mourner->object != holder))
-        weakness->mourner = registry_find(tracer->arena, &weakness->mourners, holder);
+        weakness->mourner = registry_find(&weakness->mourners, holder);
     if (weakness->mourner == NULL)
         return;
     weakness->mourner->count++;
@@ -53,8 +28,8 @@ void mourning_count_loss(struct tracer *tracer, mps_addr_t holder)
 /* Step 4. All are judged before any is rescued, so none keeps another's targets. */
 void mourning_rescue(struct tracer *tracer)
 {
-    struct weakness *const weakness = &tracer->arena->weakness;
-    if (!mourning_is_enabled(tracer->arena) || ring_is_empty(&weakness->mourners.young))
+    struct weakness *const weakness = tracer_weakness(tracer);
+    if (!mourning_is_enabled(tracer_weakness(tracer)) || ring_is_empty(&weakness->mourners.young))
         return;
     tracer_set_mode(tracer, MODE_JUDGE);
     RING_FOR (struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
@@ -75,17 +50,16 @@ void mourning_rescue(struct tracer *tracer)
 
 void mourning_update(struct tracer *tracer)
 {
-    mps_arena_t arena = tracer->arena;
-    struct weakness *const weakness = &arena->weakness;
+    struct weakness *const weakness = tracer_weakness(tracer);
     struct ring bereaved;
     ring_init(&bereaved);
     RING_FOR (struct mps_message_s, mourner, &weakness->mourners.young, in_registry) {
         mps_addr_t object = weakness_survivor(tracer, mourner->object);
         if (object == NULL) {
-            registry_delete(arena, &weakness->mourners, mourner);
+            registry_delete(&weakness->mourners, mourner);
             continue;
         }
-        registry_update(arena, &weakness->mourners, mourner, object);
+        registry_update(&weakness->mourners, mourner, object);
         if (mourner->bereaved)
             ring_move(&bereaved, &mourner->in_registry);
     }
@@ -93,15 +67,16 @@ void mourning_update(struct tracer *tracer)
     weakness->mourner = NULL;
 }
 
-void mourning_post(mps_arena_t arena)
+void mourning_post(struct weakness *weakness)
 {
-    struct registry *const mourners = &arena->weakness.mourners;
+    struct registry *const mourners = &weakness->mourners;
     RING_FOR (struct mps_message_s, mourner, &mourners->young, in_registry) {
         if (!mourner->bereaved)
             continue;
         mourner->bereaved = false;
-        if (notice_post(arena, mps_message_type_mourning(), mourner->object, mourner->count))
+        if (notice_post(weakness->messages, mps_message_type_mourning(), mourner->object,
+                        mourner->count))
             mourner->count = 0;
-        registry_update(arena, mourners, mourner, mourner->object);
+        registry_update(mourners, mourner, mourner->object);
     }
 }

@@ -4,15 +4,14 @@
  * No starting point reaches a later one, or that would have been visited. So the last is due, and
  * after tracing from it, so is each earlier one that has not been reached at its turn.
  *
- * The late bit says "visited". Whatever is visited is then reached late anyway. */
-#include "arena/arena.h"
+ * The resurrected bit says "visited". Whatever is visited is then resurrected anyway. */
 #include "weak/descent.h"
 
 /* Visits an object of a condemned span, if it is dead and not yet visited. */
 static bool ordered_claim(struct descent *descent, struct span *span, mps_addr_t object)
 {
-    return tracer_reached(arena_tracer(descent->arena), span, object) == NULL &&
-           weakness_set_late(span, object);
+    return tracer_reached(descent->weakness->tracing->tracers, span, object) == NULL &&
+           span_set_resurrected(span, object);
 }
 
 /* Moves the starting points to `starts`, the last first. False if memory ran out. */
@@ -20,10 +19,11 @@ static bool ordered_find_starts(struct ring *starts, struct tracer *tracer,
                                 struct registry *registry)
 {
     struct descent descent;
-    descent_init(&descent, tracer->arena, tracer->heeded, ordered_claim);
+    descent_init(&descent, tracer_weakness(tracer), tracer->condemned_mask, ordered_claim);
     RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
         struct span *const span = map_find(tracer->map, record->object);
-        if (!(span->condemned & tracer->heeded) || !ordered_claim(&descent, span, record->object))
+        if (!(span->condemned & tracer->condemned_mask) ||
+            !ordered_claim(&descent, span, record->object))
             continue;
         ring_remove(&record->in_registry);
         ring_prepend(starts, &record->in_registry);
@@ -37,7 +37,7 @@ static bool ordered_find_starts(struct ring *starts, struct tracer *tracer,
 /* The second half of step 5. If the order cannot be found, all wait for a later collection. */
 void finalization_take_ordered(struct tracer *tracer)
 {
-    struct registry *const registry = &tracer->arena->weakness.ordered;
+    struct registry *const registry = &tracer_weakness(tracer)->ordered;
     if (ring_is_empty(&registry->young))
         return;
     struct ring starts;
@@ -50,10 +50,6 @@ void finalization_take_ordered(struct tracer *tracer)
         }
     }
     ring_splice(&registry->young, &starts);
-    RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
-        mps_addr_t object = record->object;
-        tracer_fix(tracer, &object);
-        registry_update(tracer->arena, registry, record, object);
-    }
+    weakness_keep(tracer, registry);
     weakness_trace(tracer);
 }

@@ -3,7 +3,7 @@
  * A whole cycle must come before all that it owns, so this finds the strongly connected components
  * of what the ordered objects reach, by Tarjan's algorithm. A component is closed only after all
  * those that it reaches, so the reverse of that order is the one wanted. */
-#include "arena/arena.h"
+#include "pools/marksweep/sweep.h"
 #include "weak/descent.h"
 
 #define SHUTDOWN_CLOSED SIZE_MAX
@@ -26,9 +26,9 @@ struct shutdown {
     size_t count;
 };
 
-static struct vertex *shutdown_vertex(mps_arena_t arena, mps_addr_t object)
+static struct vertex *shutdown_vertex(struct weakness *weakness, mps_addr_t object)
 {
-    return waiting_find(arena_span_of(arena, object), object);
+    return waiting_find(heap_span_of(weakness->tracing->heap, object), object);
 }
 
 static bool shutdown_wants(struct descent *descent, struct span *span, mps_addr_t object)
@@ -41,15 +41,16 @@ static bool shutdown_wants(struct descent *descent, struct span *span, mps_addr_
 /* Follows a reference from the current vertex, if there is one. False if memory ran out. */
 static bool shutdown_follow(struct shutdown *shutdown, mps_addr_t object)
 {
-    mps_arena_t arena = shutdown->descent.arena;
-    struct vertex *vertex = shutdown_vertex(arena, object);
+    struct weakness *const weakness = shutdown->descent.weakness;
+    struct vertex *vertex = shutdown_vertex(weakness, object);
     if (vertex != NULL) {
         if (shutdown->current != NULL)
             shutdown->current->low = size_min(shutdown->current->low, vertex->low);
         return true;
     }
-    vertex = waiting_scratch(arena, sizeof *vertex);
-    if (vertex == NULL || !waiting_add(arena, arena_span_of(arena, object), object, vertex, false))
+    vertex = waiting_scratch(weakness, sizeof *vertex);
+    if (vertex == NULL || !waiting_add(weakness, heap_span_of(weakness->tracing->heap, object),
+                                       object, vertex, false))
         return false;
     shutdown->count++;
     *vertex = (struct vertex){.next = shutdown->open,
@@ -92,15 +93,15 @@ static bool shutdown_descend_from(struct shutdown *shutdown, mps_addr_t object)
 }
 
 /* Posts every ordered registration; or none, if memory runs out. */
-static bool shutdown_post_in_order(mps_arena_t arena, struct registry *registry)
+static bool shutdown_post_in_order(struct weakness *weakness, struct registry *registry)
 {
     struct shutdown shutdown = {.count = 0};
-    descent_init(&shutdown.descent, arena, 0, shutdown_wants);
+    descent_init(&shutdown.descent, weakness, 0, shutdown_wants);
     RING_FOR (struct mps_message_s, record, &registry->young, in_registry)
         if (!shutdown_descend_from(&shutdown, record->object))
             return false;
     RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
-        struct vertex *const vertex = shutdown_vertex(arena, record->object);
+        struct vertex *const vertex = shutdown_vertex(weakness, record->object);
         registry_remove(registry, record);
         record->next = vertex->records;
         vertex->records = record;
@@ -109,47 +110,44 @@ static bool shutdown_post_in_order(mps_arena_t arena, struct registry *registry)
         while (vertex->records != NULL) {
             struct mps_message_s *const record = vertex->records;
             vertex->records = record->next;
-            message_post(arena, record, mps_message_type_finalization());
+            message_post(weakness->messages, record, mps_message_type_finalization());
         }
     }
     return true;
 }
 
 /* Scan methods need the objects to themselves, so the other threads are stopped meanwhile. */
-static mps_res_t shutdown_post_ordered(mps_arena_t arena, struct registry *registry)
+static mps_res_t shutdown_post_ordered(struct weakness *weakness, struct registry *registry)
 {
-    sweep_finish(arena);
-    world_stop(arena);
-    arena->tracing.out_of_room = false;
-    const bool posted = shutdown_post_in_order(arena, registry);
-    waiting_finish(arena);
-    world_resume(arena);
-    return posted ? MPS_RES_OK : arena->weakness.shortage;
+    sweep_finish(weakness->tracing->heap);
+    world_stop(weakness->tracing->world);
+    weakness->tracing->out_of_room = false;
+    const bool posted = shutdown_post_in_order(weakness, registry);
+    waiting_finish(weakness);
+    world_resume(weakness->tracing->world);
+    return posted ? MPS_RES_OK : weakness->shortage;
 }
 
-static void shutdown_post_unordered(mps_arena_t arena, struct registry *registry)
+static void shutdown_post_unordered(struct weakness *weakness, struct registry *registry)
 {
     RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
         registry_remove(registry, record);
-        message_post(arena, record, mps_message_type_finalization());
+        message_post(weakness->messages, record, mps_message_type_finalization());
     }
-    registry_fit_index(arena, registry);
+    registry_fit_index(registry);
 }
 
-mps_res_t mps_arena_finalize_all(mps_arena_t arena)
+mps_res_t shutdown_post_all(struct weakness *weakness)
 {
-    struct weakness *const weakness = &arena->weakness;
-    arena_enter(arena, "mps_arena_finalize_all");
     registry_include_old(&weakness->ordered);
     registry_include_old(&weakness->unordered);
     mps_res_t res = MPS_RES_OK;
     if (weakness->ordered.count > 1 &&
-        messages_are_enabled(&arena->messages, mps_message_type_finalization()))
-        res = shutdown_post_ordered(arena, &weakness->ordered);
+        messages_are_enabled(weakness->messages, mps_message_type_finalization()))
+        res = shutdown_post_ordered(weakness, &weakness->ordered);
     if (res == MPS_RES_OK) {
-        shutdown_post_unordered(arena, &weakness->ordered);
-        shutdown_post_unordered(arena, &weakness->unordered);
+        shutdown_post_unordered(weakness, &weakness->ordered);
+        shutdown_post_unordered(weakness, &weakness->unordered);
     }
-    arena_leave(arena);
     return res;
 }

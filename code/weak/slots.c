@@ -2,12 +2,12 @@
  *
  * A slot may be a local copy, so nothing about it is kept. What cannot be decided yet leaves a
  * finding, and the holder is scanned again. */
-#include "arena/arena.h"
+#include "weak/weak.h"
 
-static bool slots_is_late(const struct span *span, mps_addr_t object)
+static bool span_is_resurrected(const struct span *span, mps_addr_t object)
 {
     const size_t unit = span_unit_of(span, object);
-    return span->bits[unit / 64].late & bit_at(unit);
+    return span->bits[unit / 64].resurrected & bit_at(unit);
 }
 
 /* Whether a reference is known to be live, and if so, updates it. An `early` one must have been
@@ -18,9 +18,10 @@ ALWAYS_INLINE bool slots_follow(struct tracer *tracer, mps_addr_t *ref_io, bool 
     struct span *const span = map_find(tracer->map, object);
     if (span == NULL)
         return true;
-    if (span->condemned & tracer->heeded) {
+    if (span->condemned & tracer->condemned_mask) {
         mps_addr_t moved = tracer_reached(tracer, span, object);
-        if (moved == NULL || (early && tracer->arena->weakness.late && slots_is_late(span, object)))
+        if (moved == NULL ||
+            (early && tracer_weakness(tracer)->resurrecting && span_is_resurrected(span, object)))
             return false;
         if (moved != object && tracer->mode != MODE_JUDGE)
             *(_mps_any_pointer_t *)ref_io = moved;
@@ -45,8 +46,8 @@ ALWAYS_INLINE void slots_doubt(struct tracer *tracer, struct slot *slot)
     if (slot->second_io != NULL)
         *(_mps_any_pointer_t *)slot->second_io = NULL;
     tracer->findings |= FINDING_LOSS;
-    tracer->arena->weakness.losses++;
-    if (tracer->arena->weakness.mourners.count > 0 && !tracer->in_root)
+    tracer_weakness(tracer)->losses++;
+    if (tracer_weakness(tracer)->mourners.count > 0 && tracer->source != SOURCE_ROOT)
         mourning_count_loss(tracer, slot->holder);
 }
 
@@ -60,11 +61,11 @@ static void slots_keep(struct tracer *tracer, mps_addr_t *ref_io)
 static void slots_await(struct tracer *tracer, mps_addr_t key, mps_addr_t value)
 {
     const struct span *const span = map_find(tracer->map, value);
-    if (span == NULL || !(span->condemned & tracer->heeded))
+    if (span == NULL || !(span->condemned & tracer->condemned_mask))
         return;
     if (tracer->mode == MODE_DISCOVER ||
         ((tracer->mode == MODE_RESOLVE || tracer->mode == MODE_FIRE) &&
-         !waiting_add(tracer->arena, map_find(tracer->map, key), key, value, false)))
+         !waiting_add(tracer_weakness(tracer), map_find(tracer->map, key), key, value, false)))
         tracer->findings |= FINDING_PENDING;
 }
 
@@ -91,19 +92,19 @@ static void slots_fix_pair(struct tracer *tracer, struct slot *slot)
 
 static mps_ephemeron_t slots_decide_ephemeron(struct tracer *tracer, struct slot *slot)
 {
-    mps_arena_t arena = tracer->arena;
-    if (tracer->in_root || arena->weakness.late ||
-        !messages_are_enabled(&arena->messages, mps_message_type_ephemeron()))
+    struct weakness *const weakness = tracer_weakness(tracer);
+    if (tracer->source == SOURCE_ROOT || weakness->resurrecting ||
+        !messages_are_enabled(weakness->messages, mps_message_type_ephemeron()))
         return MPS_EPHEMERON_LIVE;
     if (tracer->mode == MODE_FIRE)
-        return notice_post(arena, mps_message_type_ephemeron(), slot->holder, 0)
+        return notice_post(weakness->messages, mps_message_type_ephemeron(), slot->holder, 0)
                    ? MPS_EPHEMERON_FIRED
                    : MPS_EPHEMERON_LIVE;
     mps_addr_t key = *slot->first_io;
     if (slots_follow(tracer, &key, false))
         return MPS_EPHEMERON_LIVE;
     if (tracer->mode == MODE_RESOLVE)
-        return waiting_add(arena, map_find(tracer->map, key), key, slot->holder, true)
+        return waiting_add(weakness, map_find(tracer->map, key), key, slot->holder, true)
                    ? MPS_EPHEMERON_WAITING
                    : MPS_EPHEMERON_LIVE;
     tracer->findings |= tracer->mode == MODE_SLICE ? FINDING_UNSETTLED : FINDING_PENDING;

@@ -2,7 +2,7 @@
  *
  * The table hangs off the key's block and is indexed by card and then by word, so finding a key's
  * waiters takes constant time and no hashing. It lasts for one collection. */
-#include "arena/arena.h"
+#include "weak/weak.h"
 
 #include <string.h>
 
@@ -14,24 +14,18 @@ struct waiting_block {
     struct waiting_block *next;
 };
 
-void *waiting_scratch(mps_arena_t arena, size_t size)
+void *waiting_scratch(struct weakness *weakness, size_t size)
 {
-    struct weakness *const weakness = &arena->weakness;
-    if (size > (uintptr_t)weakness->scratch_limit - (uintptr_t)weakness->scratch) {
-        struct block *block;
-        if (arena->tracing.out_of_room)
-            return NULL;
-        weakness->shortage = blocks_take(&block, arena, 1, BLOCK_SIZE, CHUNK_UNSCANNED);
-        if (weakness->shortage != MPS_RES_OK) {
-            arena->tracing.out_of_room = true;
-            return NULL;
-        }
-        ring_append(&weakness->scratch_blocks, &block->span.in_set);
-        weakness->scratch = block->span.shown.base;
-        weakness->scratch_limit = block->span.shown.limit;
-    }
-    weakness->scratch += size;
-    return memset(weakness->scratch - size, 0, size);
+    struct tracing *const tracing = weakness->tracing;
+    if (tracing->out_of_room && size > weakness->scratch.left)
+        return NULL;
+    void *piece;
+    const mps_res_t res = scratch_take(&piece, &weakness->scratch, &tracing->heap->memory, size);
+    if (res == MPS_RES_OK)
+        return memset(piece, 0, size);
+    weakness->shortage = res;
+    tracing->out_of_room = true;
+    return NULL;
 }
 
 static size_t waiting_card(mps_addr_t key)
@@ -44,13 +38,12 @@ static size_t waiting_word(mps_addr_t key)
     return (uintptr_t)key / sizeof(mps_word_t) % WAITING_CARD_WORDS;
 }
 
-bool waiting_add(mps_arena_t arena, struct span *span, mps_addr_t key, mps_addr_t target,
+bool waiting_add(struct weakness *weakness, struct span *span, mps_addr_t key, mps_addr_t target,
                  bool ephemeron)
 {
-    struct weakness *const weakness = &arena->weakness;
     struct block *const block = span_block_at(span, key);
     if (block->waiting == NULL) {
-        block->waiting = waiting_scratch(arena, sizeof(struct waiting_block));
+        block->waiting = waiting_scratch(weakness, sizeof(struct waiting_block));
         if (block->waiting == NULL)
             return false;
         block->waiting->block = block;
@@ -59,8 +52,8 @@ bool waiting_add(mps_arena_t arena, struct span *span, mps_addr_t key, mps_addr_
     }
     struct waiter ***const card = &block->waiting->cards[waiting_card(key)];
     if (*card == NULL)
-        *card = waiting_scratch(arena, WAITING_CARD_WORDS * sizeof(struct waiter *));
-    struct waiter *const waiter = *card != NULL ? waiting_scratch(arena, sizeof *waiter) : NULL;
+        *card = waiting_scratch(weakness, WAITING_CARD_WORDS * sizeof(struct waiter *));
+    struct waiter *const waiter = *card != NULL ? waiting_scratch(weakness, sizeof *waiter) : NULL;
     if (waiter == NULL)
         return false;
     *waiter = (struct waiter){(*card)[waiting_word(key)], key, target,
@@ -105,15 +98,11 @@ void waiting_release(struct weakness *weakness, struct span *span, mps_addr_t ke
     }
 }
 
-void waiting_finish(mps_arena_t arena)
+void waiting_finish(struct weakness *weakness)
 {
-    struct weakness *const weakness = &arena->weakness;
     for (; weakness->waiting_blocks != NULL;
          weakness->waiting_blocks = weakness->waiting_blocks->next)
         weakness->waiting_blocks->block->waiting = NULL;
-    RING_FOR (struct span, span, &weakness->scratch_blocks, in_set)
-        blocks_give(&arena->heap, span_blocks(span));
-    ring_init(&weakness->scratch_blocks);
-    weakness->scratch = weakness->scratch_limit = NULL;
+    scratch_release(&weakness->scratch, &weakness->tracing->heap->memory);
     weakness->released = weakness->ephemerons = NULL;
 }

@@ -1,11 +1,14 @@
 /* weak.h: weak slots, pairs, ephemerons, mourning, finalization and pins.
  *
- * weakness.c holds the order of events. Everything after the first trace runs on one thread. */
+ * weakness.c holds the order of events. Everything after the first trace runs on one thread.
+ *
+ * Invariant, verified by weakness_check:
+ *   decided  Between collections nothing waits for a key, and nothing is being resurrected. */
 #ifndef WEAK_WEAK_H
 #define WEAK_WEAK_H
 
-#include "trace/tracer.h"
-#include "weak/registry.h"
+#include "registry/messages.h"
+#include "trace/trace.h"
 
 /* A pair's value, or an ephemeron, that waits for a key to be reached. */
 struct waiter {
@@ -16,38 +19,50 @@ struct waiter {
 };
 
 struct weakness {
+    struct tracing *tracing;
+    struct messages *messages;
     struct registry unordered, ordered, mourners, pins;
     size_t losses; /* Not yet reported by a splat message. */
 
     /* The rest lasts for one collection. */
-    bool late;                     /* What is strongly live is known. */
+    bool resurrecting;             /* What is strongly live is known. */
     size_t reached;                /* Objects that the careful fix has reached. */
-    size_t reached_at_look;        /* That count when the PENDING notes were last scanned. */
+    size_t reached_at_look;        /* That count when the PENDING cards were last scanned. */
     struct mps_message_s *mourner; /* The one being judged, or that last had a loss. */
     struct waiter *released, *ephemerons;
     struct waiting_block *waiting_blocks;
-    struct ring scratch_blocks;
-    char *scratch, *scratch_limit;
+    struct scratch scratch;
     mps_res_t shortage; /* Why there was no more scratch. */
 };
 
+static inline struct weakness *tracer_weakness(const struct tracer *tracer)
+{
+    return tracer->tracing->hook.weakness;
+}
+
 /* weakness.c */
 
-MPS_INTERNAL void weakness_init(struct weakness *weakness);
-MPS_INTERNAL void weakness_include_old(mps_arena_t arena);
+/* Also sets the hook of `tracing`, which has its heap. */
+MPS_INTERNAL void weakness_init(struct weakness *weakness, struct tracing *tracing,
+                                struct messages *messages);
+MPS_INTERNAL void weakness_check(const struct weakness *weakness);
+/* Counts all registrations and messages as young, because old objects are condemned. */
+MPS_INTERNAL void weakness_include_old(struct weakness *weakness);
+/* Fixes the pins, the roots that are not weak, and the messages. */
+MPS_INTERNAL void weakness_scan_roots(struct weakness *weakness);
 /* After the first trace: steps 2 to 6 of a collection. */
-MPS_INTERNAL void weakness_decide(mps_arena_t arena);
+MPS_INTERNAL void weakness_decide(struct weakness *weakness);
 /* In place of that, when nothing is to die: keeps every registered object. */
-MPS_INTERNAL void weakness_follow(mps_arena_t arena);
+MPS_INTERNAL void weakness_follow(struct weakness *weakness);
+/* Keeps the young objects of one registry. */
+MPS_INTERNAL void weakness_keep(struct tracer *tracer, struct registry *registry);
 /* Traces on, through whatever waited for the objects that are reached. */
 MPS_INTERNAL void weakness_trace(struct tracer *tracer);
-MPS_INTERNAL void weakness_forget_pool(mps_pool_t pool);
+MPS_INTERNAL void weakness_forget_pool(struct weakness *weakness, mps_pool_t pool);
 /* The object's address if it is reached or not condemned; otherwise null. */
 MPS_INTERNAL mps_addr_t weakness_survivor(struct tracer *tracer, mps_addr_t object);
-/* Sets the late bit of an object in a condemned span. Returns whether it was clear. */
-MPS_INTERNAL bool weakness_set_late(struct span *span, mps_addr_t object);
-/* The careful fix has just reached this object, by its old address. */
-MPS_INTERNAL void weakness_on_reach(struct tracer *tracer, struct span *span, mps_addr_t object);
+/* For an object in a condemned span. Returns whether the bit was clear. */
+MPS_INTERNAL bool span_set_resurrected(struct span *span, mps_addr_t object);
 
 /* slots.c */
 
@@ -58,15 +73,15 @@ MPS_INTERNAL mps_res_t slots_fix_weak_rank(mps_ss_t ss, mps_addr_t *ref_io);
 /* waiting.c */
 
 /* Files a target under a key in a condemned span. False if there is no memory. */
-MPS_INTERNAL bool waiting_add(mps_arena_t arena, struct span *span, mps_addr_t key,
+MPS_INTERNAL bool waiting_add(struct weakness *weakness, struct span *span, mps_addr_t key,
                               mps_addr_t target, bool ephemeron);
 /* Some target that is filed under the key, or null. */
 MPS_INTERNAL mps_addr_t waiting_find(struct span *span, mps_addr_t key);
 /* Moves the key's waiters to the list of those released. */
 MPS_INTERNAL void waiting_release(struct weakness *weakness, struct span *span, mps_addr_t key);
 /* Memory that lasts until waiting_finish, or null. At most a block. */
-MPS_INTERNAL void *waiting_scratch(mps_arena_t arena, size_t size);
-MPS_INTERNAL void waiting_finish(mps_arena_t arena);
+MPS_INTERNAL void *waiting_scratch(struct weakness *weakness, size_t size);
+MPS_INTERNAL void waiting_finish(struct weakness *weakness);
 
 /* mourning.c */
 
@@ -75,7 +90,7 @@ MPS_INTERNAL void mourning_rescue(struct tracer *tracer);
 MPS_INTERNAL void mourning_update(struct tracer *tracer);
 /* Counts a loss against its holder, which is null for a root. */
 MPS_INTERNAL void mourning_count_loss(struct tracer *tracer, mps_addr_t holder);
-MPS_INTERNAL void mourning_post(mps_arena_t arena);
+MPS_INTERNAL void mourning_post(struct weakness *weakness);
 
 /* finalization.c and ordered.c */
 
@@ -85,8 +100,8 @@ MPS_INTERNAL void finalization_take_ordered(struct tracer *tracer);
 MPS_INTERNAL void finalization_post(struct tracer *tracer, struct registry *registry,
                                     struct mps_message_s *record);
 
-/* pins.c */
+/* shutdown.c */
 
-MPS_INTERNAL void pins_trace(struct tracer *tracer);
+MPS_INTERNAL mps_res_t shutdown_post_all(struct weakness *weakness);
 
 #endif

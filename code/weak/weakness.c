@@ -1,62 +1,87 @@
 /* weakness.c: the order in which a collection decides what lives, after its first trace.
  *
  * The step numbers are those of "The order of a collection" in the manual. */
-#include "arena/arena.h"
-#include "pool/stages.h"
+#include "weak/weak.h"
 
-void weakness_init(struct weakness *weakness)
+void weakness_include_old(struct weakness *weakness)
 {
-    registry_init(&weakness->unordered, false);
-    registry_init(&weakness->ordered, false);
-    registry_init(&weakness->mourners, true);
-    registry_init(&weakness->pins, true);
-    ring_init(&weakness->scratch_blocks);
+    registry_include_old(&weakness->unordered);
+    registry_include_old(&weakness->ordered);
+    registry_include_old(&weakness->mourners);
+    registry_include_old(&weakness->pins);
+    registry_include_old(&weakness->messages->undiscarded);
 }
 
-void weakness_include_old(mps_arena_t arena)
+void weakness_forget_pool(struct weakness *weakness, mps_pool_t pool)
 {
-    registry_include_old(&arena->weakness.unordered);
-    registry_include_old(&arena->weakness.ordered);
-    registry_include_old(&arena->weakness.mourners);
-    registry_include_old(&arena->weakness.pins);
-}
-
-void weakness_forget_pool(mps_pool_t pool)
-{
-    registry_forget_pool(&pool->arena->weakness.unordered, pool);
-    registry_forget_pool(&pool->arena->weakness.ordered, pool);
-    registry_forget_pool(&pool->arena->weakness.mourners, pool);
-    registry_forget_pool(&pool->arena->weakness.pins, pool);
+    registry_forget_pool(&weakness->unordered, pool);
+    registry_forget_pool(&weakness->ordered, pool);
+    registry_forget_pool(&weakness->mourners, pool);
+    registry_forget_pool(&weakness->pins, pool);
 }
 
 mps_addr_t weakness_survivor(struct tracer *tracer, mps_addr_t object)
 {
     struct span *const span = map_find(tracer->map, object);
-    return span->condemned & tracer->heeded ? tracer_reached(tracer, span, object) : object;
+    return span->condemned & tracer->condemned_mask ? tracer_reached(tracer, span, object) : object;
 }
 
-bool weakness_set_late(struct span *span, mps_addr_t object)
+bool span_set_resurrected(struct span *span, mps_addr_t object)
 {
     const size_t unit = span_unit_of(span, object);
-    const uint64_t late = span->bits[unit / 64].late;
-    span->bits[unit / 64].late = late | bit_at(unit);
-    span->has_bits |= !span->sole;
-    return !(late & bit_at(unit));
+    const uint64_t before = span->bits[unit / 64].resurrected;
+    span->bits[unit / 64].resurrected = before | bit_at(unit);
+    span->has_bits |= !span_is_large_object(span);
+    return !(before & bit_at(unit));
 }
 
-OFTEN_INLINE void weakness_on_reach(struct tracer *tracer, struct span *span, mps_addr_t object)
+static void weakness_on_reach(struct weakness *weakness, struct span *span, mps_addr_t object)
 {
-    struct weakness *const weakness = &tracer->arena->weakness;
     weakness->reached++;
-    if (weakness->late)
-        (void)weakness_set_late(span, object);
+    if (weakness->resurrecting)
+        (void)span_set_resurrected(span, object);
     if (weakness->waiting_blocks != NULL)
         waiting_release(weakness, span, object);
 }
 
+void weakness_init(struct weakness *weakness, struct tracing *tracing, struct messages *messages)
+{
+    weakness->tracing = tracing;
+    weakness->messages = messages;
+    registry_init(&weakness->unordered, tracing->heap, false);
+    registry_init(&weakness->ordered, tracing->heap, false);
+    registry_init(&weakness->mourners, tracing->heap, true);
+    registry_init(&weakness->pins, tracing->heap, true);
+    tracing->hook =
+        (struct weakness_hook){slots_fix, slots_fix_weak_rank, weakness_on_reach, weakness};
+}
+
+void weakness_check(const struct weakness *weakness)
+{
+    registry_check(&weakness->unordered);
+    registry_check(&weakness->ordered);
+    registry_check(&weakness->mourners);
+    registry_check(&weakness->pins);
+    INVARIANT_NAMED("decided", weakness->waiting_blocks == NULL && weakness->released == NULL);
+    INVARIANT_NAMED("decided", !weakness->resurrecting && weakness->scratch.blocks == NULL);
+}
+
+void weakness_scan_roots(struct weakness *weakness)
+{
+    struct tracer *const tracer = weakness->tracing->tracers;
+    /* Pins come first: an object that has moved cannot be pinned. */
+    RING_FOR (struct mps_message_s, pin, &weakness->pins.young, in_registry) {
+        tracer_pin(tracer, pin->object);
+        registry_update(&weakness->pins, pin, pin->object);
+    }
+    tracer_scan_roots(tracer, RANK_AMBIGUOUS, 0);
+    tracer_scan_roots(tracer, RANK_EXACT, 0);
+    weakness_keep(tracer, &weakness->messages->undiscarded);
+}
+
 static void weakness_serve_released(struct tracer *tracer)
 {
-    struct weakness *const weakness = &tracer->arena->weakness;
+    struct weakness *const weakness = tracer_weakness(tracer);
     while (weakness->released != NULL) {
         struct waiter *const waiter = weakness->released;
         weakness->released = waiter->next;
@@ -73,17 +98,16 @@ static void weakness_serve_released(struct tracer *tracer)
  * looked at until nothing more is reached. */
 void weakness_trace(struct tracer *tracer)
 {
-    mps_arena_t arena = tracer->arena;
-    struct weakness *const weakness = &arena->weakness;
+    struct weakness *const weakness = tracer_weakness(tracer);
     for (;;) {
-        (void)tracing_drain(arena);
+        (void)tracing_drain(weakness->tracing);
         if (weakness->released != NULL) {
             weakness_serve_released(tracer);
         } else if (weakness->reached != weakness->reached_at_look) {
             weakness->reached_at_look = weakness->reached;
-            tracing_scan_notes(arena, NOTE_PENDING);
+            tracing_scan_cards(weakness->tracing, CARDS_PENDING);
             tracer_scan_roots(tracer, RANK_EXACT, FINDING_PENDING);
-            stages_announce(arena, MPS_STAGE_TRACED);
+            stages_announce(weakness->tracing->heap, MPS_STAGE_TRACED);
         } else {
             return;
         }
@@ -93,7 +117,7 @@ void weakness_trace(struct tracer *tracer)
 /* Fires every ephemeron that is waiting now, though the first may reach the others' keys. */
 static bool weakness_fire(struct tracer *tracer)
 {
-    struct weakness *const weakness = &tracer->arena->weakness;
+    struct weakness *const weakness = tracer_weakness(tracer);
     struct waiter *due = NULL;
     while (weakness->ephemerons != NULL) {
         struct waiter *const waiter = weakness->ephemerons;
@@ -112,67 +136,65 @@ static bool weakness_fire(struct tracer *tracer)
 
 static void weakness_settle(struct tracer *tracer)
 {
-    mps_arena_t arena = tracer->arena;
+    struct weakness *const weakness = tracer_weakness(tracer);
     tracer_set_mode(tracer, MODE_SETTLE);
-    tracing_scan_notes(arena, NOTE_UNSETTLED);
+    tracing_scan_cards(weakness->tracing, CARDS_UNSETTLED);
     tracer_scan_roots(tracer, RANK_EXACT, FINDING_UNSETTLED);
     tracer_scan_roots(tracer, RANK_WEAK, 0);
-    (void)tracing_drain(arena);
+    (void)tracing_drain(weakness->tracing);
 }
 
 /* Without memory for the message, the losses are left for the next collection's. */
-static void weakness_post_splat(mps_arena_t arena)
+static void weakness_post_splat(struct weakness *weakness)
 {
-    struct weakness *const weakness = &arena->weakness;
     if (weakness->losses > 0 &&
-        (!messages_are_enabled(&arena->messages, mps_message_type_splat()) ||
-         notice_post(arena, mps_message_type_splat(), NULL, weakness->losses)))
+        (!messages_are_enabled(weakness->messages, mps_message_type_splat()) ||
+         notice_post(weakness->messages, mps_message_type_splat(), NULL, weakness->losses)))
         weakness->losses = 0;
 }
 
-void weakness_decide(mps_arena_t arena)
+void weakness_decide(struct weakness *weakness)
 {
-    struct weakness *const weakness = &arena->weakness;
-    struct tracer *const tracer = arena_tracer(arena);
+    struct tracer *const tracer = weakness->tracing->tracers;
     weakness->reached_at_look = weakness->reached - 1;
     tracer_set_mode(tracer, MODE_RESOLVE);
-    tracer_set_careful(tracer, true);
+    tracer_set_manner(tracer, MANNER_CAREFUL);
 
     do /* Steps 1 and 2. */
         weakness_trace(tracer);
     while (weakness_fire(tracer));
-    weakness->late = true; /* Step 3. */
+    weakness->resurrecting = true; /* Step 3. */
     mourning_rescue(tracer);
     finalization_take_unordered(tracer);
     finalization_take_ordered(tracer);
     mourning_update(tracer);
     weakness_settle(tracer); /* Step 6. */
 
-    mourning_post(arena);
-    weakness_post_splat(arena);
-    weakness->late = false;
-    notes_clear(&arena->heap, NOTE_PENDING);
-    waiting_finish(arena);
-    registry_fit_index(arena, &weakness->unordered);
-    registry_fit_index(arena, &weakness->ordered);
-    registry_fit_index(arena, &weakness->mourners);
+    mourning_post(weakness);
+    weakness_post_splat(weakness);
+    weakness->resurrecting = false;
+    cards_clear(weakness->tracing->heap, CARDS_PENDING);
+    waiting_finish(weakness);
+    registry_fit_index(&weakness->unordered);
+    registry_fit_index(&weakness->ordered);
+    registry_fit_index(&weakness->mourners);
 }
 
-static void weakness_follow_registry(struct tracer *tracer, struct registry *registry)
+void weakness_keep(struct tracer *tracer, struct registry *registry)
 {
     RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
         mps_addr_t object = record->object;
         tracer_fix(tracer, &object);
-        registry_update(tracer->arena, registry, record, object);
+        registry_update(registry, record, object);
     }
 }
 
-void weakness_follow(mps_arena_t arena)
+void weakness_follow(struct weakness *weakness)
 {
-    struct tracer *const tracer = arena_tracer(arena);
-    weakness_follow_registry(tracer, &arena->weakness.unordered);
-    weakness_follow_registry(tracer, &arena->weakness.ordered);
-    weakness_follow_registry(tracer, &arena->weakness.mourners);
+    struct tracer *const tracer = weakness->tracing->tracers;
+    weakness_keep(tracer, &weakness->unordered);
+    weakness_keep(tracer, &weakness->ordered);
+    weakness_keep(tracer, &weakness->mourners);
     tracer_scan_roots(tracer, RANK_WEAK, 0);
-    (void)tracing_drain(arena);
+    (void)tracing_drain(weakness->tracing);
 }

@@ -1,6 +1,6 @@
 /* copying.c: AMC and AMCZ, which evacuate their survivors whenever that pays. */
-#include "marksweep/marksweep.h"
 #include "mpscamc.h"
+#include "pools/marksweep/marksweep.h"
 
 static mps_res_t copying_init(mps_pool_t pool, mps_arg_s args[])
 {
@@ -13,15 +13,10 @@ static mps_res_t copying_init(mps_pool_t pool, mps_arg_s args[])
     return MPS_RES_OK;
 }
 
-static mps_treatment_t copying_tenure_in_place(const mps_advice_s *advice)
-{
-    return advice->sift ? MPS_TREAT_SIFT : MPS_TREAT_MARK_TENURE;
-}
-
 static mps_treatment_t copying_condemn(mps_span_t span, const mps_advice_s *advice)
 {
     if (span->age == 0 && advice->keep_nursery && !advice->move_all)
-        return advice->tenure_early ? copying_tenure_in_place(advice) : MPS_TREAT_MARK;
+        return advice->tenure_early ? MPS_TREAT_MARK_TENURE : MPS_TREAT_MARK;
     if (span->age == 0)
         return advice->tenure_early ? MPS_TREAT_EVACUATE_TENURE : MPS_TREAT_EVACUATE;
     if (advice->move_all)
@@ -32,7 +27,7 @@ static mps_treatment_t copying_condemn(mps_span_t span, const mps_advice_s *advi
         return MPS_TREAT_EVACUATE_TENURE;
     if (span->age == MPS_AGE_OLD)
         return MPS_TREAT_MARK_TENURE;
-    return advice->keep_nursery ? copying_tenure_in_place(advice) : MPS_TREAT_EVACUATE_TENURE;
+    return advice->keep_nursery ? MPS_TREAT_MARK_TENURE : MPS_TREAT_EVACUATE_TENURE;
 }
 
 #define COPYING_CLASS(class_name, scanned)                                                         \

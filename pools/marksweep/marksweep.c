@@ -1,9 +1,10 @@
 /* marksweep.c: AMS and LO, whose objects are marked in place and never move. */
-#include "marksweep/marksweep.h"
+#include "pools/marksweep/marksweep.h"
 #include "mpscams.h"
 #include "mpsclo.h"
 
-mps_res_t marksweep_take_rank(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[], mps_rank_t other)
+mps_res_t marksweep_take_rank(const char *class_name, mps_rank_t *rank_io, mps_arg_s args[],
+                              mps_rank_t other)
 {
     mps_arg_s arg;
     if (!mps_arg_take(&arg, args, MPS_KEY_RANK))
@@ -12,7 +13,7 @@ mps_res_t marksweep_take_rank(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[]
         mps_misuse(MPS_HERE,
                    "mps_ap_create_k: class %s does not offer rank %u. Use AWL for weak "
                    "objects, and AMS for ambiguous ones.",
-                   mps_pool_class_of(mps_ap_pool(ap))->name, arg.val.rank);
+                   class_name, arg.val.rank);
         return MPS_RES_PARAM;
     }
     *rank_io = arg.val.rank;
@@ -52,7 +53,8 @@ static mps_res_t ams_init(mps_pool_t pool, mps_arg_s args[])
 
 static mps_res_t ams_ap_init(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[])
 {
-    return marksweep_take_rank(ap, rank_io, args, mps_rank_ambig());
+    (void)ap;
+    return marksweep_take_rank("AMS", rank_io, args, mps_rank_ambig());
 }
 
 mps_pool_class_t mps_class_ams(void)

@@ -1,6 +1,6 @@
 /* linked.c: AWL, a mark-sweep class whose objects may be weak, and may each have a dependent. */
-#include "marksweep/marksweep.h"
 #include "mpscawl.h"
+#include "pools/marksweep/marksweep.h"
 
 struct awl {
     mps_awl_find_dependent_t find_dependent;
@@ -18,7 +18,8 @@ static mps_res_t awl_init(mps_pool_t pool, mps_arg_s args[])
 
 static mps_res_t awl_ap_init(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[])
 {
-    return marksweep_take_rank(ap, rank_io, args, mps_rank_weak());
+    (void)ap;
+    return marksweep_take_rank("AWL", rank_io, args, mps_rank_weak());
 }
 
 static mps_addr_t awl_dependent(mps_pool_t pool, mps_addr_t object)

@@ -1,8 +1,9 @@
 // What only sets in as a heap grows or settles: promotion in place, protecting quiet pages, marking
-// in batches and on several threads, and warming memory ahead of its use.
+// in batches and on several threads, and touching memory ahead of its use.
 #include "../support/child.h"
 #include "../support/heap.h"
 #include "../support/process.h"
+#include "thread_count.h"
 
 #include <random>
 #include <set>
@@ -89,7 +90,7 @@ TEST_F(Adaptation, APoolThatCopiesNothingMakesNewObjectsInItsHoles)
     }
 }
 
-TEST_F(Adaptation, VectorsAreTenuredApartFromTheSmallObjectsThatStayInPlace)
+TEST_F(Adaptation, VectorsThatAreCopiedAreTenuredApartFromSmallObjects)
 {
     reopen(with_nursery(MiB, "barrier=pages"));
     const size_t count = 2000;
@@ -97,8 +98,10 @@ TEST_F(Adaptation, VectorsAreTenuredApartFromTheSmallObjectsThatStayInPlace)
     mps_addr_t *vectors = new_roots(count);
     for (size_t i = 0; i < count; i++) {
         vectors[i] = make(i, slots);
-        for (size_t slot = 0; slot < slots; slot++)
+        for (size_t slot = 0; slot < slots; slot++) {
             set(vectors[i], slot, make(i * slots + slot, 1));
+            make(0, 1, 100);
+        }
     }
     collect_minor();
     collect_minor();
@@ -198,20 +201,25 @@ TEST_F(Adaptation, ABigGraphKeepsExactlyWhatIsReachableOnAnyNumberOfThreads)
     }
 }
 
-using Warming = Adaptation;
+using Prefaulting = Adaptation;
 
-TEST_F(Warming, NeedsNoThreadIfTheSettingsAllowOnlyOne)
+TEST_F(Prefaulting, NeedsNoThreadIfTheSettingsAllowOnlyOne)
 {
-    reopen(with_nursery(64 * MiB, "threads=1"));
-    const size_t before = process_status("Threads:");
+    const auto threads_started_with = [&](const std::string &settings) {
+        Options options;
+        options.generations = {};
+        options.settings = settings;
+        reopen(options);
+        const size_t before = threads_started();
+        grow_list(root_to(nullptr), amc_ap, 80000, 1000);
+        return threads_started() - before;
+    };
 
-    for (int i = 0; i < 40; i++) {
-        make_garbage(amc_ap, MiB);
-        ASSERT_EQ(process_status("Threads:"), before);
-    }
+    EXPECT_EQ(threads_started_with("threads=1"), 0U);
+    EXPECT_GT(threads_started_with("threads=2"), 0U);
 }
 
-TEST_F(Warming, KeepsWithinTheCommitLimit)
+TEST_F(Prefaulting, KeepsWithinTheCommitLimit)
 {
     Options options = with_nursery(64 * MiB, "threads=2");
     options.arena_keywords.push_back(KEYWORD(MPS_KEY_COMMIT_LIMIT, 48 * MiB));
@@ -224,7 +232,7 @@ TEST_F(Warming, KeepsWithinTheCommitLimit)
     }
 }
 
-TEST_F(Warming, MayBeUnderWayAtAForkACollectionOrTheEndOfTheArena)
+TEST_F(Prefaulting, MayBeUnderWayAtAForkACollectionOrTheEndOfTheArena)
 {
     for (size_t size = 18000; size < 34000; size += 4000) {
         Options options;

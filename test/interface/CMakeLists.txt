@@ -1,2 +1,3 @@
-tidepool_add_script_tests(headers_test Headers Libraries Rooms)
+tidepool_add_script_tests(headers_test Headers Libraries)
+tidepool_add_script_tests(layers_test Layers)
 tidepool_add_script_tests(pages_test Manual)

@@ -1,9 +1,9 @@
-"""The public headers, the libraries and the reference page agree, and the rooms stay apart."""
+"""The public headers, the libraries and the reference page agree."""
 
 import re
 
 import reference
-from scratch import BUILD, CC, CLIENT, CMAKE, CXX, INCLUDE, ROOT, STRICT, ScratchTest
+from scratch import BUILD, CC, CLIENT, CXX, INCLUDE, STRICT, ScratchTest
 
 LIBRARIES = ["libmps.a", "libmps-debug.a", "libmps.so"]
 
@@ -68,17 +68,3 @@ class Libraries(ScratchTest):
             exported = set(re.findall(r"^[0-9a-f]+ [^A] ([^@\s]+)", table, re.MULTILINE))
             self.assertIn("mps_arena_collect", exported)
             self.assertEqual(exported - declared, set(), library)
-
-
-class Rooms(ScratchTest):
-    def test_each_file_compiles_alone_with_only_the_public_headers_and_its_own_room(self):
-        for room in "code", "pools", "format":
-            self.succeed(CC, "-std=c11", *STRICT, "-fsyntax-only", "-D_GNU_SOURCE=",
-                         f"-I{INCLUDE}", f"-I{ROOT / room}", *(ROOT / room).rglob("*.c"))
-
-    def test_the_build_refuses_a_pool_that_includes_a_private_header(self):
-        self.write("code/heap/secret.h", "")
-        for name in "heap/secret.h", "../../code/heap/secret.h":
-            self.write("pools/nosy/nosy.c", f'#include "{name}"\n')
-            self.refuse("pools/ may use only the public headers", CMAKE, f"-DROOT={self.scratch}",
-                        "-DOUTPUT=mps.c", "-P", ROOT / "code/cmake/join.cmake")

@@ -2,7 +2,7 @@
 #include <gtest/gtest.h>
 
 extern "C" {
-#include "schedule/policy.h"
+#include "policy/policy.h"
 }
 
 namespace
@@ -13,19 +13,17 @@ constexpr size_t unlimited = SIZE_MAX / 4;
 // How a program's minor collections depend on the size of its nursery. Times are milliseconds.
 struct Program {
     double mutator_per_mib;
-    double fixed;            // Rescanning.
-    double survivors_mib;    // The most that survive,
-    double survival;         // and the most as a fraction.
-    double tracing_per_mib;  // Of survivors.
-    bool finalizing = false; // They survive only to be finalized.
+    double fixed;           // Rescanning.
+    double survivors_mib;   // The most that survive,
+    double survival;        // and the most as a fraction.
+    double tracing_per_mib; // Of survivors.
     size_t live = 0;
 };
 
 constexpr Program short_lived_in_a_slow_interpreter{2.0, 0.02, 0.04, 1, 0.4};
-constexpr Program trees{0.17, 0.03, 6, 1, 0.4, false, 32 * MIB};
-constexpr Program server_with_rescan{0.5, 26, 1e9, 1.0 / 64, 1.2, false, 230 * MIB};
-constexpr Program window_with_cards{0.1, 0.05, 1e9, 1, 0.05, false, 200 * MIB};
-constexpr Program finalize{0.3, 0.02, 1e9, 1, 0.3, true};
+constexpr Program trees{0.17, 0.03, 6, 1, 0.4, 32 * MIB};
+constexpr Program server_with_rescan{0.5, 26, 1e9, 1.0 / 64, 1.2, 230 * MIB};
+constexpr Program window_with_cards{0.1, 0.05, 1e9, 1, 0.05, 200 * MIB};
 
 class Nursery : public testing::Test
 {
@@ -51,7 +49,6 @@ protected:
         sample.room = room;
         sample.mutator = mib * program.mutator_per_mib / 1e3;
         sample.fixed = sample.scanning = program.fixed / 1e3;
-        sample.inevitable = program.finalizing ? tracing : 0;
         sample.pause = pause = sample.fixed + tracing + delay;
         sample.pause_goal = goal;
         size = policy_nursery(&history, &sample);
@@ -84,11 +81,6 @@ TEST_F(Nursery, GrowsBeyondItsBaseOnlyToSpreadTheCostOfScanning)
     EXPECT_EQ(settle(window_with_cards), 32 * MIB);
     EXPECT_GT(settle(server_with_rescan), 64 * MIB);
     EXPECT_LT(size, 100 * MIB);
-}
-
-TEST_F(Nursery, DoesNotGrowForObjectsThatMustBeFinalizedAnyway)
-{
-    EXPECT_EQ(settle(finalize), 4 * MIB);
 }
 
 TEST_F(Nursery, FitsAShortPauseEvenIfEverythingSurvives)
@@ -124,12 +116,12 @@ TEST_F(Nursery, LeavesRoomToCopyIntoUnderALimit)
 }
 
 // Of 32 MiB, `survival` survives, in spans that hold the fraction `spread` of it.
-bool keeps_nursery(bool keeping, double survival, double spread = 1, double bulk = 0)
+bool keeps_nursery(bool keeping, double survival, double spread = 1)
 {
     const double condemned = 32 * MIB;
     const survival_sample sample{static_cast<size_t>(condemned),
                                  static_cast<size_t>(survival * condemned),
-                                 static_cast<size_t>(spread * condemned), bulk};
+                                 static_cast<size_t>(spread * condemned)};
     return policy_keep_nursery(keeping, &sample);
 }
 
@@ -145,13 +137,6 @@ TEST(Promotion, SurvivorsThatLieTogetherStayUnlessCopyingThemIsCheap)
 {
     EXPECT_TRUE(keeps_nursery(false, 0.2, 0.22));
     EXPECT_FALSE(keeps_nursery(false, 0.01, 0.011));
-}
-
-TEST(Promotion, BulkyObjectsAreWorthMoreHoles)
-{
-    EXPECT_FALSE(keeps_nursery(false, 0.4, 1, 0));
-    EXPECT_TRUE(keeps_nursery(false, 0.4, 1, 1));
-    EXPECT_FALSE(keeps_nursery(true, 0.1, 1, 1));
 }
 
 TEST(Promotion, EarlyTenureIsTriedAgainstAgeingNowAndThen)
@@ -207,63 +192,51 @@ TEST(Slices, ArePacedToEndBeforeTheGrowthIsUsedUp)
     EXPECT_GT(allocated, growth / 10);
 }
 
-TEST(Compaction, SurveysTakeOnlyASmallShareOfTheTime)
-{
-    EXPECT_FALSE(policy_may_survey(127 * MIB, 200 * MIB));
-    EXPECT_TRUE(policy_may_survey(127 * MIB, 4000 * MIB));
-}
-
 // Pages take 0.5 us to rescan. A fault takes 1 us on one host, and 12 us on another.
-unsigned collections_until_armed(double fault, double write_chance, size_t pages, bool splits,
-                                 bool urgent = false)
+unsigned collections_until_protected(double fault, bool hot, size_t pages, bool splits,
+                                     bool urgent = false)
 {
-    arming_sample sample{};
+    protection_sample sample{};
     sample.scan_cost = 0.5e-6;
     sample.fault_cost = fault;
-    sample.write_chance = write_chance;
+    sample.hot = hot;
     sample.pages = pages;
     sample.splits = splits;
     sample.urgent = urgent;
-    while (!policy_should_arm(&sample))
+    while (!policy_should_protect(&sample))
         sample.waited++;
     return sample.waited;
 }
 
 TEST(Barrier, AWholeQuietChunkIsProtectedSoon)
 {
-    EXPECT_EQ(collections_until_armed(1e-6, 0.01, 512, false), 1U);
-    EXPECT_EQ(collections_until_armed(12e-6, 0.01, 512, false), 4U);
+    EXPECT_EQ(collections_until_protected(1e-6, false, 512, false), 1U);
+    EXPECT_EQ(collections_until_protected(12e-6, false, 512, false), 4U);
 }
 
 TEST(Barrier, PagesThatAreSeenToBeBusyAreNeverProtected)
 {
-    arming_sample sample{};
+    protection_sample sample{};
     sample.scan_cost = 0.5e-6;
     sample.fault_cost = 1e-6;
     sample.pages = 512;
     sample.waited = 1000;
     sample.seen_written = 0.2;
-    EXPECT_TRUE(policy_should_arm(&sample));
+    EXPECT_TRUE(policy_should_protect(&sample));
     sample.seen_written = 0.8;
-    EXPECT_FALSE(policy_should_arm(&sample));
+    EXPECT_FALSE(policy_should_protect(&sample));
 }
 
 TEST(Barrier, BusyPagesAreRescannedForLongerWhereFaultsAreSlow)
 {
-    EXPECT_LE(collections_until_armed(1e-6, 1, 512, false), 3U);
-    EXPECT_GE(collections_until_armed(12e-6, 1, 512, false), 24U);
-}
-
-TEST(Barrier, OnlyAFewHundredMegabytesAreSplitWhereFaultsAreSlow)
-{
-    EXPECT_LT(policy_most_split(12e-6), 256U);
-    EXPECT_EQ(policy_most_split(1e-6), SIZE_MAX);
+    EXPECT_LE(collections_until_protected(1e-6, true, 512, false), 3U);
+    EXPECT_GE(collections_until_protected(12e-6, true, 512, false), 24U);
 }
 
 TEST(Barrier, AHugePageIsSplitReluctantlyUnlessThePauseTimeDemandsIt)
 {
-    EXPECT_GT(collections_until_armed(12e-6, 0.01, 256, true), 20U);
-    EXPECT_EQ(collections_until_armed(12e-6, 0.01, 256, true, true), 1U);
+    EXPECT_GT(collections_until_protected(12e-6, false, 256, true), 20U);
+    EXPECT_EQ(collections_until_protected(12e-6, false, 256, true, true), 1U);
 }
 
 } // namespace

@@ -1,0 +1,143 @@
+/* control.c: the public calls that start, stop and pace collection. */
+#include "api/api.h"
+
+#include <float.h>
+
+static void control_set_state(mps_arena_t arena, enum arena_state state)
+{
+    if (arena->state == ARENA_POSTMORTEM)
+        return;
+    arena->state = state;
+    arena->heap.memory.clamped = state != ARENA_UNCLAMPED;
+}
+
+/* Runs a piece of work with the arena locked, unless collection has stopped for good. */
+static void control_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *),
+                        void *closure)
+{
+    arena_enter(arena, call);
+    if (arena->state != ARENA_POSTMORTEM && !arena->heap.memory.stopped)
+        world_enter(&arena->world, run, closure);
+    arena_leave(arena);
+}
+
+void mps_arena_clamp(mps_arena_t arena)
+{
+    arena_enter(arena, "mps_arena_clamp");
+    control_set_state(arena, ARENA_CLAMPED);
+    arena_leave(arena);
+}
+
+void mps_arena_release(mps_arena_t arena)
+{
+    arena_enter(arena, "mps_arena_release");
+    control_set_state(arena, ARENA_UNCLAMPED);
+    arena_leave(arena);
+}
+
+static void control_park(mps_arena_t arena, void *unused)
+{
+    (void)unused;
+    driver_finish(arena);
+    control_set_state(arena, ARENA_PARKED);
+}
+
+void mps_arena_park(mps_arena_t arena)
+{
+    control_run(arena, "mps_arena_park", control_park, NULL);
+}
+
+/* No memory ever faults, so there is no protection to remove. Takes no lock: its holder may be the
+ * thread that crashed. */
+void mps_arena_postmortem(mps_arena_t arena)
+{
+    STORE_RELEASE(arena->state, ARENA_POSTMORTEM);
+}
+
+static void control_collect(mps_arena_t arena, void *unused)
+{
+    (void)unused;
+    driver_collect_all(arena, MPS_CAUSE_COLLECT);
+    control_set_state(arena, ARENA_PARKED);
+}
+
+mps_res_t mps_arena_collect(mps_arena_t arena)
+{
+    control_run(arena, "mps_arena_collect", control_collect, NULL);
+    return MPS_RES_OK;
+}
+
+/* The work begins at the next allocation or step, but the collection counts as begun now. */
+static void control_start_collect(mps_arena_t arena, void *unused)
+{
+    (void)unused;
+    struct collector *const collector = &arena->collector;
+    if (arena->heap.stage == STAGE_MARKING || collector->counted_ahead)
+        driver_finish(arena);
+    control_set_state(arena, ARENA_UNCLAMPED);
+    schedule_request(&arena->schedule, MPS_CAUSE_START);
+    collector->counted_ahead = true;
+    condemn_count_moving(&arena->collector);
+    if (arena->schedule.pause_time > DBL_MAX)
+        driver_finish(arena);
+}
+
+mps_res_t mps_arena_start_collect(mps_arena_t arena)
+{
+    control_run(arena, "mps_arena_start_collect", control_start_collect, NULL);
+    return MPS_RES_OK;
+}
+
+struct control_step {
+    double interval, multiplier;
+    bool worked;
+};
+
+static void control_step(mps_arena_t arena, void *closure)
+{
+    struct control_step *const step = closure;
+    step->worked = driver_step(arena, step->interval, step->multiplier);
+    if (arena->state == ARENA_PARKED)
+        arena->state = ARENA_CLAMPED;
+}
+
+mps_bool_t mps_arena_step(mps_arena_t arena, double interval, double multiplier)
+{
+    if (!(interval >= 0 && multiplier >= 0)) {
+        mps_misuse(
+            MPS_HERE,
+            "mps_arena_step: the interval or the multiplier is out of range. Pass 0 or more.");
+        return false;
+    }
+    struct control_step step = {interval, multiplier, false};
+    control_run(arena, "mps_arena_step", control_step, &step);
+    return step.worked;
+}
+
+mps_word_t mps_collections(mps_arena_t arena)
+{
+    return LOAD_RELAXED(arena->collector.moving_count);
+}
+
+double mps_arena_pause_time(mps_arena_t arena)
+{
+    arena_enter_nested(arena);
+    const double pause_time = arena->schedule.pause_time;
+    arena_leave(arena);
+    return pause_time;
+}
+
+void mps_arena_pause_time_set(mps_arena_t arena, double pause_time)
+{
+    if (!(pause_time >= 0)) {
+        mps_misuse(MPS_HERE,
+                   "mps_arena_pause_time_set: the time is out of range. Pass 0 seconds or more.");
+        return;
+    }
+    arena_enter(arena, "mps_arena_pause_time_set");
+    const bool shorter = pause_time < arena->schedule.pause_time;
+    arena->schedule.pause_time = pause_time;
+    if (shorter)
+        schedule_refit(&arena->schedule);
+    arena_leave(arena);
+}

@@ -1,0 +1,115 @@
+/* driver.c: asks the schedule for a plan, has the collector run it, and passes on the record. */
+#include "api/api.h"
+
+#define DRIVER_MOST_COMPACTIONS 8
+#define DRIVER_SWEEP_STEP 256
+
+static void driver_run(mps_arena_t arena, struct plan plan)
+{
+    struct pause_record *const pause = collect(&arena->collector, plan);
+    schedule_learn(&arena->schedule, pause);
+    pause->nursery = arena->schedule.nursery;
+    observe_pause(arena, pause);
+}
+
+static void driver_run_entered(mps_arena_t arena, void *plan)
+{
+    driver_run(arena, *(struct plan *)plan);
+}
+
+void driver_poll(mps_arena_t arena)
+{
+    if (arena->state != ARENA_UNCLAMPED)
+        return;
+    struct plan plan = schedule_poll(&arena->schedule);
+    if (plan.kind != PLAN_NOTHING)
+        world_enter(&arena->world, driver_run_entered, &plan);
+    else
+        schedule_prefault(&arena->schedule);
+}
+
+void driver_finish(mps_arena_t arena)
+{
+    const struct schedule *const schedule = &arena->schedule;
+    if (arena->heap.stage == STAGE_MARKING || schedule->requested)
+        driver_run(arena, schedule_plan(schedule, PLAN_FULL, schedule->cause));
+    compaction_abandon(&arena->heap);
+    sweep_finish(&arena->heap);
+}
+
+static void driver_collect_thoroughly(mps_arena_t arena, mps_cause_t cause)
+{
+    struct heap *const heap = &arena->heap;
+    driver_finish(arena);
+    struct plan plan = schedule_plan(&arena->schedule, PLAN_THOROUGH, cause);
+    plan.move_all = cause != MPS_CAUSE_SHORTAGE && heap_used(heap) <= SCHEDULE_SMALL_HEAP;
+    driver_run(arena, plan);
+
+    /* Only now is it known which spans are sparse. Short of room, each round makes some more. */
+    for (unsigned round = 0; round < DRIVER_MOST_COMPACTIONS; round++) {
+        const size_t lent = heap->memory.lent;
+        const size_t worthwhile = cause == MPS_CAUSE_SHORTAGE ? 4 * BLOCK_SIZE : MIB;
+        if (!compaction_choose(heap, SIZE_MAX, size_max(arena->schedule.live / 8, worthwhile)))
+            break;
+        barrier_add_all_cards(&arena->barrier, CARDS_INCOMING);
+        driver_run(arena, schedule_plan(&arena->schedule, PLAN_MOVE, cause));
+        if (!arena->tracing.out_of_room || heap->memory.lent >= lent)
+            break;
+    }
+    arena->schedule.compact_due = false;
+}
+
+/* Free memory beyond the client's fraction goes at once, since no allocation is in sight. */
+void driver_collect_all(mps_arena_t arena, mps_cause_t cause)
+{
+    struct memory *const memory = &arena->heap.memory;
+    driver_collect_thoroughly(arena, cause);
+    spare_trim(memory, size_min(memory->working, spare_allowed(memory)));
+    regions_release_empty(memory);
+}
+
+static void driver_run_relief(mps_arena_t arena, void *attempt)
+{
+    if (*(unsigned *)attempt == 2)
+        driver_run(arena, schedule_plan_minor(&arena->schedule, MPS_CAUSE_SHORTAGE));
+    else
+        driver_collect_thoroughly(arena, MPS_CAUSE_SHORTAGE);
+}
+
+bool driver_relieve(mps_arena_t arena, unsigned *attempt_io)
+{
+    struct heap *const heap = &arena->heap;
+    if (++*attempt_io == 1) {
+        sweep_finish(heap);
+        points_hold(heap);
+        points_drop_caches(heap);
+        points_unhold(heap);
+        return true;
+    }
+    if (*attempt_io > 3 || arena->state != ARENA_UNCLAMPED || heap_used(heap) == 0)
+        return false;
+    /* With little that is young, a minor collection would only put off the full one. */
+    if (*attempt_io == 2 && heap->demand.young < heap->memory.lent * BLOCK_SIZE / 16)
+        ++*attempt_io;
+    world_enter(&arena->world, driver_run_relief, attempt_io);
+    return true;
+}
+
+bool driver_step(mps_arena_t arena, double interval, double multiplier)
+{
+    struct heap *const heap = &arena->heap;
+    points_hold(heap);
+    points_unhold(heap);
+    if (heap->sweeping) {
+        const double deadline = os_now() + policy_slice_duration(interval);
+        do
+            sweep_some(heap, DRIVER_SWEEP_STEP);
+        while (heap->sweeping && os_now() < deadline);
+        return true;
+    }
+    const struct plan plan = schedule_idle(&arena->schedule, interval, multiplier);
+    if (plan.kind == PLAN_NOTHING)
+        return schedule_release_idle(&arena->schedule, interval);
+    driver_run(arena, plan);
+    return true;
+}

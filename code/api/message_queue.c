@@ -1,0 +1,92 @@
+/* message_queue.c: hands messages to the client. */
+#include "api/api.h"
+
+static bool queue_check_type(mps_message_type_t type, const char *call)
+{
+    if (UNLIKELY(type >= MESSAGE_TYPE_COUNT))
+        mps_misuse(MPS_HERE,
+                   "%s: %u is not a type of message. Use one of the mps_message_type_ macros.",
+                   call, type);
+    return type < MESSAGE_TYPE_COUNT;
+}
+
+static void queue_enable(mps_arena_t arena, mps_message_type_t type, bool enabled, const char *call)
+{
+    if (!queue_check_type(type, call))
+        return;
+    arena_enter(arena, call);
+    arena->messages.queues[type].enabled = enabled;
+    if (!enabled)
+        messages_purge(&arena->messages, type, NULL);
+    arena_leave(arena);
+}
+
+void mps_message_type_enable(mps_arena_t arena, mps_message_type_t type)
+{
+    queue_enable(arena, type, true, "mps_message_type_enable");
+}
+
+void mps_message_type_disable(mps_arena_t arena, mps_message_type_t type)
+{
+    queue_enable(arena, type, false, "mps_message_type_disable");
+}
+
+/* Interpreters ask at every step, so this takes no lock. */
+mps_bool_t mps_message_poll(mps_arena_t arena)
+{
+    return LOAD_RELAXED(arena->messages.queued) > 0;
+}
+
+mps_bool_t mps_message_queue_type(mps_message_type_t *type_o, mps_arena_t arena)
+{
+    const struct mps_message_s *first = NULL;
+    arena_enter(arena, "mps_message_queue_type");
+    for (mps_message_type_t type = 0; type < MESSAGE_TYPE_COUNT; type++) {
+        const struct mps_message_s *const message = arena->messages.queues[type].first;
+        if (message != NULL && (first == NULL || message->sequence < first->sequence))
+            first = message;
+    }
+    if (first != NULL)
+        *type_o = first->type;
+    arena_leave(arena);
+    return first != NULL;
+}
+
+mps_bool_t mps_message_get(mps_message_t *message_o, mps_arena_t arena, mps_message_type_t type)
+{
+    if (!queue_check_type(type, "mps_message_get"))
+        return false;
+    arena_enter(arena, "mps_message_get");
+    struct mps_message_s *const message = message_fetch(&arena->messages, type);
+    if (message != NULL)
+        *message_o = message;
+    arena_leave(arena);
+    return message != NULL;
+}
+
+void mps_message_discard(mps_arena_t arena, mps_message_t message)
+{
+    arena_enter(arena, "mps_message_discard");
+    if (LIKELY(message->fetched))
+        message_discard(&arena->messages, message);
+    else
+        mps_misuse(MPS_HERE,
+                   "mps_message_discard: %p is not a fetched message. Discard each "
+                   "result of mps_message_get once.",
+                   (void *)message);
+    arena_leave(arena);
+}
+
+mps_res_t mps_message_fd(int *fd_o, mps_arena_t arena)
+{
+    struct messages *const messages = &arena->messages;
+    arena_enter(arena, "mps_message_fd");
+    if (!os_descriptor_is_ours(&messages->flag) && os_flag_open(&messages->flag) &&
+        messages->queued > 0)
+        os_flag_set(&messages->flag, true);
+    const bool open = messages->flag.open;
+    if (open)
+        *fd_o = messages->flag.number;
+    arena_leave(arena);
+    return open ? MPS_RES_OK : MPS_RES_RESOURCE;
+}

@@ -1,0 +1,62 @@
+/* patterns.c: ramps, in which a point's allocation does not make a collection due. */
+#include "api/api.h"
+
+struct mps_alloc_pattern_s {
+    bool collect_all;
+};
+
+mps_alloc_pattern_t mps_alloc_pattern_ramp(void)
+{
+    static struct mps_alloc_pattern_s ramp = {.collect_all = false};
+    return &ramp;
+}
+
+mps_alloc_pattern_t mps_alloc_pattern_ramp_collect_all(void)
+{
+    static struct mps_alloc_pattern_s ramp = {.collect_all = true};
+    return &ramp;
+}
+
+/* Charges what has been allocated so far under the depth that it was allocated at. */
+static void pattern_set_depth(struct point *point, unsigned depth, const char *call)
+{
+    mps_arena_t arena = point->pool->arena;
+    arena_enter(arena, call);
+    point_account(point);
+    point_report(point);
+    point->ramp_depth = depth;
+    if (depth == 0 && pool_has(point->pool, MPS_POOL_COLLECTED)) {
+        /* The ramp's garbage counts from now on. */
+        point->pool->chain->allocated[point->pool->skips_nursery] += arena->heap.demand.uncounted;
+        arena->heap.demand.uncounted = 0;
+        if (point->collect_after_ramp)
+            schedule_request(&arena->schedule, MPS_CAUSE_RAMP);
+        point->collect_after_ramp = false;
+    }
+    arena_leave(arena);
+}
+
+mps_res_t mps_ap_alloc_pattern_begin(mps_ap_t ap, mps_alloc_pattern_t pattern)
+{
+    struct point *const point = point_from(ap);
+    point->collect_after_ramp |= pattern->collect_all;
+    pattern_set_depth(point, point->ramp_depth + 1, "mps_ap_alloc_pattern_begin");
+    return MPS_RES_OK;
+}
+
+mps_res_t mps_ap_alloc_pattern_end(mps_ap_t ap, mps_alloc_pattern_t pattern)
+{
+    (void)pattern;
+    struct point *const point = point_from(ap);
+    if (point->ramp_depth == 0)
+        return MPS_RES_FAIL;
+    pattern_set_depth(point, point->ramp_depth - 1, "mps_ap_alloc_pattern_end");
+    return MPS_RES_OK;
+}
+
+mps_res_t mps_ap_alloc_pattern_reset(mps_ap_t ap)
+{
+    if (point_from(ap)->ramp_depth > 0)
+        pattern_set_depth(point_from(ap), 0, "mps_ap_alloc_pattern_reset");
+    return MPS_RES_OK;
+}

@@ -1,0 +1,98 @@
+/* pool_calls.c: the public calls on a pool that its class answers. */
+#include "api/api.h"
+
+mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
+{
+    if (UNLIKELY(pool->methods->alloc == NULL)) {
+        mps_misuse(MPS_HERE,
+                   "mps_alloc: pools of class %s do not offer it. Use an allocation point.",
+                   pool->methods->name);
+        return MPS_RES_UNIMPL;
+    }
+    if (UNLIKELY(size == 0)) {
+        mps_misuse(MPS_HERE, "mps_alloc: the size is 0. Ask for at least one byte.");
+        return MPS_RES_PARAM;
+    }
+    if (UNLIKELY(size > SIZE_CEILING))
+        return MPS_RES_RESOURCE;
+    arena_enter(pool->arena, "mps_alloc");
+    mps_res_t res;
+    for (unsigned attempt = 0; (res = pool->methods->alloc(p_o, pool, size)) != MPS_RES_OK;)
+        if (res == MPS_RES_PARAM || !driver_relieve(pool->arena, &attempt))
+            break;
+    arena_leave(pool->arena);
+    return res;
+}
+
+void mps_free(mps_pool_t pool, mps_addr_t addr, size_t size)
+{
+    if (UNLIKELY(pool->methods->free == NULL)) {
+        mps_misuse(MPS_HERE,
+                   "mps_free: pools of class %s do not offer it. Just stop using the block.",
+                   pool->methods->name);
+    } else if (UNLIKELY(size - 1 >= SIZE_CEILING)) {
+        mps_misuse(MPS_HERE,
+                   "mps_free: no block has the size %zu. Pass the size that %p was allocated "
+                   "with.",
+                   size, addr);
+    } else {
+        arena_enter(pool->arena, "mps_free");
+        pool->methods->free(pool, addr, size);
+        arena_leave(pool->arena);
+    }
+}
+
+size_t mps_pool_total_size(mps_pool_t pool)
+{
+    arena_enter_nested(pool->arena);
+    sweep_finish(&pool->arena->heap);
+    const size_t total = pool->total;
+    arena_leave(pool->arena);
+    return total;
+}
+
+static size_t calls_collected_free_size(mps_pool_t pool)
+{
+    sweep_finish(&pool->arena->heap);
+    points_hold(&pool->arena->heap);
+    size_t taken = pool_used(pool);
+    RING_FOR (struct point, point, &pool->points, in_pool)
+        if (!point->trapped)
+            taken += (uintptr_t)point->end - (uintptr_t)point->start;
+    points_unhold(&pool->arena->heap);
+    return pool->total - taken;
+}
+
+size_t mps_pool_free_size(mps_pool_t pool)
+{
+    arena_enter_nested(pool->arena);
+    size_t size = 0;
+    if (pool_has(pool, MPS_POOL_COLLECTED))
+        size = calls_collected_free_size(pool);
+    else if (pool->methods->free_size != NULL)
+        size = pool->methods->free_size(pool);
+    arena_leave(pool->arena);
+    return size;
+}
+
+static void calls_check(mps_pool_t pool, void (*check)(mps_pool_t), const char *call)
+{
+    if (check == NULL)
+        return;
+    arena_enter(pool->arena, call);
+    sweep_finish(&pool->arena->heap);
+    points_hold(&pool->arena->heap);
+    check(pool);
+    points_unhold(&pool->arena->heap);
+    arena_leave(pool->arena);
+}
+
+void mps_pool_check_fenceposts(mps_pool_t pool)
+{
+    calls_check(pool, pool->methods->check_fenceposts, "mps_pool_check_fenceposts");
+}
+
+void mps_pool_check_free_space(mps_pool_t pool)
+{
+    calls_check(pool, pool->methods->check_free_space, "mps_pool_check_free_space");
+}

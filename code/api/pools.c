@@ -1,0 +1,204 @@
+/* pools.c: makes and destroys pools of any class. */
+#include "api/api.h"
+#include "mpstd.h"
+
+#include <string.h>
+
+static size_t pool_record_size(mps_pool_class_t methods)
+{
+    return sizeof(struct mps_pool_s) + methods->state_size;
+}
+
+/* The name of a format keyword that the class needs and the format lacks, or null. */
+static const char *pool_missing_method(mps_pool_t pool)
+{
+    if (pool->format->skip == NULL)
+        return "MPS_KEY_FMT_SKIP";
+    if (pool_has(pool, MPS_POOL_SCANNED) && pool->format->scan == NULL)
+        return "MPS_KEY_FMT_SCAN";
+    if (pool_has(pool, MPS_POOL_MOVING) && pool->format->forward == NULL)
+        return "MPS_KEY_FMT_FWD";
+    if (pool_has(pool, MPS_POOL_MOVING) && pool->format->is_forwarded == NULL)
+        return "MPS_KEY_FMT_ISFWD";
+    return NULL;
+}
+
+static bool pool_take_format(mps_pool_t pool, mps_arg_s args[])
+{
+    const char *const name = pool->methods->name;
+    mps_arg_s arg;
+    if (!mps_arg_take(&arg, args, MPS_KEY_FORMAT) || arg.val.format == NULL) {
+        mps_misuse(MPS_HERE, "mps_pool_create_k: class %s needs a format. Pass MPS_KEY_FORMAT.",
+                   name);
+        return false;
+    }
+    pool->format = arg.val.format;
+    pool->setup.alignment = pool->format->alignment;
+    if (pool->format->arena != pool->arena) {
+        mps_misuse(MPS_HERE, "mps_pool_create_k: the format belongs to another arena. Create one "
+                             "in this arena.");
+        return false;
+    }
+    const char *const missing = pool_missing_method(pool);
+    if (missing != NULL)
+        mps_misuse(MPS_HERE,
+                   "mps_pool_create_k: class %s needs a method that the format lacks. "
+                   "Pass %s to mps_fmt_create_k.",
+                   name, missing);
+    return missing == NULL;
+}
+
+static bool pool_take_chain(mps_pool_t pool, mps_arg_s args[])
+{
+    mps_arg_s arg;
+    pool->chain = &pool->arena->schedule.default_chain;
+    if (mps_arg_take(&arg, args, MPS_KEY_CHAIN) && arg.val.chain != NULL)
+        pool->chain = arg.val.chain;
+    if (!pool_has(pool, MPS_POOL_MOVING) && mps_arg_take(&arg, args, MPS_KEY_GEN))
+        pool->skips_nursery = arg.val.u > 0 && pool->chain != &pool->arena->schedule.default_chain;
+    if (mps_arg_take(&arg, args, MPS_KEY_INTERIOR))
+        pool->setup.interior = arg.val.b != 0;
+    if (pool->chain->arena != pool->arena)
+        mps_misuse(MPS_HERE, "mps_pool_create_k: the chain belongs to another arena. Create one "
+                             "in this arena.");
+    return pool->chain->arena == pool->arena;
+}
+
+static bool pool_check_tenure(mps_pool_t pool)
+{
+    mps_pool_t tenure = pool->setup.tenure_pool;
+    if (tenure == NULL || (tenure->format == pool->format && pool_has(tenure, MPS_POOL_COLLECTED) &&
+                           !pool_has(tenure, MPS_POOL_MOVING | MPS_POOL_SINGLY) &&
+                           pool_has(tenure, MPS_POOL_SCANNED) == pool_has(pool, MPS_POOL_SCANNED)))
+        return true;
+    mps_misuse(MPS_HERE, "mps_pool_create_k: MPS_KEY_TENURE_POOL cannot hold this pool's objects. "
+                         "Pass an AMS pool (for AMCZ, an LO pool) with the same format.");
+    return false;
+}
+
+static void pool_free_spans(mps_pool_t pool)
+{
+    RING_FOR (struct span, span, &pool->spans, in_pool) {
+        /* Slices may have marked it. */
+        span->has_bits |= span->reached && !span->large;
+        span_destroy_uncollected(span);
+    }
+}
+
+static mps_res_t pool_init(mps_pool_t pool, mps_arg_s args[])
+{
+    ring_init(&pool->spans);
+    ring_init(&pool->points);
+    for (unsigned rank = 0; rank < RANK_LIMIT; rank++)
+        for (unsigned list = 0; list < RECYCLABLE_COUNT; list++)
+            ring_init(&pool->recyclable[rank][list]);
+    pool->unswept = &pool->spans;
+    pool->setup =
+        (mps_pool_setup_s){.alignment = MPS_PF_ALIGN, .ambiguous = true, .interior = true};
+    if ((pool_has(pool, MPS_POOL_FORMATTED | MPS_POOL_COLLECTED) &&
+         !pool_take_format(pool, args)) ||
+        (pool_has(pool, MPS_POOL_COLLECTED) && !pool_take_chain(pool, args)))
+        return MPS_RES_PARAM;
+
+    mps_res_t res = pool->methods->init != NULL ? pool->methods->init(pool, args) : MPS_RES_OK;
+    if (res == MPS_RES_OK) {
+        res = pool_check_tenure(pool) ? promotion_create(pool) : MPS_RES_PARAM;
+        if (res != MPS_RES_OK && pool->methods->finish != NULL)
+            pool->methods->finish(pool);
+    }
+    if (res != MPS_RES_OK)
+        pool_free_spans(pool);
+    else if (pool->setup.has_tombstones) /* MPS_FIX1 would pass only collected spans. */
+        memset(pool->arena->heap.all_zones, 1, ZONE_COUNT);
+    return res;
+}
+
+/* Counts the pool among the users of what it depends on, or takes it out. */
+static void pool_count_uses(mps_pool_t pool, size_t change)
+{
+    if (pool->format != NULL)
+        pool->format->pool_count += change;
+    if (pool->chain != NULL)
+        pool->chain->pool_count += change;
+    if (pool->setup.tenure_pool != NULL)
+        pool->setup.tenure_pool->tenant_count += change;
+}
+
+mps_res_t mps_pool_create_k(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_class_t cls,
+                            mps_arg_s args[])
+{
+    arena_enter(arena, "mps_pool_create_k");
+    void *record;
+    mps_res_t res = record_take_zeroed(&record, &arena->heap.memory, pool_record_size(cls));
+    if (res == MPS_RES_OK) {
+        mps_pool_t pool = record;
+        pool->arena = arena;
+        pool->heap = &arena->heap;
+        pool->methods = cls;
+        res = pool_init(pool, args);
+        if (res == MPS_RES_OK) {
+            pool_count_uses(pool, 1);
+            ring_append(&arena->heap.pools, &pool->in_arena);
+            *pool_o = pool;
+        } else {
+            record_give(&arena->heap.memory, pool, pool_record_size(cls));
+        }
+    }
+    arena_leave(arena);
+    return res;
+}
+
+static void pool_destroy(mps_pool_t pool)
+{
+    mps_arena_t arena = pool->arena;
+    observe_pool_destroy(pool);
+    if (pool_has(pool, MPS_POOL_COLLECTED)) {
+        work_forget_pool(&arena->tracing, pool);
+        weakness_forget_pool(&arena->weakness, pool);
+        messages_forget_pool(&arena->messages, pool);
+    }
+    promotion_destroy(pool);
+    if (pool->methods->finish != NULL)
+        pool->methods->finish(pool);
+    pool_free_spans(pool);
+    pool_count_uses(pool, (size_t)-1);
+    ring_remove(&pool->in_arena);
+    if (pool_has(pool, MPS_POOL_COLLECTED)) {
+        stages_announce(&arena->heap, MPS_STAGE_DECIDED);
+        stages_announce(&arena->heap, MPS_STAGE_ENDED);
+    }
+    record_give(&arena->heap.memory, pool, pool_record_size(pool->methods));
+
+    arena->heap.memory.working = 0;
+    spare_trim(&arena->heap.memory, spare_allowed(&arena->heap.memory));
+    regions_release_empty(&arena->heap.memory);
+}
+
+void mps_pool_destroy(mps_pool_t pool)
+{
+    mps_arena_t arena = pool->arena;
+    arena_enter(arena, "mps_pool_destroy");
+    if (!ring_is_empty(&pool->points))
+        mps_misuse(MPS_HERE,
+                   "mps_pool_destroy: %s pool %p still has allocation points. Call "
+                   "mps_ap_destroy on each of them first.",
+                   pool->methods->name, (void *)pool);
+    else if (pool->tenant_count > 0)
+        mps_misuse(MPS_HERE,
+                   "mps_pool_destroy: pool %p is the tenure pool of another. Destroy "
+                   "that one first.",
+                   (void *)pool);
+    else
+        pool_destroy(pool);
+    arena_leave(arena);
+}
+
+void mps_pool_enter(mps_pool_t pool, const char *call)
+{
+    arena_enter(pool->arena, call);
+}
+
+void mps_pool_leave(mps_pool_t pool)
+{
+    arena_leave(pool->arena);
+}

@@ -1,0 +1,46 @@
+/* threads.c: registers threads. */
+#include "api/api.h"
+
+mps_res_t mps_thread_reg(mps_thr_t *thr_o, mps_arena_t arena)
+{
+    struct os_thread *const thread = os_thread_retain();
+    if (thread == NULL)
+        return MPS_RES_MEMORY;
+    arena_enter(arena, "mps_thread_reg");
+    void *record;
+    const mps_res_t res =
+        record_take_zeroed(&record, &arena->heap.memory, sizeof(struct mps_thr_s));
+    if (res == MPS_RES_OK) {
+        mps_thr_t registration = record;
+        registration->arena = arena;
+        registration->thread = thread;
+        ring_append(&arena->world.threads, &registration->in_arena);
+        arena->heap.memory.threads++;
+        *thr_o = registration;
+    }
+    arena_leave(arena);
+    if (res != MPS_RES_OK)
+        os_thread_release(thread);
+    return res;
+}
+
+void mps_thread_dereg(mps_thr_t thr)
+{
+    mps_arena_t arena = thr->arena;
+    struct os_thread *const thread = thr->thread;
+    arena_enter(arena, "mps_thread_dereg");
+    const bool unused = thr->root_count == 0;
+    if (unused) {
+        ring_remove(&thr->in_arena);
+        arena->heap.memory.threads--;
+        record_give(&arena->heap.memory, thr, sizeof *thr);
+    } else {
+        mps_misuse(MPS_HERE,
+                   "mps_thread_dereg: the thread still has %zu root(s). Call "
+                   "mps_root_destroy on each of them first.",
+                   thr->root_count);
+    }
+    arena_leave(arena);
+    if (unused)
+        os_thread_release(thread);
+}

@@ -1,0 +1,89 @@
+/* trap.c: what the library does to allocation points behind their owners' backs. */
+#include "buffer/point.h"
+#include "pools/marksweep/sweep.h"
+
+#define POINTS_FOR(point, heap)                                                                    \
+    RING_FOR (struct mps_pool_s, pool, &(heap)->pools, in_arena)                                   \
+        RING_FOR (struct point, point, &pool->points, in_pool)
+
+void points_update(struct heap *heap)
+{
+    POINTS_FOR (point, heap) {
+        point_account(point);
+        point_report(point);
+        point_check(point);
+    }
+}
+
+void points_hold(struct heap *heap)
+{
+    INVARIANT(memory_is_locked(&heap->memory));
+    if (heap->holds++ == 0)
+        POINTS_FOR (point, heap)
+            spin_acquire(&point->lock);
+    points_update(heap);
+}
+
+void points_unhold(struct heap *heap)
+{
+    if (--heap->holds == 0)
+        POINTS_FOR (point, heap)
+            spin_release(&point->lock);
+}
+
+void points_drop_caches(struct heap *heap)
+{
+    INVARIANT(heap->holds > 0);
+    POINTS_FOR (point, heap) {
+        while (point->cache != NULL) {
+            struct span *const span = point->cache;
+            point->cache = span->next_cached;
+            span->shown.busy = false;
+            span_offer(span);
+        }
+        point->cache_size = 1;
+    }
+}
+
+/* The spans that this lets go of are all about to be condemned. */
+static void trap_point(struct point *point)
+{
+    for (; point->cache != NULL; point->cache = point->cache->next_cached)
+        point->cache->shown.busy = false;
+    point->cache_size = (point->cache_size + 1) / 2;
+    if (point->trapped)
+        return;
+    if (point->end != NULL) {
+        point->trapped = true;
+        point->trap_init = point->span != NULL ? point->start : LOAD_RELAXED(point->shown.init);
+        STORE_RELAXED(point->shown.limit, NULL);
+    }
+    if (point->span != NULL && point->start == point->end) {
+        point->span->shown.busy = false;
+        point->span = NULL;
+    }
+}
+
+void points_trap(struct heap *heap)
+{
+    INVARIANT(heap->memory.stopped);
+    POINTS_FOR (point, heap)
+        if (pool_has(pool, MPS_POOL_COLLECTED | MPS_POOL_SCANNED))
+            trap_point(point);
+}
+
+/* An object without references cannot be out of date, so it joins the span's survivors. */
+void point_keep_leaf(struct point *point, char *base, char *limit)
+{
+    struct span *const span = point->span;
+    span_catch_up(span);
+    if (span_is_recorded(span)) {
+        span_record(span, base, limit);
+        span->has_bits = true;
+    } else {
+        span->dense = limit;
+        span->contents = CONTENTS_LARGE_OBJECT;
+    }
+    span_set_used(span, span->shown.used + (size_t)(limit - base));
+    point->pool->allocated += (size_t)(limit - base);
+}

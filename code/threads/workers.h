@@ -1,0 +1,49 @@
+/* workers.h: the pool of threads that share a job with the collecting one.
+ *
+ * The collecting thread never waits for a worker to wake. It starts on the job at once, and workers
+ * that arrive while the door is open take a share.
+ *
+ * Invariant, verified by workers_check:
+ *   idle  Between jobs the door is shut, and no worker is inside. */
+#ifndef THREADS_WORKERS_H
+#define THREADS_WORKERS_H
+
+#include "os/spin.h"
+
+/* The collecting thread's index is 0. */
+typedef void (*workers_job)(unsigned index, void *closure);
+
+struct worker {
+    struct os_worker thread;
+    struct workers *workers;
+};
+
+struct workers {
+    struct worker *all; /* Room for `limit`; the first stands for the collecting thread. */
+    unsigned limit;
+    unsigned started;
+    bool quitting;
+    bool on_call;        /* More jobs are likely at once, so do not sleep. */
+    uint32_t generation; /* Rises with each job. */
+    uint32_t door;       /* Twice the workers inside the job, plus one while it is open. */
+    uint32_t sleepers;
+    workers_job job;
+    void *closure;
+};
+
+/* Not while the world is stopped. Starts as many as it can. */
+MPS_INTERNAL void workers_start(struct workers *workers);
+MPS_INTERNAL void workers_finish(struct workers *workers);
+MPS_INTERNAL void workers_fork_child(struct workers *workers);
+/* Runs a job on the calling thread, and on any workers that turn up before that ends. */
+MPS_INTERNAL void workers_run(struct workers *workers, workers_job job, void *closure);
+/* Lets them sleep. */
+MPS_INTERNAL void workers_stand_down(struct workers *workers);
+
+static inline void workers_check(const struct workers *workers)
+{
+    INVARIANT_NAMED("idle", LOAD_RELAXED(workers->door) == 0);
+    INVARIANT(workers->started < workers->limit);
+}
+
+#endif

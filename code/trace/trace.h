@@ -1,0 +1,70 @@
+/* trace.h: fixing references and scanning objects, until all that is reachable has been reached. */
+#ifndef TRACE_TRACE_H
+#define TRACE_TRACE_H
+
+#include "pools/copying/copying.h"
+#include "trace/look.h"
+
+/* tracers.c */
+
+/* `tracing` has its tracers, reserve, heap, barrier, world and hook. */
+MPS_INTERNAL void tracing_init(struct tracing *tracing);
+/* Before the world stops: starts the workers if they are wanted, and clears the counts. */
+MPS_INTERNAL void tracing_prepare(struct tracing *tracing, size_t expected_work);
+/* Sets what every tracer condemns, how it treats weakness and which work it takes. */
+MPS_INTERNAL void tracing_configure(struct tracing *tracing, unsigned condemned_mask,
+                                    enum mode mode, enum work_list work_list);
+/* Chooses the fix function for references of a rank. */
+MPS_INTERNAL void tracer_set_rank(struct tracer *tracer, mps_rank_t rank);
+MPS_INTERNAL void tracer_set_manner(struct tracer *tracer, enum manner manner);
+MPS_INTERNAL void tracer_set_mode(struct tracer *tracer, enum mode mode);
+/* Whether work that is big enough should be shared now. If not, it may be next time. */
+MPS_INTERNAL bool tracing_should_share(struct tracing *tracing);
+/* Runs a job on the first tracer and any others that turn up. Each then publishes its work. */
+MPS_INTERNAL void tracing_share(struct tracing *tracing, void (*job)(struct tracer *tracer));
+MPS_INTERNAL void tracing_set_suspending(struct tracing *tracing, bool suspending);
+MPS_INTERNAL size_t tracing_marked(struct tracing *tracing);
+
+/* fix.c */
+
+MPS_INTERNAL mps_res_t fix_serial(mps_ss_t ss, mps_addr_t *ref_io);
+MPS_INTERNAL mps_res_t fix_parallel(mps_ss_t ss, mps_addr_t *ref_io);
+MPS_INTERNAL mps_res_t fix_careful(mps_ss_t ss, mps_addr_t *ref_io);
+MPS_INTERNAL mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io);
+/* Fixes an exact reference, whatever rank is being scanned. */
+MPS_INTERNAL void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io);
+/* Keeps an object alive and in place. */
+MPS_INTERNAL void tracer_pin(struct tracer *tracer, mps_addr_t object);
+
+/* objects.c: calling the client's scanners. Ranges are by base pointers. */
+
+MPS_INTERNAL void tracer_scan_failed(mps_res_t res);
+/* Scans a gapless run of whole objects. */
+MPS_INTERNAL void tracer_scan_run(struct tracer *tracer, struct span *span, char *base,
+                                  char *limit);
+/* Scans part of one object, whose format has `scan_part`. */
+MPS_INTERNAL void tracer_scan_part(struct tracer *tracer, struct span *span, mps_addr_t object,
+                                   char *base, char *limit);
+MPS_INTERNAL void tracer_scan_object(struct tracer *tracer, mps_addr_t object);
+/* Whether parallel tracers must leave the span's objects alone. */
+MPS_INTERNAL bool span_needs_one_thread(const struct span *span);
+/* Scans the roots of a rank, with the pools whose objects are exact roots. If `findings` is not 0,
+ * scans only those whose last scan had one of them. */
+MPS_INTERNAL void tracer_scan_roots(struct tracer *tracer, mps_rank_t rank, unsigned findings);
+
+/* card_scan.c */
+
+/* Scans the live objects on the cards of a set, and empties it. Does not trace on from them. Stops
+ * early at the deadline. */
+MPS_INTERNAL void tracing_scan_cards(struct tracing *tracing, enum card_set set);
+/* The same, for one span. */
+MPS_INTERNAL void tracer_scan_span_cards(struct tracer *tracer, struct span *span,
+                                         enum card_set set);
+
+/* drain.c */
+
+/* Traces on until no work is left, and returns true; or until the deadline. */
+MPS_INTERNAL bool tracing_drain(struct tracing *tracing);
+MPS_INTERNAL bool tracing_has_expired(struct tracing *tracing);
+
+#endif

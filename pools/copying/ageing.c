@@ -1,0 +1,42 @@
+/* ageing.c: decides whether a span's survivors are copied or stay, and when they become old. */
+#include "policy/policy.h"
+#include "pools/copying/copying.h"
+
+mps_treatment_t ageing_treatment(struct span *span, struct ageing_terms terms)
+{
+    mps_pool_t pool = span->shown.pool;
+    const mps_advice_s advice = {.move_all = terms.move_all,
+                                 .keep_nursery = pool->history.keep_nursery && !terms.thorough,
+                                 .tenure_early = pool->history.tenure_early,
+                                 .sparse = policy_sparse(terms.thorough)};
+    const mps_treatment_t asked = pool->methods->condemn != NULL
+                                      ? pool->methods->condemn(&span->shown, &advice)
+                                      : MPS_TREAT_MARK_TENURE;
+    const bool tenure =
+        treatment_tenures(asked) || terms.tenure_all || span->shown.age + 1U >= MPS_AGE_OLD;
+    if ((asked == MPS_TREAT_EVACUATE || asked == MPS_TREAT_EVACUATE_TENURE) && span->movable &&
+        !span_is_mixed(span))
+        return tenure ? MPS_TREAT_EVACUATE_TENURE : MPS_TREAT_EVACUATE;
+    return tenure ? MPS_TREAT_MARK_TENURE : MPS_TREAT_MARK;
+}
+
+void ageing_learn(mps_pool_t pool)
+{
+    struct pool_history *const history = &pool->history;
+    const struct survival *const first = &pool->survival[0], *const second = &pool->survival[1];
+    if (first->condemned >= POLICY_LEAST_SAMPLE)
+        history->keep_nursery = policy_keep_nursery(
+            history->keep_nursery,
+            &(struct survival_sample){first->condemned, first->survived, first->shared});
+    /* Until sweeping ends, dead objects count as used. */
+    if (!pool->heap->sweeping)
+        history->fill_holes = policy_fill_holes(pool->held[MPS_AGE_OLD], pool->used[MPS_AGE_OLD]);
+    history->fill_holes &= history->keep_nursery;
+    if (history->tenure_early) {
+        history->tenure_early = policy_tenure_early(1, ++history->since_probe);
+    } else if (second->condemned >= POLICY_LEAST_SAMPLE) {
+        history->since_probe = 0;
+        history->tenure_early =
+            policy_tenure_early((double)second->survived / (double)second->condemned, 0);
+    }
+}
