@@ -28,14 +28,19 @@ static struct kit_name kit_stack_name = {"stack", 0}, kit_objects_name = {"objec
                        kit_atomic_blocks_name = {"atomic blocks", 0};
 
 /* Threads that race each intern the text, and either label will do. */
-void kit_give_name(mps_addr_t address, struct kit_name *name)
+mps_label_t kit_label_of(struct kit_name *name)
 {
     mps_label_t label = __atomic_load_n(&name->label, __ATOMIC_ACQUIRE);
     if (label == 0) {
         label = mps_telemetry_intern(name->text);
         __atomic_store_n(&name->label, label, __ATOMIC_RELEASE);
     }
-    mps_telemetry_label(address, label);
+    return label;
+}
+
+void kit_give_name(mps_addr_t address, struct kit_name *name)
+{
+    mps_telemetry_label(address, kit_label_of(name));
 }
 
 static struct kit_heap *kit_heap_of(mps_kit_t kit)

@@ -128,6 +128,7 @@ struct kit_name {
 };
 
 /* kit.c */
+MPS_INTERNAL mps_label_t kit_label_of(struct kit_name *name);
 MPS_INTERNAL void kit_give_name(mps_addr_t address, struct kit_name *name);
 
 /* The roots of one heap. All zero is an empty set. */

@@ -3,6 +3,8 @@
  * Each method writes only to the object that it is given, as MPS_KEY_FMT_PARALLEL requires. */
 #include "layout.h"
 
+#include "mpsinspect.h"
+
 /* Only their addresses matter. One stands for each tag, and the last for tables' entries. */
 static char kit_types[MPS_TAG_MAX + 2];
 #define KIT_ENTRIES_TYPE (&kit_types[MPS_TAG_MAX + 1])
@@ -231,7 +233,10 @@ static mps_res_t kit_block_scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
 MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena)
 {
     static struct kit_name entries_name = {"table entries", 0};
+    static struct kit_name tag_name = {"tag", 0};
     kit_give_name(KIT_ENTRIES_TYPE, &entries_name);
+    mps_telemetry_label_array(kit_types, MPS_TAG_MAX + 1, sizeof *kit_types,
+                              kit_label_of(&tag_name));
     mps_arg_s args[] = {{MPS_KEY_FMT_ALIGN, {.align = KIT_WORD}},
                         {MPS_KEY_FMT_HEADER_SIZE, {.size = KIT_WORD}},
                         {MPS_KEY_FMT_SCAN, {.fmt_scan = kit_scan}},

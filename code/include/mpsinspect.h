@@ -131,6 +131,11 @@ mps_res_t mps_arena_stats_print(mps_arena_t arena, FILE *stream);
  * as the process. Label 0 removes a name, and so does destroying the root or pool that bears it. */
 const char *mps_telemetry_name(mps_addr_t addr);
 
+/* Names a whole array, such as a table of types, whose elements are `stride` bytes apart. One that
+ * has no name of its own is then printed as the label and its index, as in "tag 7". A later call
+ * with the same `base` takes the place of this one, and label 0 ends it. */
+void mps_telemetry_label_array(mps_addr_t base, size_t count, size_t stride, mps_label_t label);
+
 /* The census */
 
 /* The objects of one type; or, where the format gives no type, the typeless objects of one pool. */

@@ -166,7 +166,8 @@ _mps_KIT_INLINE void mps_set(mps_kit_t kit, mps_value_t object, size_t index, mp
 mps_word_t mps_hash(mps_value_t value);
 
 /* Names the objects with that tag, in every heap of the process, for the census and the chains of
- * mpsinspect.h. The name is copied, and must be shorter than 256 bytes. */
+ * mpsinspect.h. The name is copied, and must be shorter than 256 bytes. Until then they are "tag 7"
+ * and so on. */
 void mps_tag_name(unsigned tag, const char *name);
 
 /* The `type` that mpsinspect.h reports for objects with that tag. */

@@ -29,6 +29,15 @@ typedef struct names_table {
 
 typedef _Atomic(names_table *) names_map;
 
+/* An array whose elements are known by a stem and their index. */
+typedef struct names_array {
+    struct names_array *next;
+    uintptr_t base;
+    size_t count, stride;
+    const char *stem; /* Null once the names have been taken away. */
+} names_array;
+
+static _Atomic(names_array *) names_arrays;
 static struct os_mutex names_lock = OS_MUTEX_UNLOCKED;
 static names_map names_by_label, names_by_address;
 static _Atomic mps_label_t names_last_label;
@@ -129,12 +138,53 @@ void names_forget(const void *address)
         (void)names_give(address, 0);
 }
 
+void mps_telemetry_label_array(mps_addr_t base, size_t count, size_t stride, mps_label_t label)
+{
+    if (stride == 0) {
+        mps_misuse(MPS_HERE,
+                   "mps_telemetry_label_array: the stride is 0. Pass the size of an element.");
+        return;
+    }
+    os_mutex_lock(&names_lock);
+    const char *const stem = names_find(names_by_label, label);
+    names_array *array = names_arrays;
+    while (array != NULL && array->base != (uintptr_t)base)
+        array = array->next;
+    if (array != NULL || (array = calloc(1, sizeof *array)) != NULL) {
+        const bool is_new = array->stride == 0;
+        *array = (names_array){is_new ? names_arrays : array->next, (uintptr_t)base, count, stride,
+                               stem};
+        if (is_new)
+            names_arrays = array;
+    }
+    os_mutex_unlock(&names_lock);
+}
+
+/* The stem of the array that has an element at that address, or null. */
+static const char *names_find_element(size_t *index_o, const void *address)
+{
+    const char *stem = NULL;
+    os_mutex_lock(&names_lock);
+    for (const names_array *array = names_arrays; array != NULL && !stem; array = array->next) {
+        const size_t offset = (uintptr_t)address - array->base;
+        *index_o = offset / array->stride;
+        if (*index_o < array->count && offset % array->stride == 0)
+            stem = array->stem;
+    }
+    os_mutex_unlock(&names_lock);
+    return stem;
+}
+
 struct description names_describe(const void *address, const char *kind)
 {
     struct description description;
-    const char *name = mps_telemetry_name((mps_addr_t)address);
+    size_t index = 0;
+    const char *const name = mps_telemetry_name((mps_addr_t)address);
+    const char *const stem = name == NULL ? names_find_element(&index, address) : NULL;
     if (name != NULL)
         (void)snprintf(description.text, sizeof description.text, "%s", name);
+    else if (stem != NULL)
+        (void)snprintf(description.text, sizeof description.text, "%.230s %zu", stem, index);
     else
         (void)snprintf(description.text, sizeof description.text, "%s%s%p", kind,
                        kind[0] != '\0' ? " " : "", address);

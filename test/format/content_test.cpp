@@ -1,4 +1,4 @@
-// content_test.cpp: tables keyed by content, resizing blocks, and roots in quantity.
+// content_test.cpp: tables keyed by content, resizing blocks, many roots, and plain words.
 #include "kit_fixture.h"
 
 #include <map>
@@ -158,6 +158,21 @@ TEST_F(Kit, ManyRootsCanBeRemovedInTheOrderThatTheyWereAdded)
     EXPECT_NE(place_of(values.back()), place);
     EXPECT_EQ(unbox(values.back()), 42);
     mps_kit_remove_root(kit, &values.back());
+}
+
+TEST_F(Kit, ATagWithNoNameIsPrintedAsItsNumberInTheCensusAndInChains)
+{
+    mps_tag_name(4001, "named");
+    root[1] = mps_new_record(kit, 4001, 1, 0, 0);
+    mps_set(kit, root[1], 0, mps_new_bytes(kit, MPS_TAG_MAX, nullptr, 8));
+    char text[2000] = {};
+    FILE *stream = fmemopen(text, sizeof text - 1, "w");
+    EXPECT_EQ(mps_arena_census_print(kit->arena, 0, stream), MPS_RES_OK);
+    EXPECT_EQ(mps_why_alive_print(kit->arena, mps_get(root[1], 0), stream), MPS_RES_OK);
+    (void)fclose(stream);
+    for (const char *words : {"  named\n", "  tag 4095\n", " tag 4095 0x"})
+        EXPECT_TRUE(support::mentions(text, words));
+    EXPECT_MISUSE("stride is 0", mps_telemetry_label_array(text, 1, 0, 0));
 }
 
 TEST_F(KitContent, MisuseIsReportedWithItsCause)
