@@ -135,6 +135,15 @@ mps_res_t mps_kit_add_conservative_root(mps_kit_t kit, const char *name, void *b
     return kit_add_area(kit, "mps_kit_add_conservative_root", name, base, size, mps_rank_ambig());
 }
 
+mps_res_t mps_kit_add_static_root(mps_kit_t kit, void *variable)
+{
+    mps_root_t made = NULL;
+    const mps_res_t res = mps_root_create_static(&made, kit->arena, variable);
+    if (res != MPS_RES_OK)
+        return res;
+    return kit_roots_add(kit, "mps_kit_add_static_root", "static data", variable, made);
+}
+
 void mps_kit_remove_root(mps_kit_t kit, void *base)
 {
     struct kit_roots *const roots = kit_roots_of(kit);

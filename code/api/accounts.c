@@ -40,6 +40,7 @@ mps_res_t mps_arena_commit_limit_set(mps_arena_t arena, size_t limit)
 {
     struct memory *const memory = &arena->heap.memory;
     arena_enter(arena, "mps_arena_commit_limit_set");
+    limit = settings_limit(&arena->settings, limit);
     const bool possible = limit >= memory_in_use(memory);
     if (possible) {
         memory->commit_limit = limit;

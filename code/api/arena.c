@@ -215,6 +215,8 @@ mps_res_t mps_arena_create_k(mps_arena_t *arena_o, mps_arena_class_t cls, mps_ar
 
     mps_arena_t arena = &mapping->arena;
     mps_res_t res = settings_parse(&arena->settings, os_setting("TIDEPOOL"));
+    options.commit_limit = settings_limit(&arena->settings, options.commit_limit);
+    options.pause_time = settings_pause_time(&arena->settings, options.pause_time);
     arena_init_memory(arena, cls->from_client, &options);
     arena_init_parts(mapping, options.pause_time);
     if (res == MPS_RES_OK)

@@ -7,8 +7,9 @@ static void control_set_state(mps_arena_t arena, enum arena_state state)
 {
     if (arena->state == ARENA_POSTMORTEM)
         return;
-    arena->state = state;
-    arena->heap.memory.clamped = state != ARENA_UNCLAMPED;
+    arena->release_awaited = state == ARENA_UNCLAMPED && arena->client_holds > 0;
+    arena->state = arena->release_awaited ? ARENA_CLAMPED : state;
+    arena->heap.memory.clamped = arena->state != ARENA_UNCLAMPED;
 }
 
 /* Runs a piece of work with the arena locked, unless collection has stopped for good. */
@@ -32,6 +33,29 @@ void mps_arena_release(mps_arena_t arena)
 {
     arena_enter(arena, "mps_arena_release");
     control_set_state(arena, ARENA_UNCLAMPED);
+    arena_leave(arena);
+}
+
+void mps_arena_hold(mps_arena_t arena)
+{
+    arena_enter(arena, "mps_arena_hold");
+    arena->client_holds++;
+    if (arena->state == ARENA_UNCLAMPED)
+        control_set_state(arena, ARENA_UNCLAMPED); /* Which now has to wait. */
+    arena_leave(arena);
+}
+
+/* Does the work that is due, or a program that allocates only under holds would never collect. */
+void mps_arena_unhold(mps_arena_t arena)
+{
+    arena_enter(arena, "mps_arena_unhold");
+    if (arena->client_holds == 0) {
+        mps_misuse(MPS_HERE, "mps_arena_unhold: the arena is not held. Call this just once for "
+                             "each mps_arena_hold.");
+    } else if (--arena->client_holds == 0 && arena->release_awaited) {
+        control_set_state(arena, ARENA_UNCLAMPED);
+        driver_poll(arena);
+    }
     arena_leave(arena);
 }
 
@@ -135,6 +159,7 @@ void mps_arena_pause_time_set(mps_arena_t arena, double pause_time)
         return;
     }
     arena_enter(arena, "mps_arena_pause_time_set");
+    pause_time = settings_pause_time(&arena->settings, pause_time);
     const bool shorter = pause_time < arena->schedule.pause_time;
     arena->schedule.pause_time = pause_time;
     if (shorter)

@@ -88,6 +88,18 @@ mps_res_t mps_root_create_area_tagged(mps_root_t *root_o, mps_arena_t arena, mps
     return root_add_area(root_o, arena, rank, model, true, "mps_root_create_area_tagged");
 }
 
+mps_res_t mps_root_create_static(mps_root_t *root_o, mps_arena_t arena, const void *variable)
+{
+    struct mps_root_s model = {.kind = ROOT_STATICS, .scan.area = mps_scan_area};
+    if (os_module_find(&model.module, variable))
+        return root_add(root_o, arena, RANK_AMBIGUOUS, model, false, "mps_root_create_static");
+    mps_misuse(MPS_HERE,
+               "mps_root_create_static: %p is not in static data. Pass the address of a static "
+               "variable that is not thread-local, or null for the main program's.",
+               variable);
+    return MPS_RES_PARAM;
+}
+
 static mps_res_t root_add_thread(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
                                  struct mps_root_s model, bool tagged, const char *call)
 {

@@ -17,6 +17,8 @@ enum arena_state { ARENA_UNCLAMPED, ARENA_CLAMPED, ARENA_PARKED, ARENA_POSTMORTE
 struct mps_arena_s {
     struct lock lock;
     enum arena_state state;
+    size_t client_holds;  /* Of mps_arena_hold. While there are any, it is never unclamped. */
+    bool release_awaited; /* It is clamped only because of them. */
     struct ring in_process;
     size_t format_count;
 

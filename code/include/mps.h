@@ -365,6 +365,12 @@ void mps_arena_park(mps_arena_t arena);
 /* Unclamps the arena. May collect before it returns. */
 void mps_arena_release(mps_arena_t arena);
 
+/* Hold collections off, and let them go on. These nest, across threads too: while any hold lasts,
+ * an unclamped arena acts as a clamped one, whoever releases it. As under a clamp, a call that asks
+ * for a collection still gets one. Ending the last hold may collect. */
+void mps_arena_hold(mps_arena_t arena);
+void mps_arena_unhold(mps_arena_t arena);
+
 /* Stops collection for ever, so that a debugger or a crash handler can read the heap. It does not
  * block on a thread that is already inside the library, as an assertion handler is. */
 void mps_arena_postmortem(mps_arena_t arena);
@@ -658,6 +664,12 @@ mps_res_t mps_root_create_area(mps_root_t *root_o, mps_arena_t arena, mps_rank_t
 mps_res_t mps_root_create_area_tagged(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
                                       mps_rm_t rm, void *base, void *limit, mps_area_scan_t scan,
                                       mps_word_t mask, mps_word_t pattern);
+
+/* An ambiguous root that is all the writable static data of one executable or shared library: the
+ * one that defines `variable`, which should be declared `static`, or for null the executable. It
+ * leaves out thread-local variables. It may overlap other roots, and makes a weak one strong.
+ * Destroy it before the library is unloaded. */
+mps_res_t mps_root_create_static(mps_root_t *root_o, mps_arena_t arena, const void *variable);
 
 /* An ambiguous root that is every word in a thread's registers, and in its stack up to but
  * excluding `cold`. That is a word-aligned address in a frame older than any that holds a

@@ -166,6 +166,13 @@ public:
     explicit attachment(mps_kit_t other) : owner(create(mps_kit_attach, other)) {}
 };
 
+// Holds collections off for as long as it lasts, as mps_arena_hold does.
+class hold : public owner<mps_arena_t, mps_arena_unhold>
+{
+public:
+    explicit hold(mps_arena_t home) noexcept : owner(home) { mps_arena_hold(home); }
+};
+
 // ---- Handles ----
 
 template <class T> class handle;

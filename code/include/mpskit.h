@@ -248,6 +248,10 @@ mps_res_t mps_kit_add_root(mps_kit_t kit, const char *name, mps_value_t *values,
 /* Makes a root of `size` bytes outside the heap, which act like a conservative block's. */
 mps_res_t mps_kit_add_conservative_root(mps_kit_t kit, const char *name, void *base, size_t size);
 
+/* Makes a conservative root of all the static variables of the executable, if `variable` is null,
+ * or of the shared library that defines it. See mps_root_create_static. `variable` is its base. */
+mps_res_t mps_kit_add_static_root(mps_kit_t kit, void *variable);
+
 /* Ends the root that was added at `base`, which must exist. Adding and removing take constant time
  * on average, in any order. */
 void mps_kit_remove_root(mps_kit_t kit, void *base);

@@ -1,100 +1,277 @@
-/* settings.c: reads the settings in the environment variable TIDEPOOL. */
+/* settings.c: reads the settings in the environment variable TIDEPOOL, as people type them.
+ *
+ * What could mean two things, such as a limit with no unit, is refused and never guessed. */
 #include "plinth/settings.h"
 
+#include "plinth/phrase.h"
+
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-/* Part of the variable's text. */
-struct settings_word {
-    const char *text;
-    size_t length;
+/* What a setting's field is, and so how its value is written. */
+enum setting_kind {
+    SETTING_SWITCH, /* A bool. */
+    SETTING_CHOICE, /* An enumeration, whose values are named in order by `choices`. */
+    SETTING_COUNT,  /* An unsigned. */
+    SETTING_NUMBER, /* A double. */
+    SETTING_SIZE,   /* A size_t, in bytes. */
+    SETTING_TIME,   /* A double, in seconds. */
+    SETTING_PATH    /* SETTINGS_PATH_SIZE chars. */
 };
 
-static bool settings_is(struct settings_word word, const char *text)
-{
-    return word.length == strlen(text) && memcmp(word.text, text, word.length) == 0;
-}
+struct setting {
+    const char *names; /* Between bars, in lower case and without joints. The first is shown. */
+    enum setting_kind kind;
+    size_t offset;
+    const char *advice; /* Finishes the sentence "NAME can be". */
+    const char *choices;
+    double least, most; /* The range of a quantity. */
+    double bare_unit;   /* The scale of a size that has no unit; 0 if that would be a guess. */
+    double on, off;     /* What a quantity is when switched on or off; 0 if it cannot be on. */
+    bool can_be_off;
+};
 
-static bool settings_number(size_t *number_o, struct settings_word word, size_t most)
-{
-    size_t number = 0;
-    for (size_t index = 0; index < word.length; index++) {
-        const char digit = word.text[index];
-        if (digit < '0' || digit > '9')
-            return false;
-        number = number * 10 + (size_t)(digit - '0');
-        if (number > most)
-            return false;
-    }
-    *number_o = number;
-    return word.length > 0;
-}
+#define SETTING(field) offsetof(struct settings, field)
 
-/* Returns null, or the choices that the user should have picked from. */
-static const char *settings_apply(struct settings *settings, struct settings_word name,
-                                  struct settings_word value)
+/* To add a setting: a row here, its field, and a row in manual/tuning.md. */
+static const struct setting settings_table[] = {
+    {"barrier", SETTING_CHOICE, SETTING(barrier), "auto, pages or rescan",
+     .choices = "auto|pages|rescan"},
+    {"threads", SETTING_COUNT, SETTING(threads), "a number from 1 to 256", .least = 1,
+     .most = SETTINGS_MOST_THREADS},
+    {"verify", SETTING_SWITCH, SETTING(verify), .advice = "1 or 0, on or off"},
+    {"stress", SETTING_SIZE, SETTING(stress), "a size such as 64K, a number of KiB, or 0 for none",
+     .most = (double)SIZE_CEILING, .bare_unit = KIB, .on = KIB, .can_be_off = true},
+    {"log", SETTING_SWITCH, SETTING(log), .advice = "1 or 0, on or off"},
+    {"trace", SETTING_PATH, SETTING(trace),
+     .advice = "a file name of up to 1023 bytes, in quotes if it has a comma"},
+    {"limit|memory|memorylimit|commitlimit", SETTING_SIZE, SETTING(limit),
+     "a size with its unit, such as 512M or 1.5G, or none", .least = 1,
+     .most = (double)SIZE_CEILING, .off = INFINITY, .can_be_off = true},
+    {"pause|pausetime", SETTING_TIME, SETTING(pause_time),
+     "a time with its unit, such as 500us, 10ms or 1.5s, or none", .most = INFINITY,
+     .off = INFINITY, .can_be_off = true},
+};
+
+static const char settings_on[] = "1|on|true|yes|y|enable|enabled";
+static const char settings_off[] = "0|off|false|no|n|disable|disabled|none|unlimited|inf|infinity";
+
+static const struct phrase_unit settings_no_units[] = {{"", 1}, {NULL, 0}};
+static const struct phrase_unit settings_size_units[] = {
+    {"b|byte|bytes", 1},     {"k|ki|kb|kib", 0x1p10}, {"m|mi|mb|mib", 0x1p20},
+    {"g|gi|gb|gib", 0x1p30}, {"t|ti|tb|tib", 0x1p40}, {NULL, 0}};
+/* In microseconds, which are exact, so that 10ms is just what the compiler makes of 0.01. The
+ * letter mu has two codes. */
+static const struct phrase_unit settings_time_units[] = {
+    {"us|usec|\xC2\xB5s|\xCE\xBCs|microsecond|microseconds", 1},
+    {"ms|msec|millisecond|milliseconds", 1e3},
+    {"s|sec|secs|second|seconds", 1e6},
+    {NULL, 0}};
+
+static const struct setting *settings_find(struct phrase name)
 {
-    size_t number;
-    if (settings_is(name, "barrier")) {
-        settings->barrier = settings_is(value, "pages")    ? BARRIER_PAGES
-                            : settings_is(value, "rescan") ? BARRIER_RESCAN
-                                                           : BARRIER_AUTO;
-        if (settings->barrier == BARRIER_AUTO && !settings_is(value, "auto"))
-            return "barrier can be auto, pages or rescan";
-    } else if (settings_is(name, "threads")) {
-        if (!settings_number(&number, value, SETTINGS_MOST_THREADS) || number == 0)
-            return "threads can be a number from 1 to 256";
-        settings->threads = (unsigned)number;
-    } else if (settings_is(name, "stress")) {
-        if (!settings_number(&number, value, SIZE_CEILING / KIB))
-            return "stress can be a number of KiB, or 0 for none";
-        settings->stress = number * KIB;
-    } else if (settings_is(name, "verify")) {
-        if (!settings_number(&number, value, 1))
-            return "verify can be 0 or 1";
-        settings->verify = number == 1;
-    } else if (settings_is(name, "log")) {
-        if (!settings_number(&number, value, 1))
-            return "log can be 0 or 1";
-        settings->log = number == 1;
-    } else if (settings_is(name, "trace")) {
-        if (value.length == 0 || value.length >= sizeof settings->trace)
-            return "trace can be a file name of up to 1023 bytes, with no comma";
-        memcpy(settings->trace, value.text, value.length);
-        settings->trace[value.length] = '\0';
-    } else {
-        return "the names are barrier, threads, verify, stress, log and trace";
-    }
+    for (size_t index = 0; index < LENGTH_OF(settings_table); index++)
+        if (phrase_choice(name, settings_table[index].names) >= 0)
+            return &settings_table[index];
     return NULL;
 }
 
-static struct settings_word settings_trim(const char *base, const char *limit)
+static const struct phrase_unit *settings_units(const struct setting *setting)
 {
-    while (base < limit && strchr(" \t\r\n", *base) != NULL)
-        base++;
-    while (base < limit && strchr(" \t\r\n", limit[-1]) != NULL)
-        limit--;
-    return (struct settings_word){base, (size_t)(limit - base)};
+    return setting->kind == SETTING_SIZE   ? settings_size_units
+           : setting->kind == SETTING_TIME ? settings_time_units
+                                           : settings_no_units;
+}
+
+/* Values */
+
+static bool settings_quantity(double *quantity_o, const struct setting *setting,
+                              struct phrase value)
+{
+    double number;
+    if (phrase_quantity(&number, value, settings_units(setting))) {
+        *quantity_o = setting->kind == SETTING_TIME ? number / 1e6 : number;
+    } else if (phrase_quantity(&number, value, settings_no_units)) {
+        *quantity_o = number * setting->bare_unit;
+        if (setting->bare_unit == 0)
+            return false;
+    } else {
+        const bool on = phrase_choice(value, settings_on) >= 0;
+        *quantity_o = on ? setting->on : setting->off;
+        return on ? setting->on != 0
+                  : setting->can_be_off && phrase_choice(value, settings_off) >= 0;
+    }
+    return *quantity_o >= setting->least && *quantity_o <= setting->most;
+}
+
+static bool settings_apply(struct settings *settings, const struct setting *setting,
+                           struct phrase value)
+{
+    void *const field = (char *)settings + setting->offset;
+    double quantity = 0;
+    switch (setting->kind) {
+    case SETTING_SWITCH:
+        *(bool *)field = phrase_choice(value, settings_on) >= 0;
+        return *(bool *)field || phrase_choice(value, settings_off) >= 0;
+    case SETTING_CHOICE: {
+        const int choice = phrase_choice(value, setting->choices);
+        memcpy(field, &choice, sizeof choice);
+        return choice >= 0;
+    }
+    case SETTING_COUNT:
+        if (!settings_quantity(&quantity, setting, value))
+            return false;
+        *(unsigned *)field = (unsigned)quantity;
+        return *(unsigned *)field == quantity;
+    case SETTING_SIZE:
+        if (!settings_quantity(&quantity, setting, value))
+            return false;
+        *(size_t *)field = quantity > setting->most ? SIZE_MAX : (size_t)quantity;
+        return true;
+    case SETTING_NUMBER:
+    case SETTING_TIME:
+        return settings_quantity(field, setting, value);
+    case SETTING_PATH:
+        if (phrase_length(value) == 0 || phrase_length(value) >= SETTINGS_PATH_SIZE)
+            return false;
+        memcpy(field, value.base, phrase_length(value));
+        ((char *)field)[phrase_length(value)] = '\0';
+        return true;
+    }
+    return false;
+}
+
+/* Where settings begin and end. Each function takes from the front of the text that is left. */
+
+static size_t settings_separator(struct phrase text)
+{
+    return text.base < text.limit && strchr(",;", *text.base) != NULL ? 1 : phrase_blank(text);
+}
+
+static void settings_skip(struct phrase *text_io, size_t (*length_of)(struct phrase))
+{
+    for (size_t length; (length = length_of(*text_io)) > 0;)
+        text_io->base += length;
+}
+
+/* Takes all up to a separator, or to one of the `stops`. */
+static struct phrase settings_take_word(struct phrase *text_io, const char *stops)
+{
+    const char *const base = text_io->base;
+    while (text_io->base < text_io->limit && settings_separator(*text_io) == 0 &&
+           strchr(stops, *text_io->base) == NULL)
+        text_io->base++;
+    return (struct phrase){base, text_io->base};
+}
+
+/* Takes a name, and the sign after it if there is one. */
+static struct phrase settings_take_name(bool *has_sign_o, struct phrase *text_io)
+{
+    const struct phrase name = settings_take_word(text_io, "=:");
+    struct phrase ahead = *text_io;
+    settings_skip(&ahead, phrase_blank);
+    *has_sign_o = ahead.base < ahead.limit && strchr("=:", *ahead.base) != NULL;
+    if (*has_sign_o)
+        text_io->base = ahead.base + 1;
+    return name;
+}
+
+/* Whether what comes next is no part of a file name. A misspelt setting is not, if it has an
+ * equals sign and could hardly be a path. */
+static bool settings_path_ends(struct phrase text)
+{
+    for (size_t length; (length = settings_separator(text)) > 0; text.base += length)
+        if (strchr(",\r\n", *text.base) != NULL)
+            return true;
+    bool has_sign;
+    const struct phrase name = settings_take_name(&has_sign, &text);
+    if (phrase_choice(name, "|#") >= 0 || settings_find(name) != NULL)
+        return true;
+    const bool has_equals = has_sign && text.base[-1] == '=';
+    settings_take_word(&text, "/\\.");
+    return has_equals && (text.base == text.limit || settings_separator(text) > 0);
+}
+
+static struct phrase settings_take_value(struct phrase *text_io, const struct setting *setting)
+{
+    struct phrase ahead = *text_io, value;
+    settings_skip(&ahead, phrase_blank);
+    const char *const end = phrase_quotation(&value, ahead);
+    if (end != NULL) {
+        text_io->base = end;
+        return value;
+    }
+    *text_io = ahead;
+    value = settings_take_word(text_io, "");
+    while (setting->kind == SETTING_PATH && !settings_path_ends(*text_io)) {
+        settings_skip(text_io, settings_separator);
+        value.limit = settings_take_word(text_io, "").limit;
+    }
+    ahead = *text_io;
+    settings_skip(&ahead, phrase_blank);
+    const struct phrase unit = settings_take_word(&ahead, "");
+    if (phrase_length(unit) > 0 && phrase_scale(unit, settings_units(setting)) != 0)
+        value.limit = text_io->base = unit.limit;
+    return value;
+}
+
+/* `setting` is null if it is the name that is wrong. */
+static mps_res_t settings_refuse(struct phrase culprit, const struct setting *setting)
+{
+    const size_t longest_shown = 200;
+    char advice[256] = "the names are";
+    if (setting != NULL)
+        (void)snprintf(advice, sizeof advice, "%.*s can be %s", (int)strcspn(setting->names, "|"),
+                       setting->names, setting->advice);
+    for (size_t index = 0; setting == NULL && index < LENGTH_OF(settings_table); index++) {
+        const char *const names = settings_table[index].names;
+        const size_t used = strlen(advice);
+        (void)snprintf(advice + used, sizeof advice - used, "%s %.*s",
+                       index == 0                               ? ""
+                       : index + 1 == LENGTH_OF(settings_table) ? " and"
+                                                                : ",",
+                       (int)strcspn(names, "|"), names);
+    }
+    const size_t length = size_min(phrase_length(culprit), strcspn(culprit.base, "\r\n"));
+    (void)fprintf(stderr, "Tidepool: cannot use \"%.*s\" in TIDEPOOL: %s.\n",
+                  (int)size_min(length, longest_shown), culprit.base, advice);
+    return MPS_RES_PARAM;
+}
+
+static mps_res_t settings_take(struct settings *settings, struct phrase *text_io)
+{
+    if (*text_io->base == '#') { /* A comment, from a file of settings. */
+        text_io->base += size_min(strcspn(text_io->base, "\r\n"), phrase_length(*text_io));
+        return MPS_RES_OK;
+    }
+    bool has_sign;
+    const struct phrase name = settings_take_name(&has_sign, text_io);
+    const struct setting *const setting = settings_find(name);
+    if (setting == NULL)
+        return settings_refuse((struct phrase){name.base, settings_take_word(text_io, "").limit},
+                               NULL);
+    static const char on[] = "on";
+    struct phrase value = {on, on + (setting->kind == SETTING_PATH ? 0 : strlen(on))};
+    if (has_sign)
+        value = settings_take_value(text_io, setting);
+    if (!settings_apply(settings, setting, value))
+        return settings_refuse(phrase_trim((struct phrase){name.base, text_io->base}), setting);
+    return MPS_RES_OK;
 }
 
 mps_res_t settings_parse(struct settings *settings_o, const char *text)
 {
-    memset(settings_o, 0, sizeof *settings_o);
-    while (text != NULL && *text != '\0') {
-        const char *const end = text + strcspn(text, ","), *const equals =
-                                                               text + strcspn(text, ",=");
-        const struct settings_word whole = settings_trim(text, end);
-        const char *const choices =
-            whole.length == 0 ? NULL
-                              : settings_apply(settings_o, settings_trim(text, equals),
-                                               settings_trim(equals + (equals < end), end));
-        if (choices != NULL) {
-            (void)fprintf(stderr, "Tidepool: cannot use \"%.*s\" in TIDEPOOL: %s.\n",
-                          (int)size_min(size_min(whole.length, strcspn(whole.text, "\r\n")), 200),
-                          whole.text, choices);
-            return MPS_RES_PARAM;
-        }
-        text = end + (*end == ',');
-    }
-    return MPS_RES_OK;
+    *settings_o = (struct settings){.pause_time = -1};
+    if (text == NULL)
+        return MPS_RES_OK;
+    /* An environment file, or Windows's `set`, leaves the quotes around the whole. */
+    struct phrase rest = phrase_trim((struct phrase){text, text + strlen(text)}), inside;
+    if (phrase_quotation(&inside, rest) == rest.limit)
+        rest = inside;
+    mps_res_t res = MPS_RES_OK;
+    for (settings_skip(&rest, settings_separator); rest.base < rest.limit && res == MPS_RES_OK;
+         settings_skip(&rest, settings_separator))
+        res = settings_take(settings_o, &rest);
+    return res;
 }

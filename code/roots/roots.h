@@ -6,6 +6,7 @@
 #ifndef ROOTS_ROOTS_H
 #define ROOTS_ROOTS_H
 
+#include "os/modules.h"
 #include "span/heap.h"
 
 struct mps_thr_s {
@@ -15,7 +16,7 @@ struct mps_thr_s {
     size_t root_count;
 };
 
-enum root_kind { ROOT_FUNCTION, ROOT_FORMATTED, ROOT_AREA, ROOT_THREAD };
+enum root_kind { ROOT_FUNCTION, ROOT_FORMATTED, ROOT_AREA, ROOT_THREAD, ROOT_STATICS };
 
 struct mps_root_s {
     mps_arena_t arena;
@@ -35,7 +36,10 @@ struct mps_root_s {
     };
     void *limit; /* For a thread, the cold end. */
     void *closure;
-    mps_scan_tag_s tag;
+    union {
+        mps_scan_tag_s tag;
+        struct os_module module; /* ROOT_STATICS */
+    };
 };
 
 struct world {
@@ -50,6 +54,7 @@ MPS_INTERNAL void world_check(struct world *world);
 
 /* Runs a root's scanner. The world is stopped. */
 MPS_INTERNAL mps_res_t root_scan(const struct world *world, mps_root_t root, mps_ss_t ss);
+MPS_INTERNAL mps_res_t root_scan_statics(const struct world *world, mps_root_t root, mps_ss_t ss);
 
 /* Calls `run` so that the calling thread's roots can be scanned meanwhile. The frames of `run`
  * are left out, so enter early: dead slots in deeper frames would keep garbage alive. Needs the

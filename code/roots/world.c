@@ -38,6 +38,8 @@ mps_res_t root_scan(const struct world *world, mps_root_t root, mps_ss_t ss)
         return root->scan.formatted(ss, root->base, root->limit);
     if (root->kind == ROOT_AREA)
         return root->scan.area(ss, root->base, root->limit, root->closure);
+    if (root->kind == ROOT_STATICS)
+        return root_scan_statics(world, root, ss);
     INVARIANT(world->hot != NULL);
     struct root_visit visit = {root, ss};
     return os_thread_visit(root->thread->thread, world->hot, root->limit, root_scan_stack, &visit);

@@ -10,3 +10,8 @@ foreach(program IN ITEMS keep_alive sample_scan)
     tidepool_add_program(${program} ${program}.c)
     add_test(NAME format.${program} COMMAND ${program})
 endforeach()
+
+add_library(static_library SHARED static_library.c)
+tidepool_add_program(static_roots static_roots.c LIBRARY mps-debug)
+target_link_libraries(static_roots PRIVATE static_library)
+add_test(NAME format.static_roots COMMAND static_roots)

@@ -155,6 +155,18 @@ TEST_F(Cxx, AShortageIsAnExceptionAndLosesNothing)
     EXPECT_EQ(table.size(), handles.size());
 }
 
+TEST_F(Cxx, AHoldLastsAsLongAsItsScope)
+{
+    reopen("stress=1");
+    {
+        const mps::hold hold(kit->arena);
+        for (int i = 0; i < 30000; i++)
+            box(i);
+        EXPECT_EQ(mps_collections(kit->arena), 0U);
+    }
+    EXPECT_EQ(mps_collections(kit->arena), 1U);
+}
+
 TEST_F(Cxx, MisuseIsReportedWithItsCause)
 {
     EXPECT_MISUSE("is empty", mps::handle<>().set(nullptr));
