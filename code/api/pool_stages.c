@@ -32,7 +32,7 @@ void mps_pool_reach(mps_pool_t pool, mps_addr_t object)
     tracer->findings = 0;
     tracer->source = SOURCE_ROOT;
     const mps_res_t res =
-        pool->format->scan(&tracer->scan.shown, object, pool->format->skip(object));
+        format_scan(pool->format, &tracer->scan.shown, object, format_skip(pool->format, object));
     tracer->source = SOURCE_OBJECT;
     if (res != MPS_RES_OK)
         tracer_scan_failed(res);

@@ -12,13 +12,15 @@ static size_t pool_record_size(mps_pool_class_t methods)
 /* The name of a format keyword that the class needs and the format lacks, or null. */
 static const char *pool_missing_method(mps_pool_t pool)
 {
-    if (pool->format->skip == NULL)
+    if (pool->format->layout != NULL)
+        return NULL;
+    if (pool->format->methods.skip == NULL)
         return "MPS_KEY_FMT_SKIP";
-    if (pool_has(pool, MPS_POOL_SCANNED) && pool->format->scan == NULL)
+    if (pool_has(pool, MPS_POOL_SCANNED) && pool->format->methods.scan == NULL)
         return "MPS_KEY_FMT_SCAN";
-    if (pool_has(pool, MPS_POOL_MOVING) && pool->format->forward == NULL)
+    if (pool_has(pool, MPS_POOL_MOVING) && pool->format->methods.forward == NULL)
         return "MPS_KEY_FMT_FWD";
-    if (pool_has(pool, MPS_POOL_MOVING) && pool->format->is_forwarded == NULL)
+    if (pool_has(pool, MPS_POOL_MOVING) && pool->format->methods.is_forwarded == NULL)
         return "MPS_KEY_FMT_ISFWD";
     return NULL;
 }

@@ -25,8 +25,8 @@ static mps_res_t pinning_look_at_run(void *base, void *limit, void *closure)
 {
     struct pinning *const pinning = closure;
     const size_t header = span_header_size(pinning->span);
-    return pinning->span->format->scan(&pinning->look.scan.shown, (char *)base + header,
-                                       (char *)limit + header);
+    return format_scan(pinning->span->format, &pinning->look.scan.shown, (char *)base + header,
+                       (char *)limit + header);
 }
 
 static void pinning_look_at_span(struct span *span, void *closure)
@@ -46,7 +46,7 @@ void pinning_apply(struct collector *collector, bool full)
         return;
     struct pinning pinning = {.heap = collector->heap};
     look_init(&pinning.look, pinning_visit);
-    pinning.look.rank = RANK_AMBIGUOUS;
+    pinning.look.scan.rank = RANK_AMBIGUOUS;
     /* Scanners write back what passes the filter, so pass no more than the trace will. */
     pinning.look.scan.shown._mps_zones = collector->tracing->tracers->scan.shown._mps_zones;
     pinning.look.scan.shown._mps_zone_mask = ZONE_COUNT - 1;

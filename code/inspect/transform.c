@@ -192,7 +192,7 @@ static mps_res_t transform_rewrite_object(struct span *span, mps_addr_t object, 
     pass->changed = false;
     (void)look_at_object(&pass->look, span, object);
     if (pass->changed)
-        span_remember(span, object, span->format->skip(object));
+        span_remember(span, object, format_skip(span->format, object));
     return MPS_RES_OK;
 }
 

@@ -43,7 +43,7 @@ static mps_res_t walk_scan_area(struct walk_areas *walk, struct span *span, void
                                 void *limit)
 {
     span_remember(span, first, limit);
-    walk->look.rank = span->shown.rank;
+    walk->look.scan.rank = span->shown.rank;
     return walk->scan(&walk->look.scan.shown, first, limit, walk->closure);
 }
 
@@ -59,7 +59,7 @@ static mps_res_t walk_scan_object(struct span *span, mps_addr_t object, void *cl
 {
     struct walk_areas *const walk = closure;
     dependent_before_walk(walk->pool, object);
-    return walk_scan_area(walk, span, object, walk->pool->format->skip(object));
+    return walk_scan_area(walk, span, object, format_skip(walk->pool->format, object));
 }
 
 mps_res_t mps_pool_walk(mps_pool_t pool, mps_area_scan_t scan_area, void *closure)

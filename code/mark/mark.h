@@ -9,7 +9,7 @@ static inline char *tracer_end_object(struct tracer *tracer, struct span *span, 
 {
     if (span_is_large_object(span))
         return span->dense + span_header_size(span);
-    char *const limit = span->format->skip(object);
+    char *const limit = format_skip(span->format, object);
     span_set_end(span, limit, tracer_is_parallel(tracer));
     return limit;
 }

@@ -14,7 +14,7 @@
 #define MARK_TRACER_H
 
 #include "barrier/barrier.h"
-#include "mark/scan.h"
+#include "base/scan.h"
 #include "roots/roots.h"
 
 #define TRACER_LIMIT SETTINGS_MOST_THREADS
@@ -195,7 +195,7 @@ static inline bool tracer_is_parallel(const struct tracer *tracer)
 /* Whether the span's objects can be scanned in parts. */
 static inline bool span_has_parts(const struct span *span)
 {
-    return span->format->scan_part != NULL && !span->shown.pool->setup.has_dependents;
+    return format_has_parts(span->format) && !span->shown.pool->setup.has_dependents;
 }
 
 /* batch.c */

@@ -21,14 +21,14 @@ static mps_res_t census_count_object(struct span *span, mps_addr_t object, void 
 {
     const mps_pool_t pool = span->shown.pool;
     const struct mps_fmt_s *format = pool->format;
-    const mps_addr_t type = format->class_of != NULL ? format->class_of(object) : NULL;
+    const mps_addr_t type = format_type_of(format, object);
     const void *key = type != NULL ? type : pool;
     const roster_place place = roster_find(rows, key);
     struct census_row *row = place != 0 ? roster_at(rows, place) : roster_add(rows, key);
     if (row == NULL)
         return MPS_RES_MEMORY;
     row->entry.objects++;
-    row->entry.bytes += (size_t)((char *)format->skip(object) - (char *)object);
+    row->entry.bytes += (size_t)(format_skip(format, object) - (char *)object);
     if (census_draw(pool->arena->observer, row->entry.objects)) {
         row->class_name = pool->methods->name;
         row->entry.type = type;

@@ -334,11 +334,22 @@ static mps_link_s search_link(const struct search *search, roster_place place)
     mps_link_s link = {.edge = node->edge, .other = node->other, .object = (void *)node->address};
     link.pool = arena_span_of(search->arena, link.object)->shown.pool;
     const struct mps_fmt_s *format = link.pool->format;
-    link.type = format->class_of != NULL ? format->class_of(link.object) : NULL;
-    link.size = (size_t)((char *)format->skip(link.object) - (char *)link.object);
+    link.type = format_type_of(format, link.object);
+    link.size = (size_t)(format_skip(format, link.object) - (char *)link.object);
     if (node->parent != 0 && search_previous(search, place) == 0)
         link.root = (mps_root_t)search_node_at(search, node->parent)->address;
     return link;
+}
+
+/* Null unless the link before has a layout, and itself refers to this one. */
+static const char *search_field_name(const struct search *search, roster_place place)
+{
+    const roster_place previous = search_previous(search, place);
+    if (previous == 0)
+        return NULL;
+    void *const holder = (void *)search_node_at(search, previous)->address;
+    return format_field_name(arena_span_of(search->arena, holder)->shown.pool->format, holder,
+                             (void *)search_node_at(search, place)->address);
 }
 
 static void search_store_chain(const struct search *search, struct retainers *chain)
@@ -354,8 +365,10 @@ static void search_store_chain(const struct search *search, struct retainers *ch
             continue;
         const size_t index = position < chain->head ? position : position - omitted;
         const mps_link_s link = chain->links[index] = search_link(search, place);
-        if (chain->class_names != NULL)
+        if (chain->class_names != NULL) {
             chain->class_names[index] = link.pool->methods->name;
+            chain->field_names[index] = search_field_name(search, place);
+        }
         if (link.root != NULL) {
             chain->on_stack = link.root->kind == ROOT_THREAD;
             chain->on_own_stack = search_is_own_stack(link.root);

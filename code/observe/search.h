@@ -9,6 +9,7 @@
 struct retainers {
     mps_link_s *links;
     const char **class_names; /* Null, or room for the class of each link's pool. */
+    const char **field_names; /* If so, also for the field of the link before that holds each. */
     size_t head, tail;
     size_t length;     /* Of the whole chain. */
     bool on_stack;     /* Its root is a thread's, */

@@ -30,7 +30,8 @@ static void why_print_root(FILE *stream, const struct retainers *chain)
     (void)fprintf(stream, "  root %s%s\n", names_describe(chain->links[0].root, "").text, note);
 }
 
-static void why_print_link(FILE *stream, const mps_link_s *link, const char *class_name)
+static void why_print_link(FILE *stream, const mps_link_s *link, const char *class_name,
+                           const char *field_name)
 {
     static const struct {
         const char *holder, *other;
@@ -45,7 +46,10 @@ static void why_print_link(FILE *stream, const mps_link_s *link, const char *cla
         [MPS_EDGE_FINALIZATION] = {"pending finalization holds", NULL},
         [MPS_EDGE_UNCOLLECTED] = {"uncollected pool holds", NULL},
         [MPS_EDGE_MOURNING] = {"mourning for its losses holds", NULL}};
-    (void)fprintf(stream, "  -> %s %s %p, %s in pool %s", phrases[link->edge].holder,
+    (void)fputs("  -> ", stream);
+    if (field_name != NULL)
+        (void)fprintf(stream, "in %s, ", field_name);
+    (void)fprintf(stream, "%s %s %p, %s in pool %s", phrases[link->edge].holder,
                   link->type != NULL ? names_describe(link->type, "type").text : "object",
                   link->object, words_size(link->size).text,
                   names_describe(link->pool, class_name).text);
@@ -63,7 +67,7 @@ static void why_print_chain(FILE *stream, const struct retainers *chain, mps_add
     for (size_t i = 0; i < size_min(chain->length, WHY_ROOM); i++) {
         if (i == WHY_HEAD && chain->length > WHY_ROOM)
             (void)fprintf(stream, "  ... %zu more ...\n", chain->length - WHY_ROOM);
-        why_print_link(stream, &chain->links[i], chain->class_names[i]);
+        why_print_link(stream, &chain->links[i], chain->class_names[i], chain->field_names[i]);
     }
 }
 
@@ -71,9 +75,12 @@ static void why_print_chain(FILE *stream, const struct retainers *chain, mps_add
 static mps_res_t why_tell(mps_arena_t arena, mps_addr_t address, FILE *stream)
 {
     mps_link_s links[WHY_ROOM] = {0};
-    const char *class_names[WHY_ROOM] = {0};
-    struct retainers chain = {
-        .links = links, .class_names = class_names, .head = WHY_HEAD, .tail = WHY_TAIL};
+    const char *class_names[WHY_ROOM] = {0}, *field_names[WHY_ROOM] = {0};
+    struct retainers chain = {.links = links,
+                              .class_names = class_names,
+                              .field_names = field_names,
+                              .head = WHY_HEAD,
+                              .tail = WHY_TAIL};
     const mps_res_t res = search_for_retainers(&chain, arena, address);
     arena_leave(arena);
 

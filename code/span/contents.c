@@ -153,7 +153,7 @@ bool span_find_object(struct range *object_o, struct span *span, const char *add
     const bool may_divide = !span->large && !(span_is_recorded(span) &&
                                               (span->bits[first / 64].starts & bit_at(first)));
     for (;;) {
-        char *const limit = (char *)span->format->skip(base + header) - header;
+        char *const limit = format_skip(span->format, base + header) - header;
         if (limit <= base || limit > span->shown.limit)
             return false; /* The format is wrong, which TIDEPOOL=verify=1 reports. */
         if (address < limit) {
@@ -229,10 +229,10 @@ void span_examine_large(struct span *span)
         return;
     const size_t header = span_header_size(span);
     span->contents = CONTENTS_LARGE_OBJECT;
-    if ((char *)span->format->skip(span->origin) - header >= span->dense)
+    if (format_skip(span->format, span->origin) - header >= span->dense)
         return;
     for (char *base = span->shown.base; base < span->dense;) {
-        char *const limit = (char *)span->format->skip(base + header) - header;
+        char *const limit = format_skip(span->format, base + header) - header;
         if (limit <= base || limit > span->dense)
             break;
         span_record(span, base, limit);

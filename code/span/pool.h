@@ -1,4 +1,4 @@
-/* pool.h: formats, chains and pools, as the library sees them.
+/* pool.h: chains and pools, as the library sees them.
  *
  * Invariants, verified by pool_check:
  *   accounted  A pool's `total`, `held` and `used` are the sums over its spans.
@@ -6,22 +6,8 @@
 #ifndef SPAN_POOL_H
 #define SPAN_POOL_H
 
+#include "span/format.h"
 #include "span/span.h"
-
-struct mps_fmt_s {
-    mps_fmt_scan_t scan;
-    mps_fmt_skip_t skip;
-    mps_fmt_isfwd_t is_forwarded;
-    mps_fmt_fwd_t forward;
-    mps_fmt_scan_part_t scan_part;
-    size_t header_size;
-    mps_align_t alignment;
-    mps_fmt_pad_t pad;
-    mps_fmt_class_t class_of;
-    bool parallel, barrier;
-    mps_arena_t arena;
-    size_t pool_count;
-};
 
 /* All young objects are collected together, so a chain only says when. */
 struct mps_chain_s {

@@ -26,7 +26,7 @@ static mps_res_t walk_run(void *base, void *limit, void *closure)
     struct span *const span = heap_span_of(walk->pool->heap, base);
     char *const end = (char *)limit + format->header_size;
     for (char *object = (char *)base + format->header_size, *next; object < end; object = next) {
-        next = format->skip(object);
+        next = format_skip(format, object);
         if (next <= object || next > end) {
             mps_misuse(MPS_HERE,
                        "a heap walk: the skip method gives %p for the object %p in the %s pool %p, "

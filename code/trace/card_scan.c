@@ -23,7 +23,8 @@ static bool card_scan_part(struct card_scan *scan, struct range piece, char *fro
 {
     struct span *const span = scan->span;
     char *const object = piece.base + span_header_size(span);
-    if ((char *)span->format->skip(object) - object != piece.limit - piece.base)
+    if (format_skip(span->format, object) - object != piece.limit - piece.base ||
+        format_is_indivisible(span->format, object))
         return false;
     tracer_scan_part(scan->tracer, span, object, from > piece.base ? from : piece.base,
                      to < piece.limit ? to : piece.limit);
@@ -51,7 +52,7 @@ static void card_scan_runs(struct card_scan *scan, char *from, char *to)
     struct range run;
     while (from < to && span_find_run(&run, span, scan->marked, from, to)) {
         char *const next = run.limit;
-        if (span->format->scan_part != NULL && !scan->marked && span_has_parts(span))
+        if (format_has_parts(span->format) && !scan->marked && span_has_parts(span))
             card_scan_overhangs(scan, &run, from, to);
         if (run.base < run.limit) {
             tracer_scan_run(scan->tracer, span, run.base, run.limit);
@@ -69,7 +70,8 @@ static void card_scan_range(struct card_scan *scan, char *from, char *to)
     if (from >= to)
         return;
     scan->tracer->scanned_cards += (size_t)(to - from);
-    if (span_is_large_object(span) && span_has_parts(span)) {
+    if (span_is_large_object(span) && span_has_parts(span) &&
+        !format_is_indivisible(span->format, span->origin)) {
         tracer_scan_part(scan->tracer, span, span->origin, from, to);
     } else if (span_is_large_object(span) || !(span_is_recorded(span) || scan->marked)) {
         tracer_scan_run(scan->tracer, span, span->shown.base, scan->limit);

@@ -42,7 +42,8 @@ static NEVER_INLINE void drain_large_object(struct tracer *tracer, struct span *
         tracer->marked += (size_t)(span->dense - span->shown.base);
     if (!span->scanned)
         return;
-    if (!span_has_parts(span) || span->shown.rank == RANK_WEAK ||
+    if (!span_has_parts(span) || format_is_indivisible(span->format, span->origin) ||
+        span->shown.rank == RANK_WEAK ||
         (tracer_is_parallel(tracer) && span_needs_one_thread(span))) {
         tracer_scan_run(tracer, span, span->shown.base, span->dense);
         return;
@@ -63,7 +64,7 @@ ALWAYS_INLINE size_t drain_scan(struct tracer *tracer, struct span *span, char *
 {
     const struct mps_fmt_s *const format = span->format;
     if (LIKELY(span->plain && (!tracer->suspending || drain_is_writable(span)))) {
-        const mps_res_t res = format->scan(&tracer->scan.shown, object, limit);
+        const mps_res_t res = format_scan(format, &tracer->scan.shown, object, limit);
         if (UNLIKELY(res != MPS_RES_OK))
             tracer_scan_failed(res);
         tracer_end_scan(tracer, span, object - format->header_size, limit - format->header_size);
@@ -112,7 +113,7 @@ ALWAYS_INLINE size_t drain_marked(struct tracer *tracer, struct work work, struc
         drain_large_object(tracer, span);
         return span->scanned ? DRAIN_STEP_OBJECTS : 1;
     }
-    char *const limit = span->format->skip(work.object);
+    char *const limit = format_skip(span->format, work.object);
     if (ends != NULL)
         drain_add_end(ends, span, limit);
     else

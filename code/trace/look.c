@@ -16,10 +16,10 @@ static mps_res_t look_fix_slot(struct scan_state *scan, struct slot *slot)
 static UNSANITIZED mps_res_t look_fix(mps_ss_t ss, mps_addr_t *ref_io)
 {
     struct look *const look = look_from(scan_state_from(ss));
-    struct slot slot = {.kind = look->rank == RANK_WEAK ? SLOT_WEAK : SLOT_EXACT,
+    struct slot slot = {.kind = look->scan.rank == RANK_WEAK ? SLOT_WEAK : SLOT_EXACT,
                         .first_io = ref_io};
     mps_addr_t word;
-    if (look->rank == RANK_AMBIGUOUS) {
+    if (look->scan.rank == RANK_AMBIGUOUS) {
         word = os_valgrind_vouch(*(_mps_any_pointer_t *)ref_io);
         slot = (struct slot){.kind = SLOT_AMBIGUOUS, .first_io = &word};
     }
@@ -28,15 +28,15 @@ static UNSANITIZED mps_res_t look_fix(mps_ss_t ss, mps_addr_t *ref_io)
 
 static void look_hush(const struct look *look, bool hush)
 {
-    if (look->rank == RANK_AMBIGUOUS)
+    if (look->scan.rank == RANK_AMBIGUOUS)
         os_valgrind_hush(hush);
 }
 
 void look_init(struct look *look, mps_res_t (*visit)(struct look *, struct slot *))
 {
     static const unsigned char everything = 1;
-    *look = (struct look){
-        .scan = {{&everything, 0, look_fix}, look_fix_slot}, .visit = visit, .rank = RANK_EXACT};
+    *look = (struct look){.scan = {{&everything, 0, look_fix}, look_fix_slot, RANK_EXACT},
+                          .visit = visit};
 }
 
 mps_res_t look_at_object(struct look *look, struct span *span, mps_addr_t object)
@@ -44,17 +44,18 @@ mps_res_t look_at_object(struct look *look, struct span *span, mps_addr_t object
     mps_pool_t pool = span->shown.pool;
     if (!pool_has(pool, MPS_POOL_SCANNED))
         return MPS_RES_OK;
-    look->rank = span->collected ? span->shown.rank : RANK_EXACT;
+    look->scan.rank = span->collected ? span->shown.rank : RANK_EXACT;
     (void)dependent_of(pool, object);
     look_hush(look, true);
-    const mps_res_t res = span->format->scan(&look->scan.shown, object, span->format->skip(object));
+    const mps_res_t res =
+        format_scan(span->format, &look->scan.shown, object, format_skip(span->format, object));
     look_hush(look, false);
     return res;
 }
 
 mps_res_t look_at_root(struct look *look, const struct world *world, mps_root_t root)
 {
-    look->rank = root->rank;
+    look->scan.rank = root->rank;
     look_hush(look, true);
     const mps_res_t res = root_scan(world, root, &look->scan.shown);
     look_hush(look, false);

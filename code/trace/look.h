@@ -2,15 +2,15 @@
 #ifndef TRACE_LOOK_H
 #define TRACE_LOOK_H
 
-#include "mark/scan.h"
+#include "base/scan.h"
 #include "roots/roots.h"
+#include "span/span.h"
 
 /* A scan state that shows every slot to a visitor, whatever it holds, and itself changes nothing.
  * Pass &look->scan.shown to a scanner, or use the functions below. Embed it to carry more. */
 struct look {
     struct scan_state scan;
     mps_res_t (*visit)(struct look *look, struct slot *slot);
-    mps_rank_t rank; /* Of what is being scanned. */
 };
 
 MPS_INTERNAL void look_init(struct look *look, mps_res_t (*visit)(struct look *, struct slot *));

@@ -33,10 +33,10 @@ static void objects_scan_singly(struct tracer *tracer, struct span *span, char *
     mps_pool_t pool = span->shown.pool;
     const size_t header = span_header_size(span);
     while (base < limit) {
-        char *const object = base + header, *const next = span->format->skip(object);
+        char *const object = base + header, *const next = format_skip(span->format, object);
         char *const dependent = dependent_of(pool, object);
         tracer->holder = object;
-        const mps_res_t res = span->format->scan(&tracer->scan.shown, object, next);
+        const mps_res_t res = format_scan(span->format, &tracer->scan.shown, object, next);
         if (res != MPS_RES_OK)
             tracer_scan_failed(res);
         if (dependent != NULL)
@@ -64,7 +64,7 @@ void tracer_scan_run(struct tracer *tracer, struct span *span, char *base, char 
     if (LIKELY(span->plain)) {
         const size_t header = span->format->header_size;
         const mps_res_t res =
-            span->format->scan(&tracer->scan.shown, base + header, limit + header);
+            format_scan(span->format, &tracer->scan.shown, base + header, limit + header);
         if (UNLIKELY(res != MPS_RES_OK))
             tracer_scan_failed(res);
         tracer_end_scan(tracer, span, base, limit);
@@ -90,8 +90,8 @@ void tracer_scan_part(struct tracer *tracer, struct span *span, mps_addr_t objec
     tracer_set_rank(tracer, span->shown.rank);
     const size_t word = sizeof(mps_word_t);
     const mps_res_t res =
-        span->format->scan_part(&tracer->scan.shown, object, base - (uintptr_t)base % word,
-                                limit + -(uintptr_t)limit % word);
+        format_scan_part(span->format, &tracer->scan.shown, object, base - (uintptr_t)base % word,
+                         limit + -(uintptr_t)limit % word);
     if (res != MPS_RES_OK)
         tracer_scan_failed(res);
     tracer_set_rank(tracer, RANK_EXACT);
@@ -104,7 +104,7 @@ void tracer_scan_object(struct tracer *tracer, mps_addr_t object)
     const size_t header = span_header_size(span);
     if (span->scanned)
         tracer_scan_run(tracer, span, (char *)object - header,
-                        (char *)span->format->skip(object) - header);
+                        format_skip(span->format, object) - header);
 }
 
 struct objects_root_pool {
@@ -116,8 +116,8 @@ static mps_res_t objects_scan_root_run(void *base, void *limit, void *closure)
 {
     const struct objects_root_pool *const pool = closure;
     const size_t header = pool->format->header_size;
-    return pool->format->scan(&pool->tracer->scan.shown, (char *)base + header,
-                              (char *)limit + header);
+    return format_scan(pool->format, &pool->tracer->scan.shown, (char *)base + header,
+                       (char *)limit + header);
 }
 
 static uint8_t objects_end_root(struct tracer *tracer, mps_res_t res)

@@ -127,6 +127,7 @@ static mps_res_t tracers_fix_nothing(mps_ss_t ss, mps_addr_t *ref_io)
 void tracer_set_rank(struct tracer *tracer, mps_rank_t rank)
 {
     const bool was_ambiguous = tracer->scan.shown._mps_fix == fix_ambiguous;
+    tracer->scan.rank = rank;
     tracer->scan.shown._mps_fix = rank == RANK_WEAK            ? tracer->tracing->hook.fix_weak_rank
                                   : tracer->mode == MODE_JUDGE ? tracers_fix_nothing
                                   : rank == RANK_AMBIGUOUS     ? fix_ambiguous

@@ -41,7 +41,7 @@ static mps_res_t atlas_add_run(void *first, void *last, void *closure)
         if (known_limit > (char *)last)
             known_limit = last;
         const size_t size =
-            (uintptr_t)span->format->skip(base + header) - (uintptr_t)(base + header);
+            (uintptr_t)format_skip(span->format, base + header) - (uintptr_t)(base + header);
         if (size == 0 || size > (size_t)(known_limit - base) ||
             (size & (span->format->alignment - 1)) != 0) {
             mps_misuse(MPS_HERE,

@@ -52,6 +52,15 @@ MPS_INTERNAL unsigned char *atlas_find(const struct atlas *atlas, const void *ob
 /* Tries out a moving pool's pad method, which collections do not need. */
 MPS_INTERNAL bool verify_padding(mps_pool_t pool);
 
+/* layouts.c. The format has a layout. */
+
+/* Checks the first object of a block that has been committed. */
+MPS_INTERNAL bool verify_declared_object(mps_pool_t pool, char *base, size_t size,
+                                         bool may_be_several);
+/* Reports an object for holding `value`, by kind and field. The fault carries on from "which". */
+MPS_INTERNAL void verify_blame_declared(const struct span *span, mps_addr_t object,
+                                        mps_addr_t value, const char *when, const char *fault);
+
 /* references.c */
 
 /* Checks the roots and all that they reach, `after` a collection or before one. */

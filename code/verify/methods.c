@@ -7,7 +7,7 @@
 
 static size_t verify_size_of(const struct mps_fmt_s *format, mps_addr_t object)
 {
-    return (uintptr_t)format->skip(object) - (uintptr_t)object;
+    return (uintptr_t)format_skip(format, object) - (uintptr_t)object;
 }
 
 /* Whether the block is a gapless run of objects. A wrong size makes `skip` meet garbage here, which
@@ -45,6 +45,9 @@ void verify_commit(mps_pool_t pool, void *base, size_t size)
                    VERIFY_NAMING(object, pool));
         return;
     }
+    if (format->layout != NULL &&
+        !verify_declared_object(pool, base, size, size >= VERIFY_LEAST_REWRITTEN))
+        return;
     const size_t skipped = verify_size_of(format, object);
     if (skipped != size && !verify_was_rewritten(format, base, size))
         mps_misuse(MPS_HERE,
@@ -52,7 +55,7 @@ void verify_commit(mps_pool_t pool, void *base, size_t size)
                    ", but %zu were reserved. Either the two round or count the header differently, "
                    "or what skip reads was left uninitialized or has been overwritten.",
                    skipped, VERIFY_NAMING(object, pool), size);
-    else if (pool_has(pool, MPS_POOL_MOVING) && format->is_forwarded(object) != NULL)
+    else if (pool_has(pool, MPS_POOL_MOVING) && format_is_forwarded(format, object) != NULL)
         mps_misuse(MPS_HERE,
                    "verify: the isfwd method takes " VERIFY_OBJECT
                    " for a forwarding object, though it is new. It must return null for all that "
@@ -64,7 +67,7 @@ void verify_forward(struct span *span, mps_addr_t object, mps_addr_t copy, size_
 {
     const struct mps_fmt_s *const format = span->format;
     mps_pool_t pool = span->shown.pool;
-    mps_addr_t recorded = format->is_forwarded(object);
+    mps_addr_t recorded = format_is_forwarded(format, object);
     if (recorded != copy)
         mps_misuse(
             MPS_HERE,
@@ -85,7 +88,7 @@ static bool verify_one_padding(mps_pool_t pool, char *base, size_t size)
     mps_fmt_t format = pool->format;
     char *const padding = base + format->header_size;
     poison_reserved(base, 2 * size);
-    format->pad(base, size);
+    format->methods.pad(base, size);
     if (!poison_is_untouched(base + size, base + 2 * size)) {
         mps_misuse(
             MPS_HERE,
@@ -112,7 +115,7 @@ bool verify_padding(mps_pool_t pool)
 {
     _Alignas(VERIFY_PADDING_ROOM / 4) char room[VERIFY_PADDING_ROOM];
     const size_t unit = pool->format->alignment;
-    if (pool->format->pad == NULL || unit > VERIFY_PADDING_ROOM / 4)
+    if (pool->format->methods.pad == NULL || unit > VERIFY_PADDING_ROOM / 4)
         return true;
     for (size_t size = unit; size <= sizeof room / 2; size += size < 4 * unit ? unit : size)
         if (!verify_one_padding(pool, room, size))

@@ -40,6 +40,8 @@ static void verify_blame(struct verify_trace *trace, mps_addr_t value, const cha
     if (trace->root != NULL)
         mps_misuse(MPS_HERE, "verify: %sthe root %p holds %p, which %s", when, (void *)trace->root,
                    value, fault);
+    else if (trace->span->format->layout != NULL)
+        verify_blame_declared(trace->span, trace->object, value, when, fault);
     else
         mps_misuse(MPS_HERE, "verify: %s" VERIFY_OBJECT " holds %p, which %s", when,
                    VERIFY_NAMING(trace->object, trace->span->shown.pool), value, fault);
@@ -195,8 +197,8 @@ static bool verify_is_covered(struct verify_trace *trace, struct range object)
         while (card < object.limit && verify_is_noted(trace, card))
             card += CARD_SIZE;
         trace->look.visit = verify_noted_slot;
-        (void)span->format->scan_part(&trace->look.scan.shown, trace->object, first,
-                                      card < object.limit ? card : object.limit);
+        (void)format_scan_part(span->format, &trace->look.scan.shown, trace->object, first,
+                               card < object.limit ? card : object.limit);
         trace->look.visit = verify_slot;
     }
     return false;
@@ -227,6 +229,11 @@ static const char *verify_judge_word(const struct verify_trace *trace, mps_addr_
         const bool safe = (flags & ATLAS_REACHED) && (!span->movable || (flags & ATLAS_HELD));
         if (safe || trace->after)
             return NULL;
+        if (trace->span->format->layout != NULL &&
+            format_view(trace->span->format, trace->object).kind->scan == NULL)
+            return "is the address of an object that may move or die, but the layout does not make "
+                   "it a reference. Most likely it lacks a field, or a tag among its values. If "
+                   "the word is no longer in use, clear it.";
         return "is the address of an object that may move or die, but the scan method does not fix "
                "it. Most likely scan misses a reference. If the word is no longer in use, clear "
                "it.";
@@ -242,7 +249,7 @@ static void verify_words(struct verify_trace *trace)
 {
     const size_t header = span_header_size(trace->span);
     const struct range object = {(char *)trace->object - header,
-                                 (char *)trace->span->format->skip(trace->object) - header};
+                                 format_skip(trace->span->format, trace->object) - header};
     const bool covered = verify_is_covered(trace, object);
     char *next = object.base + -(uintptr_t)object.base % sizeof(mps_word_t);
     for (mps_word_t word; next + sizeof word <= object.limit; next += sizeof word) {

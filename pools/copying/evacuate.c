@@ -42,7 +42,7 @@ ALWAYS_INLINE void evacuate_queue(struct tracer *tracer, struct span *span, char
 ALWAYS_INLINE char *evacuate_copy(struct tracer *tracer, struct span *span, char *object)
 {
     const struct mps_fmt_s *const format = span->format;
-    const size_t size = (size_t)((char *)format->skip(object) - object);
+    const size_t size = (size_t)(format_skip(format, object) - object);
     struct promotion_buffer *buffer = span->promotion_buffers + DESTINATION_COUNT * tracer->index;
     if (UNLIKELY(size >= VECTOR_SIZE))
         buffer += buffer->sorts;
@@ -57,7 +57,7 @@ ALWAYS_INLINE char *evacuate_copy(struct tracer *tracer, struct span *span, char
     evacuate_bytes(base, object - format->header_size, size);
     if (buffer->destination != TO_YOUNG)
         span_record(buffer->span, base, base + size);
-    format->forward(object, copy);
+    format_forward(format, object, copy);
     if (UNLIKELY(tracer->verifying))
         tracer->heap->verifier->forward(span, object, copy, size);
     if (buffer->scanned)
@@ -75,7 +75,7 @@ ALWAYS_INLINE char *evacuate_where(struct span *span, char *object)
 {
     if (UNLIKELY(LOAD_RELAXED(span->reached)) && span_is_marked(span, object))
         return object;
-    return span->format->is_forwarded(object);
+    return format_is_forwarded(span->format, object);
 }
 
 ALWAYS_INLINE mps_res_t evacuate(struct tracer *tracer, struct span *span, mps_addr_t *ref_io,

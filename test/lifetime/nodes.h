@@ -5,6 +5,7 @@
 #ifndef LIFETIME_NODES_H
 #define LIFETIME_NODES_H
 
+#include "declared.h"
 #include "model.h"
 
 #include "heap.h"
@@ -45,6 +46,12 @@ public:
     static size_t size_for(size_t count, size_t stride)
     {
         return test_size_for(count * stride, sizeof(Layout) + count);
+    }
+
+    // The offset in the block of the first slot's role.
+    static size_t roles_offset(size_t count, size_t stride)
+    {
+        return sizeof(test_block_s) + count * stride * sizeof(mps_word_t) + sizeof(Layout);
     }
 
     // Formats `base` as a node whose slots are null.
@@ -162,11 +169,17 @@ public:
     mps_pool_t pools[HOMES] = {};
     mps_ap_t points[HOMES] = {};
 
-    explicit NodeHeap(support::Options options = {}, bool tenure = false)
+    // If the format is to be declared, `declare` gives each node its kind.
+    explicit NodeHeap(support::Options options = {}, bool tenure = false,
+                      const std::function<void(Declaration &)> &declare = {})
         : Heap(without_amc(std::move(options)))
     {
         mps_arena_park(arena);
-        create_format();
+        if (test_format.declared != 0)
+            declare_format(declare);
+        else
+            create_format();
+        on_close([this_format = node_format] { mps_fmt_destroy(this_format); });
         const auto open_pool = [&](Home home, mps_pool_class_t pool_class,
                                    support::Keywords keywords = {}) {
             keywords.push_back(KEYWORD(MPS_KEY_FORMAT, node_format));
@@ -356,7 +369,14 @@ private:
             keywords.push_back(KEYWORD(MPS_KEY_FMT_SCAN_PART, node_scan_part));
         require(mps_fmt_create_k(&node_format, arena, support::terminated(keywords)),
                 "mps_fmt_create_k");
-        on_close([this_format = node_format] { mps_fmt_destroy(this_format); });
+    }
+
+    void declare_format(const std::function<void(Declaration &)> &declare)
+    {
+        Declaration declaration;
+        declare(declaration);
+        const mps_layout_s layout = declaration.finish();
+        require(test_layout_create(&node_format, arena, &layout), "mps_fmt_create_layout");
     }
 };
 

@@ -43,7 +43,9 @@ class Replay
 public:
     // With `narrate`, says on stderr what each step does before doing it.
     Replay(const Script &script, Tally &tally, bool narrate)
-        : script(script), rules(script.rules), heap(options_for(script), script.tenure),
+        : script(script), rules(script.rules),
+          heap(options_for(script), script.tenure,
+               [&](Declaration &kinds) { declare_nodes(script, kinds); }),
           tally(tally), narrate(narrate)
     {
         for (const mps_message_type_t type : posting_order())
@@ -70,6 +72,7 @@ public:
             std::to_string(script.format.header) + ", alignment " +
             std::to_string(script.format.alignment) + ", settings \"" + script.settings + "\"" +
             (script.format.barrier != 0 ? ", cards" : "") +
+            (script.format.declared != 0 ? ", declared" : "") +
             (script.format.scan_part != 0 ? ", scan_part" : "") +
             (script.format.parallel != 0 ? ", parallel" : "") + (script.tenure ? ", tenure" : "") +
             (script.sliced ? ", sliced" : "") + (script.watched ? ", watched" : "") +
@@ -105,6 +108,25 @@ private:
         if (script.sliced)
             options.arena_keywords = {KEYWORD(MPS_KEY_PAUSE_TIME, 0.0)};
         return options;
+    }
+
+    static void declare_nodes(const Script &script, Declaration &kinds)
+    {
+        const bool markers =
+            std::any_of(script.steps.begin(), script.steps.end(),
+                        [](const Step &step) { return step.action == Action::MARKER; });
+        for (const Step &step : script.steps) {
+            if (step.action != Action::MAKE)
+                continue;
+            const bool strong = std::all_of(step.slots.begin(), step.slots.end(),
+                                            [](const Slot &slot) { return slot.role == STRONG; });
+            if (markers && !strong)
+                kinds.add_by_methods(step.name, node_scan,
+                                     script.format.scan_part != 0 ? node_scan_part : nullptr);
+            else if (step.number != WEAK_RANK)
+                kinds.add(step.name, step.slots, step.stride,
+                          NodeView::roles_offset(step.slots.size(), step.stride));
+        }
     }
 
     void say(const std::string &text) const

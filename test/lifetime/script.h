@@ -114,6 +114,7 @@ private:
         script.tenure = one_in(8);
         script.sliced = one_in(3);
         script.watched = script.sliced || one_in(4);
+        script.format.declared = one_in(3) ? 1 : 0;
     }
 
     void choose_features()

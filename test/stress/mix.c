@@ -63,7 +63,9 @@ static command_s random_command(random_s *random)
     choose(&command, random, " --threads=", "1|1 --no-stack|2|2|3|6");
     choose(&command, random, " --live=", "256|2048|8192");
     choose_pools(&command, random);
-    choose(&command, random, " --header=", "|||4|8|16|24");
+    choose(&command, random, " --",
+           "||header=4|header=8|header=16|header=24|declared|declared|declared --header=8|declared "
+           "--header=24");
     choose(&command, random, " --align=", "|||16|64");
     choose(&command, random, " --tag=", "|2");
     choose(&command, random, " --", "|parallel");

@@ -31,6 +31,7 @@ static const number_option_s number_options[] = {
     {"--parallel", FIELD(parallel), "promise MPS_KEY_FMT_PARALLEL"},
     {"--barrier", FIELD(barrier), "promise MPS_KEY_FMT_BARRIER"},
     {"--scan-part", FIELD(scan_part), "supply MPS_KEY_FMT_SCAN_PART"},
+    {"--declared", FIELD(declared), "declare a layout in place of the methods"},
     {"--ambiguous-rank", FIELD(ambiguous_rank), "give some AMS objects that rank"},
     {"--dependents", FIELD(dependents), "give AWL objects dependents"},
     {"--control", FIELD(control), "also collect, step, start collections, clamp, park and walk"},
@@ -124,6 +125,8 @@ const char *options_conflict(const options_s *options)
         return "--no-stack needs --threads=1";
     if (options->header % 4 != 0)
         return "--header is a multiple of 4";
+    if (options->declared && options->header % 8 != 0)
+        return "with --declared, --header is a multiple of 8";
     if (options->align < 8 || (options->align & (options->align - 1)) != 0)
         return "--align is a power of two, at least 8";
     if (options->tag != 0 && options->tag != 2)

@@ -123,7 +123,8 @@ void world_create(const options_s *options)
                                   .tag = options->tag,
                                   .parallel = options->parallel != 0,
                                   .barrier = options->barrier != 0,
-                                  .scan_part = options->scan_part != 0};
+                                  .scan_part = options->scan_part != 0,
+                                  .declared = options->declared != 0};
     create_arena(options);
     require(test_format_create(&world.format, world.arena), "mps_fmt_create_k");
     if (options->generations != 0)

@@ -11,6 +11,9 @@
 #define TEST_FORMAT_H
 
 #include "mps.h"
+#include "mpslayout.h"
+
+#include <string.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -34,10 +37,11 @@ typedef struct test_format_s {
     mps_word_t tag;   /* 0 or 2. */
     mps_bool_t parallel, barrier, scan_part;
     void (*on_scan)(mps_addr_t object); /* If set, told of each real object that is scanned. */
+    mps_bool_t declared; /* It is a layout, with no methods. `header` is then whole words. */
 } test_format_s;
 
 /* Weak, so that every file that includes this header shares the one definition. */
-__attribute__((weak)) test_format_s test_format = {0, sizeof(mps_word_t), 0, 0, 0, 0, NULL};
+__attribute__((weak)) test_format_s test_format = {0, sizeof(mps_word_t), 0, 0, 0, 0, NULL, 0};
 
 enum { TEST_KIND_BITS = 2, TEST_SLOT_BITS = 24 };
 
@@ -239,10 +243,78 @@ static inline void test_pad(mps_addr_t base, size_t size)
     *(mps_word_t *)base = test_descriptor(TEST_PADDING, 0, size);
 }
 
-/* Creates a format with every method, as test_format describes it. */
+/* The same objects as a layout, which points into this structure. */
+typedef struct test_layout_s {
+    mps_layout_s layout;
+    mps_kind_s kinds[2];   /* By test_kind_t. */
+    mps_field_s fields[3]; /* All the slots; then the even ones, and the odd. */
+    mps_number_s odd_one;
+} test_layout_s;
+
+static inline void test_layout_describe(test_layout_s *it)
+{
+    const long base = -(long)test_format.header;
+    memset(it, 0, sizeof *it);
+    for (int i = 0; i < 3; i++) {
+        mps_field_s *const field = &it->fields[i];
+        field->name = i < 2 ? "slots" : "weak slots";
+        field->offset = base + (long)sizeof(test_block_s);
+        field->count.at = base;
+        field->count.shift = TEST_KIND_BITS + (i > 0);
+        field->count.width = TEST_SLOT_BITS - (i > 0);
+        field->stride.plus = i > 0 ? 2 * (long)sizeof(mps_word_t) : 0;
+        field->bitmap.plus = i;
+    }
+    it->odd_one = it->fields[0].count;
+    it->odd_one.width = 1;
+    it->fields[1].count.next = &it->odd_one;
+    it->fields[2].strength = MPS_FIELD_WEAK;
+    for (int i = 0; i < 2; i++) {
+        mps_kind_s *const kind = &it->kinds[i];
+        kind->name = i == TEST_PLAIN ? "plain" : "half weak";
+        kind->tag = (mps_word_t)i;
+        kind->size.at = base;
+        kind->size.shift = TEST_KIND_BITS + TEST_SLOT_BITS;
+        kind->size.width = 64 - kind->size.shift;
+        kind->fields = it->fields + i;
+        kind->field_count = 1 + (size_t)i;
+    }
+    it->layout.kinds = it->kinds;
+    it->layout.kind_count = 2;
+    it->layout.tag.at = base;
+    it->layout.tag.width = TEST_KIND_BITS;
+    it->layout.spare_mask = it->layout.spare = TEST_FORWARDING; /* And so TEST_PADDING too. */
+    it->layout.values.tag_mask = 3;
+    it->layout.values.tags[0] = test_format.tag;
+    it->layout.values.tag_count = 1;
+    it->layout.alignment = test_format.alignment;
+    it->layout.header_size = test_format.header;
+}
+
+/* Creates a format from a layout, with the promises of test_format. */
+static inline mps_res_t test_layout_create(mps_fmt_t *format_o, mps_arena_t arena,
+                                           const mps_layout_s *layout)
+{
+    mps_res_t res;
+    MPS_ARGS_BEGIN(args)
+    {
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_PARALLEL, test_format.parallel);
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_BARRIER, test_format.barrier);
+        res = mps_fmt_create_layout(format_o, arena, layout, args);
+    }
+    MPS_ARGS_END(args);
+    return res;
+}
+
+/* Creates a format as test_format describes it: declared, or with every method. */
 static inline mps_res_t test_format_create(mps_fmt_t *format_o, mps_arena_t arena)
 {
     mps_res_t res;
+    if (test_format.declared) {
+        test_layout_s description;
+        test_layout_describe(&description);
+        return test_layout_create(format_o, arena, &description.layout);
+    }
     MPS_ARGS_BEGIN(args)
     {
         MPS_ARGS_ADD(args, MPS_KEY_FMT_ALIGN, test_format.alignment);

@@ -1,6 +1,7 @@
 /* An ordinary client of the MPS interface, with every setting at its default.
  *   -DCOOPERATIVE  makes the three promises of a format: parallel, barrier, scan in parts
  *   -DNON_MOVING   puts scanned objects in a mark-sweep pool instead of a copying one
+ *   -DDESCRIBED    leaves `format_create` to described.h
  * PAUSE_MS in the environment sets the pause time. */
 #include <mps.h>
 #include <mpsavm.h>
@@ -31,6 +32,7 @@ static void must(mps_res_t res, const char *what)
     }
 }
 
+#ifndef DESCRIBED
 static mps_addr_t format_skip(mps_addr_t base)
 {
     return (char *)base + bytes_of(base);
@@ -88,6 +90,29 @@ static void format_pad(mps_addr_t base, size_t bytes)
     ((object *)base)->header = header_of(KIND_PADDING, 0, bytes / sizeof(uintptr_t));
 }
 
+static mps_res_t format_create(mps_fmt_t *format_o, mps_arena_t home)
+{
+    mps_res_t res;
+    MPS_ARGS_BEGIN(args)
+    {
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_ALIGN, sizeof(uintptr_t));
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_SCAN, format_scan);
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_SKIP, format_skip);
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_FWD, format_forward);
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_ISFWD, format_is_forwarded);
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_PAD, format_pad);
+#ifdef COOPERATIVE
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_PARALLEL, 1);
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_BARRIER, 1);
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_SCAN_PART, format_scan_part);
+#endif
+        res = mps_fmt_create_k(format_o, home, args);
+    }
+    MPS_ARGS_END(args);
+    return res;
+}
+#endif
+
 static mps_pool_t new_pool(mps_pool_class_t pool_class, mps_fmt_t format)
 {
     mps_pool_t pool;
@@ -104,22 +129,7 @@ static void heap_start(void)
 {
     mps_fmt_t format;
     must(mps_arena_create_k(&arena, mps_arena_class_vm(), mps_args_none), "mps_arena_create_k");
-    MPS_ARGS_BEGIN(args)
-    {
-        MPS_ARGS_ADD(args, MPS_KEY_FMT_ALIGN, sizeof(uintptr_t));
-        MPS_ARGS_ADD(args, MPS_KEY_FMT_SCAN, format_scan);
-        MPS_ARGS_ADD(args, MPS_KEY_FMT_SKIP, format_skip);
-        MPS_ARGS_ADD(args, MPS_KEY_FMT_FWD, format_forward);
-        MPS_ARGS_ADD(args, MPS_KEY_FMT_ISFWD, format_is_forwarded);
-        MPS_ARGS_ADD(args, MPS_KEY_FMT_PAD, format_pad);
-#ifdef COOPERATIVE
-        MPS_ARGS_ADD(args, MPS_KEY_FMT_PARALLEL, 1);
-        MPS_ARGS_ADD(args, MPS_KEY_FMT_BARRIER, 1);
-        MPS_ARGS_ADD(args, MPS_KEY_FMT_SCAN_PART, format_scan_part);
-#endif
-        must(mps_fmt_create_k(&format, arena, args), "mps_fmt_create_k");
-    }
-    MPS_ARGS_END(args);
+    must(format_create(&format, arena), "creating the format");
     scanned_pool = new_pool(SCANNED_CLASS, format);
     leaf_pool = new_pool(mps_class_amcz(), format);
     weak_pool = new_pool(mps_class_awl(), format);

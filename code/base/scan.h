@@ -1,8 +1,8 @@
 /* scan.h: what lies behind an mps_ss_t. */
-#ifndef MARK_SCAN_H
-#define MARK_SCAN_H
+#ifndef BASE_SCAN_H
+#define BASE_SCAN_H
 
-#include "span/span.h"
+#include "base/base.h"
 
 /* How a reference, or a pair of them, came to be fixed. */
 enum slot_kind {
@@ -28,11 +28,18 @@ struct scan_state {
     struct mps_ss_s shown;
     /* Serves mps_fix_weak and its kin. */
     mps_res_t (*fix_slot)(struct scan_state *scan, struct slot *slot);
+    mps_rank_t rank; /* Of what is being scanned. */
 };
 
 static inline struct scan_state *scan_state_from(mps_ss_t ss)
 {
     return CONTAINER_OF(ss, struct scan_state, shown);
+}
+
+/* Fixes a weak slot, or a pair. */
+static inline mps_res_t scan_fix_slot(mps_ss_t ss, struct slot *slot)
+{
+    return scan_state_from(ss)->fix_slot(scan_state_from(ss), slot);
 }
 
 #endif

@@ -1,0 +1,309 @@
+/* compile.c: turns a client's description into the tables of layout.h, in one piece of memory. */
+#include "layout/description.h"
+
+/* Objects with higher tags are matched by a search. */
+#define COMPILE_MOST_TABLED_TAGS ((mps_word_t)1024)
+
+struct compiler {
+    const mps_layout_s *description;
+    struct layout *layout;
+    char *free; /* Parts are taken from here, in whole words. */
+};
+
+/* Room */
+
+static size_t compile_tabled_tags(const mps_layout_s *description)
+{
+    mps_word_t highest = 0;
+    for (size_t index = 0; index < description->kind_count; index++) {
+        const mps_kind_s *const kind = &description->kinds[index];
+        highest = size_max(highest, description_last(kind->tag, kind->last_tag));
+    }
+    return size_min(highest, COMPILE_MOST_TABLED_TAGS - 1) + 1;
+}
+
+static size_t compile_name_room(const char *name)
+{
+    return size_align_up(strlen(name) + 1, LAYOUT_WORD);
+}
+
+/* For the numbers that it points to. */
+static size_t compile_number_room(const mps_number_s *number)
+{
+    size_t size = 0;
+    if (number->times != NULL)
+        size += sizeof(struct layout_number) + compile_number_room(number->times);
+    if (number->next != NULL)
+        size += sizeof(struct layout_number) + compile_number_room(number->next);
+    return size;
+}
+
+size_t layout_compiled_size(const mps_layout_s *description)
+{
+    size_t size = sizeof(struct layout) + description->kind_count * sizeof(struct layout_kind) +
+                  compile_tabled_tags(description) * sizeof(struct layout_kind *) +
+                  compile_number_room(&description->class_address);
+    for (size_t index = 0; index < description->kind_count; index++) {
+        const mps_kind_s *const kind = &description->kinds[index];
+        size += compile_name_room(kind->name) + compile_number_room(&kind->size) +
+                compile_number_room(description_class(description, kind));
+        for (size_t place = 0; place < kind->field_count; place++) {
+            const mps_field_s *const field = &kind->fields[place];
+            size += sizeof(struct layout_field) + compile_name_room(field->name) +
+                    compile_number_room(&field->count) + compile_number_room(&field->first) +
+                    compile_number_room(&field->stride) +
+                    (field->values != NULL ? sizeof(struct layout_values) : 0);
+        }
+    }
+    return size_align_up(size, CACHE_LINE);
+}
+
+static void *compile_take(struct compiler *compiler, size_t size)
+{
+    compiler->free += size;
+    return compiler->free - size;
+}
+
+static const char *compile_name(struct compiler *compiler, const char *name)
+{
+    return memcpy(compile_take(compiler, compile_name_room(name)), name, strlen(name) + 1);
+}
+
+/* Numbers, values and fields */
+
+/* Constants are gathered into the first term. Returns whether it reads the class. */
+static bool compile_number(struct layout_number *number_o, struct compiler *compiler,
+                           const mps_number_s *number)
+{
+    struct layout_number *term = NULL;
+    bool has_class = false;
+    for (; number != NULL; number = number->next) {
+        number_o->plus += (mps_word_t)number->plus;
+        if (number->width == 0)
+            continue;
+        struct layout_number *const previous = term;
+        term = previous == NULL ? number_o : compile_take(compiler, sizeof *term);
+        if (previous != NULL)
+            previous->next = term;
+        term->mask = description_mask(number);
+        term->shift = (uint8_t)description_shift(number);
+        term->scale = number->scale != 0 ? (mps_word_t)number->scale : 1;
+        term->offset = (int32_t)description_word(number);
+        if (number->in == MPS_IN_OBJECT) {
+            term->offset += (int32_t)compiler->description->header_size;
+            term->place = term->offset == 0 ? LAYOUT_HEADER : LAYOUT_BLOCK;
+        } else {
+            term->place = number->in == MPS_IN_CLASS ? LAYOUT_CLASS : LAYOUT_TRAILER;
+        }
+        has_class |= term->place == LAYOUT_CLASS;
+        if (number->times != NULL) {
+            struct layout_number *const factor = compile_take(compiler, sizeof *factor);
+            has_class |= compile_number(factor, compiler, number->times);
+            term->times = factor;
+        }
+    }
+    return has_class;
+}
+
+static void compile_values(struct layout_values *values_o, const mps_values_s *values)
+{
+    mps_word_t varying = 0;
+    for (size_t index = 0; index < values->tag_count; index++) {
+        values_o->tags[index] = values->tags[index];
+        varying |= values->tags[index] ^ values->tags[0];
+    }
+    values_o->tag_mask = values->tag_mask;
+    values_o->common_mask = values->tag_mask & ~varying;
+    values_o->common = values_o->tags[0] & ~varying;
+    values_o->address_mask = ~(values->tag_mask | values->flag_mask);
+    values_o->splat = values->splat;
+    /* Tags are distinct, so this many are every combination of the bits that vary. */
+    const bool complete = bit_count(varying) < 8 && values->tag_count == bit_at(bit_count(varying));
+    values_o->tag_count = complete ? 0 : values->tag_count;
+}
+
+static bool compile_field(struct layout_field *field_o, struct compiler *compiler,
+                          const mps_field_s *field)
+{
+    bool has_class = compile_number(&field_o->count, compiler, &field->count);
+    has_class |= compile_number(&field_o->first, compiler, &field->first);
+    has_class |= compile_number(&field_o->stride, compiler, &field->stride);
+    has_class |= compile_number(&field_o->bitmap, compiler, &field->bitmap);
+    if (description_is_absent(&field->count))
+        field_o->count.plus = 1;
+    if (description_is_constant(&field->stride))
+        field_o->stride.plus = (mps_word_t)description_stride(field);
+    field_o->values = &compiler->layout->values;
+    if (field->values != NULL) {
+        struct layout_values *const values = compile_take(compiler, sizeof *values);
+        compile_values(values, field->values);
+        field_o->values = values;
+    }
+    field_o->name = compile_name(compiler, field->name);
+    field_o->offset = (size_t)description_start(field) + compiler->description->header_size;
+    field_o->partner = description_partner(field);
+    field_o->strength = (uint8_t)field->strength;
+    field_o->to_end = description_is_to_end(field);
+    field_o->dense = description_is_absent(&field->bitmap) && !description_is_pair(field);
+    return has_class;
+}
+
+/* Simple objects */
+
+/* Whether the term reads the word that the kind's simple objects are decoded from. */
+static bool compile_is_in_word(const struct layout_number *term, const struct layout_simple *simple)
+{
+    return (term->place == LAYOUT_HEADER || term->place == LAYOUT_BLOCK) &&
+           (uint32_t)term->offset == simple->word;
+}
+
+/* Adds the bits of some terms to a guard. False if any lies elsewhere. */
+static bool compile_guard(mps_word_t *guard_io, const struct layout_simple *simple,
+                          const struct layout_number *term)
+{
+    for (; term != NULL && term->place != LAYOUT_NOWHERE; term = term->next) {
+        if (!compile_is_in_word(term, simple))
+            return false;
+        *guard_io |= term->mask << term->shift;
+    }
+    return true;
+}
+
+/* Expresses number * unit + extra, as long as the guard's bits are clear. False if it cannot. */
+static bool compile_bits(struct layout_bits *bits_o, mps_word_t *guard_io,
+                         const struct layout_simple *simple, const struct layout_number *number,
+                         size_t unit, size_t extra)
+{
+    const mps_word_t plus = number->plus * unit + extra, scale = number->scale * unit;
+    if (plus > INT32_MAX)
+        return false;
+    *bits_o = (struct layout_bits){.plus = (int32_t)plus};
+    if (number->place == LAYOUT_NOWHERE)
+        return true;
+    if (!compile_is_in_word(number, simple) || !size_is_power_of_two(scale) ||
+        number->times != NULL)
+        return false;
+    bits_o->rotation = (number->shift - bit_lowest(scale)) % 64;
+    bits_o->mask = number->mask << bit_lowest(scale);
+    return compile_guard(guard_io, simple, number->next);
+}
+
+/* Extends the run of slots by a field that is strong and follows it. False if it is not that. */
+static bool compile_extend_run(struct layout_simple *simple, const struct layout *layout,
+                               const struct layout_field *field)
+{
+    if (field->strength != MPS_FIELD_STRONG || !field->dense || field->values != &layout->values ||
+        field->first.place != LAYOUT_NOWHERE || field->stride.place != LAYOUT_NOWHERE ||
+        simple->slots.mask != 0 || simple->slots.plus == INT32_MAX)
+        return false;
+    const size_t stride = field->stride.plus, before = (size_t)simple->slots.plus;
+    const size_t start = field->offset + field->first.plus * stride;
+    if (start > INT32_MAX || (before != 0 && start != simple->first_slot + before))
+        return false;
+    struct layout_simple extended = *simple;
+    extended.first_slot = (uint32_t)(start - before);
+    if (field->to_end) {
+        /* The run is cut short at the end of the block, so the whole size will do as its length. */
+        extended.slots = simple->size;
+        extended.slots.plus = (int32_t)size_max((size_t)simple->size.plus, layout->min_size);
+        extended.slots_guard |= simple->size_guard;
+        if (stride != LAYOUT_WORD || layout->min_size > INT32_MAX)
+            return false;
+        if (extended.slots.mask == 0)
+            extended.slots.plus = INT32_MAX;
+    } else if (!compile_bits(&extended.slots, &extended.slots_guard, simple, &field->count, stride,
+                             before)) {
+        return false;
+    }
+    *simple = extended;
+    return true;
+}
+
+static void compile_simple(struct layout_kind *kind, const struct layout *layout)
+{
+    struct layout_simple *const simple = &kind->simple;
+    const struct layout_number *source = &kind->size;
+    for (size_t index = 0; source->place == LAYOUT_NOWHERE && index < kind->field_count; index++)
+        source = &kind->fields[index].count;
+    simple->word = source->place == LAYOUT_BLOCK ? (uint32_t)source->offset : 0;
+    simple->has_size = compile_bits(&simple->size, &simple->size_guard, simple, &kind->size, 1,
+                                    ~layout->size_mask);
+    simple->has_slots = simple->has_size && kind->scan == NULL;
+    for (size_t index = 0; index < kind->field_count && simple->has_slots; index++) {
+        const struct layout_field *const field = &kind->fields[index];
+        /* Any other field must be empty, which it is if the bits of its count are clear. */
+        if (!compile_extend_run(simple, layout, field))
+            simple->has_slots = field->count.plus == 0 &&
+                                compile_guard(&simple->slots_guard, simple, &field->count);
+    }
+    if (simple->has_slots)
+        simple->size_guard |= simple->slots_guard;
+}
+
+/* Kinds and the whole */
+
+static void compile_kind(struct layout_kind *kind_o, struct compiler *compiler,
+                         const mps_kind_s *kind)
+{
+    struct layout_field *const fields = compile_take(compiler, kind->field_count * sizeof *fields);
+    kind_o->has_class = compile_number(&kind_o->size, compiler, &kind->size);
+    for (size_t index = 0; index < kind->field_count; index++)
+        kind_o->has_class |= compile_field(&fields[index], compiler, &kind->fields[index]);
+    (void)compile_number(&kind_o->subtag, compiler, &kind->subtag);
+    (void)compile_number(&kind_o->class_address, compiler,
+                         description_class(compiler->description, kind));
+    kind_o->tag = kind->tag;
+    kind_o->last_tag = description_last(kind->tag, kind->last_tag);
+    kind_o->first_subtag = kind->first_subtag;
+    kind_o->last_subtag = description_last(kind->first_subtag, kind->last_subtag);
+    kind_o->fields = fields;
+    kind_o->field_count = kind->field_count;
+    if (kind->fired != NULL)
+        kind_o->fired =
+            &compiler->layout->kinds[description_find_kind(compiler->description, kind->fired)];
+    kind_o->scan = kind->scan;
+    kind_o->scan_part = kind->scan_part;
+    kind_o->name = compile_name(compiler, kind->name);
+    compiler->layout->has_methods |= kind->scan != NULL;
+    compile_simple(kind_o, compiler->layout);
+}
+
+static void compile_table(struct compiler *compiler)
+{
+    struct layout *const layout = compiler->layout;
+    const size_t length = compile_tabled_tags(compiler->description);
+    const struct layout_kind **const by_tag = compile_take(compiler, length * sizeof *by_tag);
+    for (size_t index = layout->kind_count; index-- > 0;) {
+        const struct layout_kind *const kind = &layout->kinds[index];
+        for (mps_word_t tag = kind->tag; tag <= kind->last_tag && tag < length; tag++)
+            by_tag[tag] = kind->subtag.place == LAYOUT_NOWHERE ? kind : NULL;
+    }
+    layout->by_tag = by_tag;
+    layout->tabled_tags = length;
+    layout->header_tags = layout->tag.place <= LAYOUT_HEADER ? length : 0;
+}
+
+const struct layout *layout_compile(void *memory, const mps_layout_s *description)
+{
+    struct compiler compiler = {description, memory, memory};
+    struct layout *const layout = compile_take(&compiler, sizeof *layout);
+    struct layout_kind *const kinds =
+        compile_take(&compiler, description->kind_count * sizeof *kinds);
+    const size_t alignment = description_alignment(description);
+    layout->spare_mask = description->spare_mask;
+    layout->spare = description->spare;
+    layout->rotation = description_rotation(description);
+    layout->size_mask = -alignment;
+    layout->min_size = size_align_up(size_max(description->min_size, 1), alignment);
+    layout->header_size = description->header_size;
+    layout->kinds = kinds;
+    layout->kind_count = description->kind_count;
+    (void)compile_number(&layout->tag, &compiler, &description->tag);
+    (void)compile_number(&layout->class_address, &compiler, &description->class_address);
+    compile_values(&layout->values, &description->values);
+    for (size_t index = 0; index < description->kind_count; index++)
+        compile_kind(&kinds[index], &compiler, &description->kinds[index]);
+    compile_table(&compiler);
+    INVARIANT(compiler.free <= (char *)memory + layout_compiled_size(description));
+    return layout;
+}

@@ -1,0 +1,313 @@
+/* layout.h: a declared layout, compiled into tables, and how an object is read with it.
+ *
+ * Most objects are simple: their size and their one run of strong slots are each a few bits of one
+ * word. Those are decoded here, inline. Any other is left to the interpreter in fields.c.
+ *
+ * Invariants:
+ *   constant    A layout never changes once it is compiled, so any thread may use it.
+ *   first-word  Forwarding and padding take only a block's first word, its "header" here. The rest
+ *               of a moved object stays readable, which is how a class can move.
+ *   read-once   A scan loads the header and each slot once and whole, and stores only a reference
+ *               that has changed. So marking can run while the client writes.
+ *
+ * Addresses are base pointers, unless they are called objects. */
+#ifndef LAYOUT_LAYOUT_H
+#define LAYOUT_LAYOUT_H
+
+#include "base/base.h"
+#include "mpslayout.h"
+
+typedef mps_word_t __attribute__((may_alias)) layout_word;
+
+#define LAYOUT_WORD sizeof(mps_word_t)
+
+/* A spare header, once rotated, holds an address or a size, and whether it is padding. */
+#define LAYOUT_PAYLOAD ((((mps_word_t)1 << 48) - 1) & ~(mps_word_t)7)
+#define LAYOUT_PADDING ((mps_word_t)4)
+
+enum layout_place { LAYOUT_NOWHERE, LAYOUT_HEADER, LAYOUT_BLOCK, LAYOUT_CLASS, LAYOUT_TRAILER };
+
+/* Arithmetic wraps, which serves for negative terms. */
+struct layout_number {
+    mps_word_t plus; /* Of the whole sum, in its first term. */
+    mps_word_t mask, scale;
+    const struct layout_number *times, *next;
+    int32_t offset; /* Of an aligned word, from its place. */
+    uint8_t place, shift;
+};
+
+struct layout_values {
+    mps_word_t common_mask, common; /* What the tags of all references have in common. */
+    mps_word_t address_mask;
+    size_t tag_count; /* 0 if every word that has that much is a reference. */
+    mps_word_t tag_mask, splat;
+    mps_word_t tags[MPS_VALUES_TAGS];
+};
+
+struct layout_field {
+    struct layout_number count, first, stride, bitmap;
+    const struct layout_values *values;
+    const char *name;
+    size_t offset;
+    long partner;
+    uint8_t strength;
+    bool to_end;
+    bool dense; /* Every word of it is a slot, and none is in a pair. */
+};
+
+/* A number whose scale is a power of two, as (rotated word & mask) + plus. */
+struct layout_bits {
+    mps_word_t mask;
+    int32_t plus;
+    uint32_t rotation;
+};
+
+/* How to decode a kind's simple objects from one word. */
+struct layout_simple {
+    struct layout_bits size;   /* Before it is rounded down. */
+    struct layout_bits slots;  /* Their bytes. */
+    uint32_t word, first_slot; /* Offsets. */
+    /* The object is simple only if these bits of the word are clear. They feed the terms and fields
+     * that are left out above. */
+    mps_word_t size_guard, slots_guard;
+    bool has_size, has_slots;
+};
+
+struct layout_kind {
+    _Alignas(CACHE_LINE) struct layout_simple simple;
+    struct layout_number size, subtag, class_address;
+    mps_word_t tag, last_tag, first_subtag, last_subtag;
+    const struct layout_field *fields;
+    size_t field_count;
+    const struct layout_kind *fired;
+    mps_fmt_scan_t scan;
+    mps_fmt_scan_part_t scan_part;
+    const char *name; /* Null for padding. */
+    bool has_class;
+};
+
+struct layout {
+    mps_word_t spare_mask, spare;
+    mps_word_t size_mask, min_size;
+    const struct layout_kind *const *by_tag; /* Null where the tag alone does not decide. */
+    size_t header_tags;                      /* Its length if the tag is in the header; else 0. */
+    size_t header_size;
+    unsigned rotation; /* Of a spare header's payload. */
+    struct layout_number tag, class_address;
+    struct layout_values values;
+    size_t tabled_tags;
+    const struct layout_kind *kinds;
+    size_t kind_count;
+    bool has_methods;
+    struct layout_kind padding;
+};
+
+/* One object, as far as it has been read. */
+struct layout_view {
+    char *base, *limit;
+    mps_word_t header;
+    const char *class_address;
+    const struct layout_kind *kind;
+};
+
+/* check.c */
+
+/* Reports what is wrong with a description as misuse, and returns false; or returns true. */
+MPS_INTERNAL bool layout_check(const mps_layout_s *description);
+
+/* compile.c. The description must have passed that check. */
+
+MPS_INTERNAL size_t layout_compiled_size(const mps_layout_s *description);
+/* `memory` is that many zeroed bytes, aligned to a cache line. */
+MPS_INTERNAL const struct layout *layout_compile(void *memory, const mps_layout_s *description);
+
+/* objects.c */
+
+/* layout_evaluate, out of line. */
+MPS_INTERNAL mps_word_t layout_evaluate_factor(const struct layout_number *number,
+                                               const struct layout_view *view);
+/* The kind of a header that is not spare, or null if the object matches none. */
+MPS_INTERNAL const struct layout_kind *layout_find_kind(const struct layout *layout, char *base,
+                                                        mps_word_t header);
+/* Reads an object or padding, given its header. One that matches no kind is reported as misuse, and
+ * passes for the least padding. A forwarding object passes for padding of its own size. */
+MPS_INTERNAL struct layout_view layout_read(const struct layout *layout, char *base,
+                                            mps_word_t header);
+MPS_INTERNAL size_t layout_read_size(const struct layout *layout, char *base, mps_word_t header);
+/* The bytes of any block. */
+MPS_INTERNAL size_t layout_block_size(const struct layout *layout, char *base);
+/* Turns an ephemeron into the kind that it is once fired. */
+MPS_INTERNAL void layout_fire(const struct layout *layout, const struct layout_view *view);
+
+/* fields.c */
+
+/* Where a field's elements lie in one object. They may overrun it, if the client is wrong. */
+struct layout_elements {
+    char *base;
+    size_t count, stride;
+};
+
+MPS_INTERNAL struct layout_elements layout_elements_of(const struct layout_view *view,
+                                                       const struct layout_field *field);
+/* Fixes the values in an area, by way of any scan state. */
+MPS_INTERNAL mps_res_t layout_scan_values(const struct layout_values *values, mps_ss_t ss,
+                                          layout_word *slot, const layout_word *limit);
+/* Fixes the slots of one object that lie in [from, to). */
+MPS_INTERNAL mps_res_t layout_scan_view(const struct layout *layout, mps_ss_t ss,
+                                        const struct layout_view *view, char *from, char *to);
+/* Fixes a gapless run of whole objects. */
+MPS_INTERNAL mps_res_t layout_scan(const struct layout *layout, mps_ss_t ss, char *base,
+                                   const char *limit);
+/* The field that has a slot at that address, or null. */
+MPS_INTERNAL const struct layout_field *layout_field_at(const struct layout_view *view,
+                                                        const char *slot);
+/* The first field that refers to `target`, or null. */
+MPS_INTERNAL const struct layout_field *layout_field_to(const struct layout_view *view,
+                                                        mps_addr_t target);
+
+ALWAYS_INLINE mps_word_t layout_load(const void *address)
+{
+    return LOAD_RELAXED(*(const layout_word *)address);
+}
+
+ALWAYS_INLINE mps_word_t layout_rotate(mps_word_t word, unsigned rightwards)
+{
+    return word >> (rightwards & 63) | word << (-rightwards & 63);
+}
+
+ALWAYS_INLINE mps_word_t layout_evaluate(const struct layout_number *number,
+                                         const struct layout_view *view)
+{
+    mps_word_t sum = number->plus;
+    for (; number != NULL && number->place != LAYOUT_NOWHERE; number = number->next) {
+        const char *const place = number->place == LAYOUT_CLASS     ? view->class_address
+                                  : number->place == LAYOUT_TRAILER ? view->limit
+                                                                    : view->base;
+        const mps_word_t word =
+            number->place == LAYOUT_HEADER ? view->header : layout_load(place + number->offset);
+        const mps_word_t term = (word >> number->shift & number->mask) * number->scale;
+        sum += LIKELY(number->times == NULL) ? term
+                                             : term * layout_evaluate_factor(number->times, view);
+    }
+    return sum;
+}
+
+/* Values */
+
+ALWAYS_INLINE bool layout_is_reference(const struct layout_values *values, mps_word_t word)
+{
+    if ((word & values->common_mask) != values->common)
+        return false;
+    for (size_t index = 0; index < values->tag_count; index++)
+        if ((word & values->tag_mask) == values->tags[index])
+            return true;
+    return values->tag_count == 0;
+}
+
+/* What a word refers to, or null. */
+ALWAYS_INLINE mps_addr_t layout_target(const struct layout_values *values, mps_word_t word)
+{
+    return layout_is_reference(values, word) ? (mps_addr_t)(word & values->address_mask) : NULL;
+}
+
+/* Forwarding and padding */
+
+ALWAYS_INLINE bool layout_is_spare(const struct layout *layout, mps_word_t header)
+{
+    return (header & layout->spare_mask) == layout->spare;
+}
+
+ALWAYS_INLINE mps_word_t layout_spare_header(const struct layout *layout, mps_word_t payload)
+{
+    return layout_rotate(payload, -layout->rotation) | layout->spare;
+}
+
+/* The object that a header forwards to, or null. */
+ALWAYS_INLINE char *layout_forwardee(const struct layout *layout, mps_word_t header)
+{
+    const mps_word_t payload = layout_rotate(header, layout->rotation);
+    return layout_is_spare(layout, header) && LIKELY(!(payload & LAYOUT_PADDING))
+               ? (char *)(payload & LAYOUT_PAYLOAD)
+               : NULL;
+}
+
+/* Whoever sees the new header also sees the copy. */
+ALWAYS_INLINE void layout_forward(const struct layout *layout, char *base, const char *moved)
+{
+    STORE_RELEASE(*(layout_word *)base, layout_spare_header(layout, (mps_word_t)moved));
+}
+
+static inline void layout_pad(const struct layout *layout, char *base, size_t size)
+{
+    STORE_RELAXED(*(layout_word *)base, layout_spare_header(layout, size | LAYOUT_PADDING));
+}
+
+/* Simple objects */
+
+/* The kind of an object, if its header's tag decides that; otherwise null. */
+ALWAYS_INLINE const struct layout_kind *layout_tabled_kind(const struct layout *layout,
+                                                           mps_word_t header)
+{
+    const mps_word_t tag = header >> layout->tag.shift & layout->tag.mask;
+    return LIKELY(tag < layout->header_tags && !layout_is_spare(layout, header))
+               ? layout->by_tag[tag]
+               : NULL;
+}
+
+ALWAYS_INLINE size_t layout_extract(const struct layout_bits *bits, mps_word_t word)
+{
+    return (layout_rotate(word, bits->rotation) & bits->mask) + (size_t)(long)bits->plus;
+}
+
+ALWAYS_INLINE mps_word_t layout_simple_word(const struct layout_simple *simple, const char *base,
+                                            mps_word_t header)
+{
+    return LIKELY(simple->word == 0) ? header : layout_load(base + simple->word);
+}
+
+ALWAYS_INLINE size_t layout_simple_size(const struct layout *layout,
+                                        const struct layout_simple *simple, mps_word_t word)
+{
+    return size_max(layout_extract(&simple->size, word) & layout->size_mask, layout->min_size);
+}
+
+/* The bytes of any block, given its header. */
+ALWAYS_INLINE size_t layout_size(const struct layout *layout, char *base, mps_word_t header)
+{
+    const struct layout_kind *const kind = layout_tabled_kind(layout, header);
+    if (LIKELY(kind != NULL && kind->simple.has_size)) {
+        const mps_word_t word = layout_simple_word(&kind->simple, base, header);
+        if (LIKELY((word & kind->simple.size_guard) == 0))
+            return layout_simple_size(layout, &kind->simple, word);
+    }
+    return layout_read_size(layout, base, header);
+}
+
+/* A simple object's slots are all strong, and hold the layout's own values. */
+struct layout_shape {
+    size_t size;
+    size_t first_slot, slots; /* In bytes. */
+};
+
+/* False if the object is not simple. */
+ALWAYS_INLINE bool layout_shape_of(struct layout_shape *shape_o, const struct layout *layout,
+                                   char *base, mps_word_t header)
+{
+    const struct layout_kind *const kind = layout_tabled_kind(layout, header);
+    if (UNLIKELY(kind == NULL || !kind->simple.has_slots))
+        return false;
+    const struct layout_simple *const simple = &kind->simple;
+    const mps_word_t word = layout_simple_word(simple, base, header);
+    if (LIKELY((word & simple->size_guard) == 0))
+        shape_o->size = layout_simple_size(layout, simple, word);
+    else if ((word & simple->slots_guard) == 0)
+        shape_o->size = layout_read_size(layout, base, header);
+    else
+        return false;
+    shape_o->first_slot = simple->first_slot;
+    shape_o->slots = size_min(layout_extract(&simple->slots, word) & -LAYOUT_WORD,
+                              size_excess(shape_o->size, simple->first_slot));
+    return true;
+}
+
+#endif

@@ -1,0 +1,112 @@
+/* objects.c: finds the kind and the size of any object of a declared layout. */
+#include "layout/layout.h"
+
+NEVER_INLINE mps_word_t layout_evaluate_factor(const struct layout_number *number,
+                                               const struct layout_view *view)
+{
+    return layout_evaluate(number, view);
+}
+
+static mps_word_t layout_read_tag(const struct layout *layout, char *base, mps_word_t header)
+{
+    struct layout_view view = {.base = base, .header = header};
+    if (layout->tag.place == LAYOUT_CLASS)
+        view.class_address = (char *)layout_evaluate(&layout->class_address, &view);
+    return layout_evaluate(&layout->tag, &view);
+}
+
+static bool layout_has_subtag(const struct layout_kind *kind, char *base, mps_word_t header)
+{
+    struct layout_view view = {.base = base, .header = header};
+    if (kind->subtag.place == LAYOUT_CLASS)
+        view.class_address = (char *)layout_evaluate(&kind->class_address, &view);
+    const mps_word_t subtag = layout_evaluate(&kind->subtag, &view);
+    return subtag >= kind->first_subtag && subtag <= kind->last_subtag;
+}
+
+const struct layout_kind *layout_find_kind(const struct layout *layout, char *base,
+                                           mps_word_t header)
+{
+    const mps_word_t tag = layout_read_tag(layout, base, header);
+    if (tag < layout->tabled_tags && layout->by_tag[tag] != NULL)
+        return layout->by_tag[tag];
+    for (const struct layout_kind *kind = layout->kinds; kind < layout->kinds + layout->kind_count;
+         kind++)
+        if (tag >= kind->tag && tag <= kind->last_tag && layout_has_subtag(kind, base, header))
+            return kind;
+    return NULL;
+}
+
+static COLD void layout_report_stray(const struct layout *layout, char *base, mps_word_t header)
+{
+    mps_misuse(MPS_HERE,
+               "a declared layout: the object %p, whose first word is %p and whose tag is %zu, "
+               "matches no kind. Declare its kind, or run with TIDEPOOL=verify=1 to find what "
+               "overwrote it.",
+               (void *)(base + layout->header_size), (void *)header,
+               (size_t)layout_read_tag(layout, base, header));
+}
+
+static size_t layout_spare_size(const struct layout *layout, mps_word_t header)
+{
+    char *const moved = layout_forwardee(layout, header);
+    if (moved == NULL)
+        return layout_rotate(header, layout->rotation) & LAYOUT_PAYLOAD;
+    char *const copy = moved - layout->header_size;
+    return layout_read_size(layout, copy, layout_load(copy));
+}
+
+ALWAYS_INLINE struct layout_view layout_read_inline(const struct layout *layout, char *base,
+                                                    mps_word_t header)
+{
+    struct layout_view view = {base, base + layout->min_size, header, NULL, &layout->padding};
+    const struct layout_kind *kind = layout_tabled_kind(layout, header);
+    if (kind == NULL) {
+        if (layout_is_spare(layout, header)) {
+            view.limit = base + layout_spare_size(layout, header);
+            return view;
+        }
+        kind = layout_find_kind(layout, base, header);
+        if (kind == NULL) {
+            layout_report_stray(layout, base, header);
+            return view;
+        }
+    }
+    view.kind = kind;
+    if (kind->has_class)
+        view.class_address = (char *)layout_evaluate(&kind->class_address, &view);
+    const size_t rounded = (layout_evaluate(&kind->size, &view) + ~layout->size_mask);
+    view.limit = base + size_max(rounded & layout->size_mask, layout->min_size);
+    return view;
+}
+
+struct layout_view layout_read(const struct layout *layout, char *base, mps_word_t header)
+{
+    return layout_read_inline(layout, base, header);
+}
+
+NEVER_INLINE size_t layout_read_size(const struct layout *layout, char *base, mps_word_t header)
+{
+    return (size_t)(layout_read_inline(layout, base, header).limit - base);
+}
+
+size_t layout_block_size(const struct layout *layout, char *base)
+{
+    return layout_size(layout, base, layout_load(base));
+}
+
+static void layout_write_tag(const struct layout_number *tag, char *base, mps_word_t value)
+{
+    layout_word *const word = (layout_word *)(base + tag->offset);
+    STORE_RELAXED(*word, (layout_load(word) & ~(tag->mask << tag->shift)) | value << tag->shift);
+}
+
+void layout_fire(const struct layout *layout, const struct layout_view *view)
+{
+    const struct layout_kind *const fired = view->kind->fired;
+    const mps_word_t tag = layout_read_tag(layout, view->base, view->header);
+    if (tag < fired->tag || tag > fired->last_tag)
+        layout_write_tag(&layout->tag, view->base, fired->tag);
+    if (!layout_has_subtag(fired, view->base, layout_load(view->base)))
+        layout_write_tag(&fired->subtag, view->base, fired->first_subtag);
+}
