@@ -7,7 +7,7 @@
  *   sized forms  the size of the body in bytes
  *
  * Invariants:
- *   never-empty  A body has at least one word, where a forwarding address can go.
+ *   never-empty  A body has at least one word, so that a reference points into its block.
  *   same-size    A header may change its form, but never the size that it gives.
  *   null-first   A slot holds null by the time a header says that it is a slot. */
 #ifndef KIT_LAYOUT_H
@@ -26,8 +26,8 @@ enum kit_form {
     KIT_LONG_RECORD, /* Its counts do not fit the header, so its body ends in a kit_trailer. */
     KIT_ENTRIES,     /* A kit_entries. Its tag is its weakness. */
     KIT_BLOCK,       /* Has the format of blocks. */
-    KIT_FORWARDED,
-    KIT_PADDING /* Also a new object that is still being cleared. */
+    KIT_FORWARDED,   /* The layout's spare pattern. */
+    KIT_PADDING      /* A new object that is still being cleared. */
 };
 
 _Static_assert(_mps_KIT_IS_PLAIN(KIT_EPHEMERON) && !_mps_KIT_IS_PLAIN(KIT_TABLE),

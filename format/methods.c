@@ -1,7 +1,10 @@
-/* methods.c: the format methods of the ready-made heap, and the types that they report.
+/* methods.c: the formats of the ready-made heap, and the types that they report.
  *
- * Each method writes only to the object that it is given, as MPS_KEY_FMT_PARALLEL requires. */
+ * Objects are declared as a layout, but for a weak table's entries, which count their losses. Each
+ * method writes only to the object that it is given, as MPS_KEY_FMT_PARALLEL requires. */
 #include "layout.h"
+
+#include "mpslayout.h"
 
 #include "mpsinspect.h"
 
@@ -28,38 +31,12 @@ static struct kit_bounds kit_clip(struct kit_bounds bounds, mps_value_t *first, 
     return bounds;
 }
 
-static inline mps_res_t kit_scan_strong(mps_ss_t ss, mps_value_t *slot, mps_value_t *limit)
+/* Fixes a key and its value, and returns whether they have parted. */
+static mps_res_t kit_scan_entry(mps_bool_t *parted_o, mps_ss_t ss, mps_value_t holder,
+                                unsigned weakness, struct kit_entry *entry)
 {
-    MPS_SCAN_BEGIN(ss)
-    for (; slot < limit; slot++) {
-        if (mps_is_object(*slot) && MPS_FIX1(ss, *slot)) {
-            const mps_res_t res = MPS_FIX2(ss, slot);
-            if (res != MPS_RES_OK)
-                return res;
-        }
-    }
-    MPS_SCAN_END(ss);
-    return MPS_RES_OK;
-}
-
-static mps_res_t kit_scan_record(mps_ss_t ss, mps_value_t *slots, size_t strong_count,
-                                 size_t weak_count, struct kit_bounds bounds)
-{
-    const struct kit_bounds strong = kit_clip(bounds, slots, strong_count);
-    const struct kit_bounds weak = kit_clip(bounds, slots + strong_count, weak_count);
-    mps_res_t res = kit_scan_strong(ss, strong.base, strong.limit);
-    for (mps_value_t *slot = weak.base; slot < weak.limit && res == MPS_RES_OK; slot++)
-        if (mps_is_object(*slot))
-            res = mps_fix_weak(ss, slots, slot);
-    return res;
-}
-
-/* Fixes a key and its value. If they part, it leaves both null and sets *parted_io. */
-static mps_res_t kit_scan_pair(mps_bool_t *parted_io, mps_ss_t ss, mps_value_t holder,
-                               unsigned weakness, struct kit_entry *pair)
-{
-    const mps_addr_t old_key = kit_reference_in(pair->key);
-    const mps_addr_t old_value = kit_reference_in(pair->value);
+    const mps_addr_t old_key = kit_reference_in(entry->key);
+    const mps_addr_t old_value = kit_reference_in(entry->value);
     mps_addr_t key = old_key;
     mps_addr_t value = old_value;
     mps_res_t res = MPS_RES_OK;
@@ -74,34 +51,35 @@ static mps_res_t kit_scan_pair(mps_bool_t *parted_io, mps_ss_t ss, mps_value_t h
     if (res != MPS_RES_OK || (key == old_key && value == old_value))
         return res;
 
-    const mps_bool_t parted = key == NULL && value == NULL;
-    if (parted || key != old_key)
-        pair->key = key;
-    if (parted || value != old_value)
-        pair->value = value;
-    *parted_io |= parted;
+    *parted_o = key == NULL && value == NULL;
+    if (key != old_key)
+        entry->key = key;
+    if (value != old_value)
+        entry->value = value;
     return MPS_RES_OK;
 }
 
-static mps_res_t kit_scan_entries(mps_ss_t ss, struct kit_entries *entries, mps_word_t header,
-                                  struct kit_bounds bounds)
+static mps_res_t kit_scan_entries_part(mps_ss_t ss, mps_addr_t object, mps_addr_t base,
+                                       mps_addr_t limit)
 {
-    const unsigned weakness = _mps_KIT_TAG(header);
+    struct kit_entries *const entries = object;
+    const mps_word_t header = *kit_header_of(object);
     mps_value_t *const slots = &entries->entry[0].key;
-    bounds = kit_clip(bounds, slots, 2 * kit_entries_capacity(header));
-    if (weakness == MPS_STRONG || bounds.base >= bounds.limit)
-        return kit_scan_strong(ss, bounds.base, bounds.limit);
+    const struct kit_bounds bounds =
+        kit_clip((struct kit_bounds){base, limit}, slots, 2 * kit_entries_capacity(header));
+    if (bounds.base >= bounds.limit)
+        return MPS_RES_OK;
 
     struct kit_entry *entry = &entries->entry[(bounds.base - slots) / 2];
     for (; (mps_value_t *)entry < bounds.limit; entry++) {
         if (entry->key == NULL || entry->key == KIT_VACATED)
             continue;
         mps_bool_t parted = 0;
-        const mps_res_t res = kit_scan_pair(&parted, ss, entries, weakness, entry);
+        const mps_res_t res = kit_scan_entry(&parted, ss, entries, _mps_KIT_TAG(header), entry);
         if (res != MPS_RES_OK)
             return res;
         if (parted) {
-            entry->key = KIT_VACATED;
+            *entry = (struct kit_entry){KIT_VACATED, NULL};
             /* Atomic, since other threads may be scanning other parts of these entries. */
             __atomic_fetch_add(&entries->lost, 1, __ATOMIC_RELAXED);
         }
@@ -109,84 +87,63 @@ static mps_res_t kit_scan_entries(mps_ss_t ss, struct kit_entries *entries, mps_
     return MPS_RES_OK;
 }
 
-static mps_res_t kit_scan_ephemeron(mps_ss_t ss, mps_value_t *slots)
+static mps_res_t kit_scan_entries(mps_ss_t ss, mps_addr_t object, mps_addr_t limit)
 {
-    mps_ephemeron_t state = MPS_EPHEMERON_LIVE;
-    mps_addr_t key = kit_reference_in(slots[0]);
-    const mps_res_t res = mps_fix_ephemeron(&state, ss, slots, &key);
-    if (res != MPS_RES_OK || state == MPS_EPHEMERON_WAITING)
-        return res;
-    if (key != NULL)
-        slots[0] = key;
-    if (state == MPS_EPHEMERON_FIRED)
-        *kit_header_of(slots) = (*kit_header_of(slots) & ~KIT_FORM_MASK) | KIT_RECORD;
-    return kit_scan_strong(ss, slots + 1, slots + 2);
+    return kit_scan_entries_part(ss, object, object, limit);
 }
 
-static mps_res_t kit_scan_part(mps_ss_t ss, mps_addr_t object, mps_addr_t base, mps_addr_t limit)
-{
-    const struct kit_bounds bounds = {base, limit};
-    const mps_word_t header = *kit_header_of(object);
-    switch (_mps_KIT_FORM(header)) {
-    case KIT_RECORD:
-    case KIT_TABLE:
-        return kit_scan_record(ss, object, _mps_KIT_STRONG(header), _mps_KIT_WEAK(header), bounds);
-    case KIT_LONG_RECORD: {
-        const struct kit_trailer *trailer = kit_trailer_of(object, header);
-        return kit_scan_record(ss, object, trailer->strong, trailer->weak, bounds);
-    }
-    case KIT_ENTRIES:
-        return kit_scan_entries(ss, object, header, bounds);
-    case KIT_EPHEMERON:
-        return kit_scan_ephemeron(ss, object);
-    case KIT_FORWARDED:
-    case KIT_PADDING:
-        return MPS_RES_OK;
-    default: {
-        const struct kit_bounds part = kit_clip(bounds, object, 2);
-        mps_bool_t parted = 0;
-        if (part.base >= part.limit)
-            return MPS_RES_OK;
-        return kit_scan_pair(&parted, ss, object, _mps_KIT_FORM(header), object);
-    }
-    }
-}
+/* clang-format off */
+#define KIT_BITS(lowest, count) .at = -(long)KIT_WORD, .shift = (lowest), .width = (count)
+#define KIT_STRONG_COUNT KIT_BITS(16, 8)
+#define KIT_WEAK_COUNT KIT_BITS(24, 4)
+#define KIT_SHORT_SIZE \
+    .size = {KIT_STRONG_COUNT, .scale = KIT_WORD, .plus = KIT_WORD, .next = &kit_weak_size}
+#define KIT_GIVEN_SIZE .size = {KIT_BITS(KIT_SIZE_SHIFT, 48), .plus = KIT_WORD}
+#define KIT_IN_TRAILER(member) \
+    {.in = MPS_IN_TRAILER, .width = 64, \
+     .at = (long)offsetof(struct kit_trailer, member) - (long)sizeof(struct kit_trailer)}
+#define KIT_FIELDS(array) .fields = (array), .field_count = sizeof(array) / sizeof((array)[0])
+#define KIT_PAIR(weakness, ...) \
+    {.name = "weak pair", .tag = (weakness), KIT_SHORT_SIZE, .field_count = 1, \
+     .fields = &(const mps_field_s){.name = "key and value", __VA_ARGS__}}
 
-static mps_addr_t kit_skip(mps_addr_t object)
-{
-    return (char *)object + kit_body_size(*kit_header_of(object)) + KIT_WORD;
-}
+static const mps_number_s kit_raw_size = {KIT_BITS(28, 9)};
+static const mps_number_s kit_weak_size = {KIT_WEAK_COUNT, .scale = KIT_WORD, .next = &kit_raw_size};
+static const mps_field_s kit_short_fields[] = {
+    {.name = "slots", .count = {KIT_STRONG_COUNT}},
+    {.name = "weak slots", .first = {KIT_STRONG_COUNT}, .count = {KIT_WEAK_COUNT},
+     .strength = MPS_FIELD_WEAK}};
+static const mps_field_s kit_long_fields[] = {
+    {.name = "slots", .count = KIT_IN_TRAILER(strong)},
+    {.name = "weak slots", .first = KIT_IN_TRAILER(strong), .count = KIT_IN_TRAILER(weak),
+     .strength = MPS_FIELD_WEAK}};
+static const mps_field_s kit_ephemeron_fields[] = {
+    {.name = "key", .strength = MPS_FIELD_EPHEMERON}, {.name = "value", .offset = KIT_WORD}};
+static const mps_field_s kit_entry_fields[] = {
+    {.name = "entries", .offset = offsetof(struct kit_entries, entry), .count.plus = MPS_TO_END}};
 
-static mps_res_t kit_scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
-{
-    for (mps_value_t *object = base; object < (mps_value_t *)limit;) {
-        const mps_word_t header = *kit_header_of(object);
-        mps_value_t *const next = kit_skip(object);
-        const mps_res_t res = _mps_KIT_FORM(header) == KIT_RECORD && _mps_KIT_WEAK(header) == 0
-                                  ? kit_scan_strong(ss, object, object + _mps_KIT_STRONG(header))
-                                  : kit_scan_part(ss, object, object, next - 1);
-        if (res != MPS_RES_OK)
-            return res;
-        object = next;
-    }
-    return MPS_RES_OK;
-}
+static const mps_kind_s kit_kinds[] = {
+    {.name = "record", .tag = KIT_RECORD, KIT_SHORT_SIZE, KIT_FIELDS(kit_short_fields)},
+    KIT_PAIR(MPS_WEAK_KEY, .strength = MPS_FIELD_WEAK_PAIR),
+    KIT_PAIR(MPS_WEAK_VALUE, .strength = MPS_FIELD_WEAK_PAIR, .offset = KIT_WORD,
+             .partner = -(long)KIT_WORD),
+    KIT_PAIR(MPS_WEAK_KEY_AND_VALUE, .strength = MPS_FIELD_WEAK_AND_PAIR),
+    KIT_PAIR(MPS_WEAK_KEY_OR_VALUE, .strength = MPS_FIELD_WEAK_OR_PAIR),
+    {.name = "ephemeron", .tag = KIT_EPHEMERON, KIT_SHORT_SIZE, KIT_FIELDS(kit_ephemeron_fields),
+     .fired = "record"},
+    {.name = "table", .tag = KIT_TABLE, KIT_SHORT_SIZE, KIT_FIELDS(kit_short_fields)},
+    {.name = "long record", .tag = KIT_LONG_RECORD, KIT_GIVEN_SIZE, KIT_FIELDS(kit_long_fields)},
+    {.name = "entries", .tag = KIT_ENTRIES, KIT_GIVEN_SIZE, KIT_FIELDS(kit_entry_fields),
+     .subtag = {KIT_BITS(4, 12)}, .first_subtag = MPS_STRONG},
+    {.name = "weak entries", .tag = KIT_ENTRIES, KIT_GIVEN_SIZE,
+     .scan = kit_scan_entries, .scan_part = kit_scan_entries_part},
+    {.name = "unfinished object", .tag = KIT_PADDING, KIT_GIVEN_SIZE}};
 
-static void kit_forward(mps_addr_t old, mps_addr_t moved)
-{
-    *(mps_addr_t *)old = moved;
-    *kit_header_of(old) = kit_sized_header(KIT_FORWARDED, 0, kit_body_size(*kit_header_of(old)));
-}
-
-static mps_addr_t kit_is_forwarded(mps_addr_t object)
-{
-    return _mps_KIT_FORM(*kit_header_of(object)) == KIT_FORWARDED ? *(mps_addr_t *)object : NULL;
-}
-
-static void kit_pad(mps_addr_t base, size_t size)
-{
-    *(mps_word_t *)base = kit_sized_header(KIT_PADDING, 0, size - KIT_WORD);
-}
+static const mps_layout_s kit_layout = {
+    .kinds = kit_kinds, .kind_count = sizeof kit_kinds / sizeof kit_kinds[0],
+    .tag = {KIT_BITS(0, 4)}, .spare_mask = KIT_FORM_MASK, .spare = KIT_FORWARDED,
+    .values.tag_mask = KIT_WORD - 1, .header_size = KIT_WORD, .min_size = 2 * KIT_WORD};
+/* clang-format on */
 
 static mps_addr_t kit_class(mps_addr_t object)
 {
@@ -237,19 +194,11 @@ MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena)
     kit_give_name(KIT_ENTRIES_TYPE, &entries_name);
     mps_telemetry_label_array(kit_types, MPS_TAG_MAX + 1, sizeof *kit_types,
                               kit_label_of(&tag_name));
-    mps_arg_s args[] = {{MPS_KEY_FMT_ALIGN, {.align = KIT_WORD}},
-                        {MPS_KEY_FMT_HEADER_SIZE, {.size = KIT_WORD}},
-                        {MPS_KEY_FMT_SCAN, {.fmt_scan = kit_scan}},
-                        {MPS_KEY_FMT_SCAN_PART, {.fmt_scan_part = kit_scan_part}},
-                        {MPS_KEY_FMT_SKIP, {.fmt_skip = kit_skip}},
-                        {MPS_KEY_FMT_FWD, {.fmt_fwd = kit_forward}},
-                        {MPS_KEY_FMT_ISFWD, {.fmt_isfwd = kit_is_forwarded}},
-                        {MPS_KEY_FMT_PAD, {.fmt_pad = kit_pad}},
-                        {MPS_KEY_FMT_CLASS, {.fmt_class = kit_class}},
+    mps_arg_s args[] = {{MPS_KEY_FMT_CLASS, {.fmt_class = kit_class}},
                         {MPS_KEY_FMT_PARALLEL, {.b = 1}},
                         {MPS_KEY_FMT_BARRIER, {.b = 1}},
                         {MPS_KEY_ARGS_END, {0}}};
-    return mps_fmt_create_k(format_o, arena, args);
+    return mps_fmt_create_layout(format_o, arena, &kit_layout, args);
 }
 
 MPS_INTERNAL mps_res_t kit_block_format_create(mps_fmt_t *format_o, mps_arena_t arena)
