@@ -83,7 +83,8 @@ struct region {
     struct region *next;
     char *base, *limit; /* Whole blocks. */
     size_t chunk_count;
-    size_t opened; /* The chunks that are on the list; the rest are untouched. */
+    size_t opened;  /* The chunks that are on the list; the rest are untouched. */
+    size_t charged; /* Those that may be touched, with their tables. At least as many. */
     uint64_t serial;
     struct chunk *chunks;
     char *bitmaps, *descriptors;

@@ -48,9 +48,13 @@ static mps_res_t region_add(struct memory *memory, char *base, char *limit)
     const mps_res_t res = region_add_leaves(memory, base, limit);
     if (res != MPS_RES_OK)
         return res;
-    char *const side = os_map(side_size, bits_size > CHUNK_SIZE ? CHUNK_SIZE : 0, false);
+    char *const side = os_reserve(side_size, bits_size > CHUNK_SIZE ? CHUNK_SIZE : 0);
     if (side == NULL)
         return MPS_RES_RESOURCE;
+    if (!os_commit(side + bits_size + blocks_size, sizeof(struct region), false)) {
+        os_unmap(side, side_size);
+        return MPS_RES_RESOURCE;
+    }
     /* Only the bitmaps of a heap that is already big are worth huge pages. */
     const size_t small_size = memory->regions == NULL ? CHUNK_SIZE : 0;
     os_advise_huge(side, side_size, false);
@@ -83,7 +87,7 @@ mps_res_t region_map(struct memory *memory, size_t size, size_t least)
     size = size_min(size, REGION_LARGEST);
     for (;; size /= 2) {
         size = size_max(size_align_up(size, CHUNK_SIZE), least);
-        char *const base = os_map(size, CHUNK_SIZE, memory->executable);
+        char *const base = os_reserve(size, CHUNK_SIZE);
         const bool first = memory->regions == NULL;
         if (base != NULL && region_add(memory, base, base + size) == MPS_RES_OK) {
             os_advise_huge(base, size, true);
@@ -120,6 +124,35 @@ static uint64_t region_blacklist(const struct memory *memory, const struct chunk
     if (low_half == 0)
         return bit_range(0, REGION_BLACKLISTED_ABOVE);
     return (uint32_t)(low_half + CHUNK_SIZE) == 0 ? bit_at(CHUNK_BLOCKS - 1) : 0;
+}
+
+/* Commits a region's first `count` chunks, and their parts of its tables. */
+static bool region_charge_exactly(const struct memory *memory, struct region *region, size_t count)
+{
+    const size_t from = region->charged, more = count - from;
+    const size_t descriptors = CHUNK_BLOCKS * memory->descriptor_size;
+    /* Bitmaps that are to be in huge pages need whole ones. */
+    const size_t bits_from = from * REGION_CHUNK_BITS_SIZE, bits = count * REGION_CHUNK_BITS_SIZE;
+    const size_t bits_to = region == memory->regions && bits <= CHUNK_SIZE
+                               ? bits
+                               : size_min(size_align_up(bits, CHUNK_SIZE),
+                                          region->chunk_count * REGION_CHUNK_BITS_SIZE);
+    if (!os_commit(region->bitmaps + bits_from, bits_to - bits_from, false) ||
+        !os_commit(region->descriptors + from * descriptors, more * descriptors, false) ||
+        !os_commit(region->chunks + from, more * sizeof(struct chunk), false) ||
+        (!memory->from_client &&
+         !os_commit(region->base + from * CHUNK_SIZE, more * CHUNK_SIZE, memory->executable)))
+        return false;
+    region->charged = count;
+    return true;
+}
+
+/* Runs a little ahead if the system allows, so that a growing heap seldom has to ask. */
+static bool region_charge(const struct memory *memory, struct region *region, size_t count)
+{
+    const size_t ahead = size_min(count + count / 8, region->chunk_count);
+    return count <= region->charged || region_charge_exactly(memory, region, ahead) ||
+           (ahead > count && region_charge_exactly(memory, region, count));
 }
 
 static void region_open_chunks(struct memory *memory, struct region *region, size_t count)
@@ -159,6 +192,8 @@ mps_res_t regions_grow(struct memory *memory, size_t size)
         for (struct region *region = memory->regions; region != NULL; region = region->next) {
             const size_t unopened = region->chunk_count - region->opened;
             if (unopened >= count || (memory->from_client && unopened > 0)) {
+                if (!region_charge(memory, region, region->opened + size_min(count, unopened)))
+                    return MPS_RES_RESOURCE;
                 region_open_chunks(memory, region, size_min(count, unopened));
                 return MPS_RES_OK;
             }
@@ -177,8 +212,11 @@ void regions_announce(struct memory *memory)
 {
     INVARIANT(!memory->stopped);
     for (struct region *region = memory->regions; region != NULL; region = region->next) {
-        if (!region->announced && memory->extended != NULL)
+        if (!region->announced && memory->extended != NULL) {
+            const struct os_guard guard = os_guard_begin();
             memory->extended(memory->arena, region->base, (size_t)(region->limit - region->base));
+            os_guard_end(guard);
+        }
         region->announced = true;
     }
 }
@@ -188,8 +226,11 @@ static void region_release(struct memory *memory, struct region *region)
     const size_t size = (size_t)(region->limit - region->base);
     memory->reserved -= region_reserved(memory, region);
     if (!memory->from_client) {
-        if (region->announced && memory->contracted != NULL)
+        if (region->announced && memory->contracted != NULL) {
+            const struct os_guard guard = os_guard_begin();
             memory->contracted(memory->arena, region->base, size);
+            os_guard_end(guard);
+        }
         os_unmap(region->base, size);
     }
     os_unmap(region->bitmaps, region->side_size);

@@ -1,18 +1,29 @@
 /* workers.c: starts the workers, and hands them jobs. */
 #include "threads/workers.h"
 
-static uint32_t workers_await_job(struct workers *workers, uint32_t seen)
+/* Seconds without a job after which a worker ends, lest it keep the process from ending. */
+#define WORKERS_IDLE_LIFE 1.0
+
+/* False if none comes. */
+static bool workers_await_job(struct workers *workers, uint32_t *seen_io)
 {
+    const uint32_t seen = *seen_io;
+    double until = 0;
     for (unsigned turns = 0;;) {
-        const uint32_t generation = LOAD_ACQUIRE(workers->generation);
-        if (generation != seen)
-            return generation;
+        *seen_io = LOAD_ACQUIRE(workers->generation);
+        if (*seen_io != seen)
+            return true;
         if (LOAD_RELAXED(workers->on_call) && turns < 1000) {
             spin_wait(&turns);
             continue;
         }
+        const double now = os_now();
+        if (until == 0)
+            until = now + WORKERS_IDLE_LIFE;
+        if (now >= until)
+            return false;
         FETCH_ADD(workers->sleepers, 1);
-        os_wait(&workers->generation, seen);
+        os_wait_for(&workers->generation, seen, until - now);
         FETCH_SUB(workers->sleepers, 1);
     }
 }
@@ -31,15 +42,15 @@ static void *workers_main(void *argument)
 {
     struct worker *const worker = argument;
     struct workers *const workers = worker->workers;
-    for (uint32_t seen = 0;;) {
-        seen = workers_await_job(workers, seen);
-        if (LOAD_RELAXED(workers->quitting))
-            return NULL;
+    for (uint32_t seen = 0;
+         workers_await_job(workers, &seen) && !LOAD_RELAXED(workers->quitting);) {
         if (workers_enter(workers)) {
             workers->job((unsigned)(worker - workers->all), workers->closure);
             FETCH_SUB(workers->door, 2);
         }
     }
+    STORE_RELEASE(worker->state, WORKER_ENDED);
+    return NULL;
 }
 
 static void workers_call(struct workers *workers)
@@ -49,26 +60,49 @@ static void workers_call(struct workers *workers)
         os_wake(&workers->generation);
 }
 
+static void workers_join(struct worker *worker)
+{
+    if (LOAD_RELAXED(worker->state) != WORKER_ABSENT)
+        os_worker_join(&worker->thread);
+    worker->state = WORKER_ABSENT;
+}
+
+static void workers_count(struct workers *workers)
+{
+    workers->started = 0;
+    for (unsigned index = 1; index < workers->limit; index++)
+        workers->started += LOAD_RELAXED(workers->all[index].state) == WORKER_RUNNING;
+}
+
 void workers_start(struct workers *workers)
 {
-    for (; workers->started + 1 < workers->limit; workers->started++) {
-        struct worker *const worker = &workers->all[workers->started + 1];
+    for (struct worker *worker = workers->all + 1; worker < workers->all + workers->limit;
+         worker++) {
+        if (LOAD_ACQUIRE(worker->state) == WORKER_RUNNING)
+            continue;
+        workers_join(worker);
         worker->workers = workers;
-        if (!os_worker_start(&worker->thread, workers_main, worker))
-            return;
+        worker->state = WORKER_RUNNING;
+        if (!os_worker_start(&worker->thread, workers_main, worker)) {
+            worker->state = WORKER_ABSENT;
+            break;
+        }
     }
+    workers_count(workers);
 }
 
 void workers_finish(struct workers *workers)
 {
     STORE_RELAXED(workers->quitting, true);
     workers_call(workers);
-    for (; workers->started > 0; workers->started--)
-        os_worker_join(&workers->all[workers->started].thread);
+    for (unsigned index = 1; index < workers->limit; index++)
+        workers_join(&workers->all[index]);
 }
 
 void workers_fork_child(struct workers *workers)
 {
+    for (unsigned index = 1; index < workers->limit; index++)
+        workers->all[index].state = WORKER_ABSENT;
     workers->started = 0;
     workers->sleepers = 0;
 }
@@ -90,4 +124,6 @@ void workers_run(struct workers *workers, workers_job job, void *closure)
 void workers_stand_down(struct workers *workers)
 {
     STORE_RELAXED(workers->on_call, false);
+    if (workers->started > 0)
+        workers_count(workers);
 }

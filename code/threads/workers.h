@@ -13,15 +13,18 @@
 /* The collecting thread's index is 0. */
 typedef void (*workers_job)(unsigned index, void *closure);
 
+enum worker_state { WORKER_ABSENT, WORKER_RUNNING, WORKER_ENDED /* But not yet joined. */ };
+
 struct worker {
     struct os_worker thread;
     struct workers *workers;
+    enum worker_state state;
 };
 
 struct workers {
     struct worker *all; /* Room for `limit`; the first stands for the collecting thread. */
     unsigned limit;
-    unsigned started;
+    unsigned started; /* When last counted. One that has long been idle ends by itself. */
     bool quitting;
     bool on_call;        /* More jobs are likely at once, so do not sleep. */
     uint32_t generation; /* Rises with each job. */

@@ -202,6 +202,23 @@ TEST_F(Threads, DetachedOnesMayEndStillRegisteredWhileAnotherCollects)
     EXPECT_GE(stats().collections, abandoned.size());
 }
 
+TEST_F(Threads, TheWorkersComeBackAfterARestAndDoNotKeepTheProcessFromEnding)
+{
+    EXPECT_TRUE(passes_in_child([&] {
+        Options options;
+        options.format.parallel = 1;
+        options.settings = "threads=2";
+        reopen(options);
+        grow_list(root_to(nullptr), amc_ap, 10000, KiB);
+        collect();
+        wait_until([] { return process_status("Threads:") == 1; });
+
+        collect();
+
+        EXPECT_EQ(process_status("Threads:"), 2U);
+    }));
+}
+
 using Signals = HeapTest;
 
 TEST_F(Signals, AThreadThatHasThemBlockedMayWaitForALockThatAStoppedOneHolds)
@@ -534,6 +551,22 @@ TEST_F(Fork, TheClientsHandlerMayTakeALockThatIsHeldAroundCallsToTheLibrary)
         client_lock = &lock;
         EXPECT_TRUE(passes_in_child([] {}));
     }));
+}
+
+using AddressSpace = HeapTest;
+
+TEST_F(AddressSpace, IsChargedOnlyAsItIsUsed)
+{
+    const size_t before = process_status("VmData:") * KiB;
+    Options options;
+    options.arena_keywords = {KEYWORD(MPS_KEY_ARENA_SIZE, 16384 * MiB)};
+    reopen(options);
+    EXPECT_LE(process_status("VmData:") * KiB, before + 8 * MiB);
+
+    grow_list(root_to(nullptr), new_ap(mps_class_ams()), 40, MiB);
+
+    EXPECT_GE(process_status("VmData:") * KiB, before + 32 * MiB);
+    EXPECT_LE(process_status("VmData:") * KiB, before + 160 * MiB);
 }
 
 using Descriptors = HeapTest;
