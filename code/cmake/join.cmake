@@ -57,19 +57,30 @@ function(append_file path)
 endfunction()
 
 set(draft "${OUTPUT}.draft")
-file(WRITE "${draft}"
-"/* mps.c: Tidepool ${VERSION} as one file. It is generated: edit the files that it names instead.
- *
- * Compile it with `cc -O2 -c mps.c`. Add -DCONFIG_VAR_COOL for the checking build. */
-#ifndef _GNU_SOURCE
-#define _GNU_SOURCE
-#endif
-#define MPS_SINGLE_FILE
-
-")
+file(WRITE "${draft}" "")
 file(GLOB_RECURSE sources RELATIVE "${ROOT}" "${ROOT}/code/*.c" "${ROOT}/pools/*.c"
      "${ROOT}/format/*.c")
 foreach(source IN LISTS sources)
     append_file("${source}")
 endforeach()
+
+# A unity build may have macros of its own by the names of our private ones, before this file or
+# after it. Those that we test for are meant to come from outside, and are left alone.
+file(READ "${draft}" body)
+string(REGEX MATCHALL "\n# *define [A-Za-z][A-Za-z0-9_]*" private "${body}")
+string(REGEX MATCHALL "(# *ifn?def |defined\\()[A-Za-z0-9_]+" tested "${body}")
+list(TRANSFORM private REPLACE ".* " "")
+list(TRANSFORM tested REPLACE ".*[ (]" "")
+list(FILTER private EXCLUDE REGEX "^(mps|MPS)_")
+list(REMOVE_ITEM private ${tested} "")
+list(REMOVE_DUPLICATES private)
+list(TRANSFORM private REPLACE ".+" "#pragma push_macro(\"\\0\")\n#undef \\0\n" OUTPUT_VARIABLE hide)
+list(TRANSFORM private REPLACE ".+" "#pragma pop_macro(\"\\0\")\n" OUTPUT_VARIABLE restore)
+file(READ "${ROOT}/code/os/prelude.inc" prelude)
+file(WRITE "${draft}"
+"/* mps.c: Tidepool ${VERSION} as one file. It is generated: edit the files that it names instead.
+ *
+ * Compile it with `cc -O2 -c mps.c`. Add -DCONFIG_VAR_COOL for the checking build. */
+#line 1 \"code/os/prelude.inc\"
+${prelude}" ${hide} "${body}" ${restore})
 file(RENAME "${draft}" "${OUTPUT}")

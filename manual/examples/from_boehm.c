@@ -60,7 +60,7 @@ static void add_use(struct word *word, long position)
 int main(void)
 {
     if (mps_kit_create(&kit, NULL) != MPS_RES_OK ||
-        mps_kit_add_conservative_root(kit, "globals", &globals, sizeof globals) != MPS_RES_OK)
+        mps_kit_add_static_root(kit, NULL) != MPS_RES_OK)
         return 1;
 
     for (long i = 0; i < 500000; i++) {

@@ -97,6 +97,26 @@ class SingleFile(ClientTest):
         self.succeed(CC, "client.c", "mps.o", f"-I{INCLUDE}", "-pthread")
         self.expect_runs("a.out")
 
+    def write_unity(self, *headers):
+        shutil.copy(BUILD / "mps.c", self.scratch)
+        return self.write("unity.c", "".join(f"#include <{name}.h>\n" for name in headers) + """
+            #define KIB 1000
+            #include "mps.c"
+            #define MIB 1000
+            _Static_assert(KIB == MIB, "the program's own macros are as it left them");
+            #include "client.c"\n""")
+
+    def test_it_can_follow_other_headers_in_a_unity_build(self):
+        self.succeed(CC, self.write_unity("stdio"), *STRICT, f"-I{INCLUDE}", "-pthread")
+        self.expect_runs("a.out")
+        standard = "assert ctype errno inttypes math setjmp stdio stdlib string mpskit".split()
+        posix = "dlfcn fcntl pthread sched signal sys/mman sys/stat sys/uio time unistd".split()
+        for dialect, headers in ("-std=c11", standard), ("-std=gnu11", standard + posix):
+            self.succeed(CC, dialect, self.write_unity(*headers), *STRICT, f"-I{INCLUDE}",
+                         "-fsyntax-only")
+        self.refuse("Compile with -D_GNU_SOURCE", CC, "-std=c11", self.write_unity("time"), "-E",
+                    "-o", "unity.i", f"-I{INCLUDE}")
+
 
 class Vendored(ClientTest):
     def expect_builds_and_leaks_nothing(self, lines):
