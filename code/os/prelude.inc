@@ -16,6 +16,10 @@
 #error "mps.c comes after <link.h>. Compile with -D_GNU_SOURCE."
 #endif
 
+#if defined(__GLIBC__) && defined(_DLFCN_H)
+typedef long Lmid_t; /* For <link.h>. */
+#endif
+
 #define _GNU_SOURCE
 #undef _FEATURES_H
 #include <features.h>
