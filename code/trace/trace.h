@@ -30,9 +30,12 @@ MPS_INTERNAL size_t tracing_marked(struct tracing *tracing);
 MPS_INTERNAL mps_res_t fix_serial(mps_ss_t ss, mps_addr_t *ref_io);
 MPS_INTERNAL mps_res_t fix_parallel(mps_ss_t ss, mps_addr_t *ref_io);
 MPS_INTERNAL mps_res_t fix_careful(mps_ss_t ss, mps_addr_t *ref_io);
-MPS_INTERNAL mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io);
 /* Fixes an exact reference, whatever rank is being scanned. */
 MPS_INTERNAL void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io);
+
+/* ambiguous.c */
+
+MPS_INTERNAL mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io);
 /* Keeps an object alive and in place. */
 MPS_INTERNAL void tracer_pin(struct tracer *tracer, mps_addr_t object);
 
