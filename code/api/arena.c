@@ -197,7 +197,11 @@ static mps_res_t arena_add_first_region(struct memory *memory, const struct aren
 
 static void arena_free(mps_arena_t arena)
 {
+    arena_enter_nested(arena); /* The client's callback must find the arena busy. */
+    records_finish(&arena->heap.memory);
     regions_finish(&arena->heap.memory);
+    arena_leave(arena);
+    handles_remove_block(arena);
     os_mutex_finish(&arena->lock.mutex);
     os_unmap(arena, arena_mapping_size());
 }
@@ -214,6 +218,8 @@ mps_res_t mps_arena_create_k(mps_arena_t *arena_o, mps_arena_class_t cls, mps_ar
     os_advise_huge(mapping, arena_mapping_size(), false);
 
     mps_arena_t arena = &mapping->arena;
+    handles_add_block(arena);
+    HANDLE_OPEN(arena);
     mps_res_t res = settings_parse(&arena->settings, os_setting("TIDEPOOL"));
     options.commit_limit = settings_limit(&arena->settings, options.commit_limit);
     options.pause_time = settings_pause_time(&arena->settings, options.pause_time);
@@ -230,7 +236,9 @@ mps_res_t mps_arena_create_k(mps_arena_t *arena_o, mps_arena_class_t cls, mps_ar
         return res;
     }
     schedule_refit(&arena->schedule);
+    arena_enter_nested(arena);
     regions_announce(&arena->heap.memory);
+    arena_leave(arena);
     *arena_o = arena;
     return MPS_RES_OK;
 }

@@ -29,15 +29,20 @@ static size_t chain_capacity(const mps_gen_param_s *generation)
 mps_res_t mps_chain_create(mps_chain_t *chain_o, mps_arena_t arena, size_t gen_count,
                            mps_gen_param_s *params)
 {
+    if (!POINTER_CHECK(chain_o, __func__) || !POINTER_CHECK(params, __func__))
+        return MPS_RES_PARAM;
     if (!chain_check(gen_count, params))
         return MPS_RES_PARAM;
-    arena_enter(arena, "mps_chain_create");
+    if (!arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     void *record;
     const mps_res_t res =
         record_take_zeroed(&record, &arena->heap.memory, sizeof(struct mps_chain_s));
     if (res == MPS_RES_OK) {
         mps_chain_t chain = record;
+        HANDLE_OPEN(chain);
         chain->arena = arena;
+        chain->length = gen_count;
         chain->young_capacity = chain_capacity(&params[0]);
         for (size_t index = 1; index < gen_count; index++)
             chain->old_capacity =
@@ -51,14 +56,18 @@ mps_res_t mps_chain_create(mps_chain_t *chain_o, mps_arena_t arena, size_t gen_c
 
 void mps_chain_destroy(mps_chain_t chain)
 {
+    if (!HANDLE_CHECK(chain, __func__))
+        return;
     mps_arena_t arena = chain->arena;
-    arena_enter(arena, "mps_chain_destroy");
+    if (!arena_enter(arena, __func__))
+        return;
     if (chain->pool_count > 0) {
         mps_misuse(MPS_HERE,
                    "mps_chain_destroy: chain %p is still used by %zu pool(s). Call "
                    "mps_pool_destroy on each of them first.",
                    (void *)chain, chain->pool_count);
     } else {
+        HANDLE_CLOSE(chain);
         ring_remove(&chain->in_arena);
         record_give(&arena->heap.memory, chain, sizeof *chain);
     }

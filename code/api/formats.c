@@ -44,7 +44,8 @@ static mps_res_t format_add(mps_fmt_t *fmt_o, struct mps_fmt_s format,
     mps_arena_t arena = format.arena;
     const size_t own_size = size_align_up(sizeof format, CACHE_LINE);
     format.record_size = own_size + (description != NULL ? layout_compiled_size(description) : 0);
-    arena_enter(arena, call);
+    if (!POINTER_CHECK(fmt_o, call) || !arena_enter(arena, call))
+        return MPS_RES_PARAM;
     void *record;
     const mps_res_t res = record_take_zeroed(&record, &arena->heap.memory, format.record_size);
     if (res == MPS_RES_OK) {
@@ -55,6 +56,7 @@ static mps_res_t format_add(mps_fmt_t *fmt_o, struct mps_fmt_s format,
             format.parallel |= !format.layout->has_methods;
         }
         *(mps_fmt_t)record = format;
+        HANDLE_OPEN((mps_fmt_t)record);
         *fmt_o = record;
         arena->format_count++;
     }
@@ -64,6 +66,8 @@ static mps_res_t format_add(mps_fmt_t *fmt_o, struct mps_fmt_s format,
 
 mps_res_t mps_fmt_create_k(mps_fmt_t *fmt_o, mps_arena_t arena, mps_arg_s args[])
 {
+    if (!arguments_check(args, __func__))
+        return MPS_RES_PARAM;
     const struct mps_fmt_s format = format_from_args(arena, args);
     if (!size_is_power_of_two(format.alignment)) {
         mps_misuse(MPS_HERE, "mps_fmt_create_k: MPS_KEY_FMT_ALIGN is %zu. Pass a power of two.",
@@ -102,7 +106,7 @@ mps_res_t mps_fmt_create_layout(mps_fmt_t *fmt_o, mps_arena_t arena, const mps_l
                                 mps_arg_s args[])
 {
     args = args != NULL ? args : mps_args_none;
-    if (!format_args_suit_layout(args) || !layout_check(layout))
+    if (!arguments_check(args, __func__) || !format_args_suit_layout(args) || !layout_check(layout))
         return MPS_RES_PARAM;
     const mps_res_t res = format_add(fmt_o, format_from_args(arena, args), layout, __func__);
     for (size_t index = 0; res == MPS_RES_OK && index < format_named_kinds(*fmt_o); index++) {
@@ -114,14 +118,18 @@ mps_res_t mps_fmt_create_layout(mps_fmt_t *fmt_o, mps_arena_t arena, const mps_l
 
 void mps_fmt_destroy(mps_fmt_t fmt)
 {
+    if (!HANDLE_CHECK(fmt, __func__))
+        return;
     mps_arena_t arena = fmt->arena;
-    arena_enter(arena, "mps_fmt_destroy");
+    if (!arena_enter(arena, __func__))
+        return;
     if (fmt->pool_count > 0) {
         mps_misuse(MPS_HERE,
                    "mps_fmt_destroy: format %p is still used by %zu pool(s). Call "
                    "mps_pool_destroy on each of them first.",
                    (void *)fmt, fmt->pool_count);
     } else {
+        HANDLE_CLOSE(fmt);
         arena->format_count--;
         for (size_t index = 0; index < format_named_kinds(fmt); index++)
             names_forget(&fmt->layout->kinds[index]);

@@ -15,6 +15,7 @@
 enum arena_state { ARENA_UNCLAMPED, ARENA_CLAMPED, ARENA_PARKED, ARENA_POSTMORTEM };
 
 struct mps_arena_s {
+    mps_word_t seal;
     struct lock lock;
     enum arena_state state;
     size_t client_holds;  /* Of mps_arena_hold. While there are any, it is never unclamped. */
@@ -49,10 +50,16 @@ static inline void arena_check(mps_arena_t arena)
 
 /* lock.c */
 
-/* Takes the lock for a public function. Reports a call from a callback as misuse. */
-MPS_INTERNAL void arena_enter(mps_arena_t arena, const char *call);
-/* The same, for the functions that a callback may call. */
+/* Takes the lock for a public function. False, without it, after reporting a bad handle or a call
+ * from a callback. */
+MPS_INTERNAL bool arena_enter(mps_arena_t arena, const char *call);
+/* The same, for the functions that a callback may call. Tracers may be running, so those only read.
+ */
+MPS_INTERNAL bool arena_enter_query(mps_arena_t arena, const char *call);
+/* Takes the lock of an arena that is known to be live, even if the caller holds it. */
 MPS_INTERNAL void arena_enter_nested(mps_arena_t arena);
+/* Whether the caller is inside the library already, on any tracing thread. */
+MPS_INTERNAL bool arena_is_calling_back(mps_arena_t arena);
 MPS_INTERNAL void arena_leave(mps_arena_t arena);
 
 /* list.c */

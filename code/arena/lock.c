@@ -1,28 +1,59 @@
-/* lock.c: the arena lock. Re-entry is reported, not deadlocked. */
+/* lock.c: the arena lock. Re-entry is reported, not deadlocked.
+ *
+ * A worker runs callbacks on behalf of the thread that holds the lock, so it counts as a holder. */
 #include "arena/arena.h"
 
-OFTEN_INLINE void arena_enter(mps_arena_t arena, const char *call)
+OFTEN_INLINE bool arena_is_calling_back(mps_arena_t arena)
 {
+    return lock_is_held(&arena->lock) || workers_include_caller(&arena->workers);
+}
+
+static COLD bool arena_reenter(mps_arena_t arena, const char *call)
+{
+    if (LOAD_RELAXED(arena->state) == ARENA_POSTMORTEM) {
+        arena_enter_nested(arena);
+        return true;
+    }
+    mps_misuse(MPS_HERE,
+               "%s: called from inside the library, by a callback or a signal handler. Make the "
+               "call after that has returned.",
+               call);
+    return false;
+}
+
+OFTEN_INLINE bool arena_enter(mps_arena_t arena, const char *call)
+{
+    if (!HANDLE_CHECK(arena, call))
+        return false;
+    if (UNLIKELY(arena_is_calling_back(arena)))
+        return arena_reenter(arena, call);
     lock_acquire(&arena->lock);
-    if (UNLIKELY(arena->lock.depth > 1) && arena->state != ARENA_POSTMORTEM)
-        mps_misuse(MPS_HERE,
-                   "%s: called from inside the library, by a callback or a signal "
-                   "handler. Make the call after that has returned.",
-                   call);
+    return true;
+}
+
+bool arena_enter_query(mps_arena_t arena, const char *call)
+{
+    if (!HANDLE_CHECK(arena, call))
+        return false;
+    arena_enter_nested(arena);
+    return true;
 }
 
 void arena_enter_nested(mps_arena_t arena)
 {
-    lock_acquire(&arena->lock);
+    if (!workers_include_caller(&arena->workers))
+        lock_acquire(&arena->lock);
 }
 
 OFTEN_INLINE void arena_leave(mps_arena_t arena)
 {
+    if (UNLIKELY(workers_include_caller(&arena->workers)))
+        return;
     arena_check(arena);
     lock_release(&arena->lock);
 }
 
 mps_bool_t mps_arena_busy(mps_arena_t arena)
 {
-    return LOAD_RELAXED(arena->lock.owner) != 0;
+    return HANDLE_CHECK(arena, __func__) && LOAD_RELAXED(arena->lock.owner) != 0;
 }

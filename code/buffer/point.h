@@ -25,6 +25,7 @@ struct point {
     mps_rank_t rank;
     char *trap_init;
     mps_pool_t pool;
+    mps_word_t seal;
     size_t consumed;      /* Nursery space not yet charged to the chain. */
     size_t unreported[2]; /* Objects not yet in the pool's accounts, in young and in old spans. */
     unsigned cache_size;  /* How many spans to take next time. */
@@ -35,7 +36,8 @@ struct point {
 
 static inline struct point *point_from(mps_ap_t ap)
 {
-    return CONTAINER_OF(ap, struct point, shown);
+    _Static_assert(offsetof(struct point, shown) == 0, "null stays null");
+    return (struct point *)(void *)ap;
 }
 
 MPS_INTERNAL void point_check(const struct point *point);

@@ -165,6 +165,10 @@ mps_pool_t mps_ap_pool(mps_ap_t ap);
 void mps_pool_enter(mps_pool_t pool, const char *call);
 void mps_pool_leave(mps_pool_t pool);
 
+/* As mps_pool_enter, but after reporting a bad handle or a call from a callback it returns false,
+ * and has not taken the lock. */
+mps_bool_t mps_pool_enter_checked(mps_pool_t pool, const char *call);
+
 /* Replaces an allocation point's buffer, without calling `empty`. Null bounds leave it none. */
 void mps_ap_set_buffer(mps_ap_t ap, void *base, void *limit);
 
@@ -226,6 +230,21 @@ mps_bool_t mps_arg_take(mps_arg_s *arg_o, mps_arg_s args[], mps_key_t key);
 /* Reports a client's mistake to the assertion handler, which may return. Say which call, what is
  * wrong and how to mend it. Understands %s, %p, %d, %u and %zu. Needs no lock. */
 void mps_misuse(const char *file, unsigned line, const char *format, ...);
+
+/* Checks for a class's own public functions. Each reports what is wrong as misuse by `call`, and
+ * returns false. None needs the lock, or reads memory that may be gone. */
+mps_bool_t mps_arena_check(mps_arena_t arena, const char *call);
+mps_bool_t mps_pool_check(mps_pool_t pool, const char *call);
+mps_bool_t mps_ap_check(mps_ap_t ap, const char *call);
+/* The parameter `name` must not be null; nor, in the checking build, misaligned. */
+mps_bool_t mps_pointer_check(const void *pointer, size_t alignment, const char *name,
+                             const char *call);
+
+/* For handles of a class's own, such as caches, made by mps_record_alloc. While one lives, keep its
+ * seal in a word `offset` bytes into it, and clear that at the end. `kind` is the name of its type,
+ * and must be the same array each time. Neither needs the lock. */
+mps_word_t mps_handle_seal(const void *handle, const char *kind);
+mps_bool_t mps_handle_check(const void *handle, size_t offset, const char *kind, const char *call);
 
 /* The first two arguments of mps_misuse. */
 #define MPS_HERE __FILE__, __LINE__

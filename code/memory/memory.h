@@ -15,6 +15,7 @@
 
 #include "base/ring.h"
 #include "os/spin.h"
+#include "plinth/handles.h"
 #include "plinth/settings.h"
 #include "threads/lock.h"
 
@@ -65,6 +66,7 @@ struct chunk {
     uint64_t quarantined_lately; /* Since the last full collection began. */
     uint64_t committed;          /* Lent, or kept for reuse. */
     uint64_t watched;            /* With some page protected, even if free. */
+    uint64_t records;            /* The first of each run of records, where handles may lie. */
     enum chunk_use use;
     uint8_t home;    /* The processor that last had it for a nursery, modulo MEMORY_HOMES. */
     bool split;      /* It is no longer a huge page. */
@@ -251,6 +253,8 @@ MPS_INTERNAL void spare_trim(struct memory *memory, size_t keep);
  * whose size is a multiple of CACHE_LINE is aligned to that. */
 
 MPS_INTERNAL void records_init(struct memory *memory);
+/* Ends every handle that is still among them. */
+MPS_INTERNAL void records_finish(struct memory *memory);
 MPS_INTERNAL mps_res_t record_take(void **record_o, struct memory *memory, size_t size);
 MPS_INTERNAL mps_res_t record_take_zeroed(void **record_o, struct memory *memory, size_t size);
 MPS_INTERNAL void record_give(struct memory *memory, void *record, size_t size);

@@ -41,6 +41,13 @@ void records_init(struct memory *memory)
     ring_init(&memory->empty_record_pages);
 }
 
+void records_finish(struct memory *memory)
+{
+    for (struct chunk *chunk = memory->chunks; chunk != NULL; chunk = chunk->next)
+        for (; chunk->records != 0; chunk->records &= chunk->records - 1)
+            handles_remove_block(place_base((struct place){chunk, bit_lowest(chunk->records)}));
+}
+
 /* A page of the block that holds an address. */
 static struct record_page *record_page_at(void *address, size_t offset)
 {
@@ -54,9 +61,12 @@ static mps_res_t record_take_blocks(void **record_o, struct memory *memory, size
     struct place place;
     const mps_res_t res = blocks_take(&place, memory, (size + BLOCK_SIZE - 1) / BLOCK_SIZE,
                                       BLOCK_SIZE, CHUNK_UNSCANNED);
-    if (res == MPS_RES_OK)
-        *record_o = place_base(place);
-    return res;
+    if (res != MPS_RES_OK)
+        return res;
+    *record_o = place_base(place);
+    place.chunk->records |= bit_at(place.index);
+    handles_add_block(*record_o);
+    return MPS_RES_OK;
 }
 
 static mps_res_t record_add_page(struct memory *memory, unsigned size_class)
@@ -83,7 +93,6 @@ static mps_res_t record_add_page(struct memory *memory, unsigned size_class)
 
 static void record_remove_page(struct memory *memory, struct record_page *page)
 {
-
     ring_move(&memory->empty_record_pages, &page->link);
     if (--record_page_at(page, 0)->pages_in_use > 0)
         return;
@@ -128,8 +137,10 @@ mps_res_t record_take_zeroed(void **record_o, struct memory *memory, size_t size
 void record_give(struct memory *memory, void *record, size_t size)
 {
     if (size > RECORD_LARGEST) {
-        blocks_give(memory, regions_find_place(memory, record),
-                    (size + BLOCK_SIZE - 1) / BLOCK_SIZE);
+        const struct place place = regions_find_place(memory, record);
+        place.chunk->records &= ~bit_at(place.index);
+        handles_remove_block(record);
+        blocks_give(memory, place, (size + BLOCK_SIZE - 1) / BLOCK_SIZE);
         return;
     }
     struct record_page *const page =

@@ -11,9 +11,11 @@
 
 /* All young objects are collected together, so a chain only says when. */
 struct mps_chain_s {
+    mps_word_t seal;
     mps_arena_t arena;
     struct ring in_arena;
     size_t pool_count;
+    size_t length;         /* 0 in the default chain. */
     size_t young_capacity; /* 0 in the default chain, which sizes itself. */
     size_t old_capacity;   /* Of the other generations together. */
     size_t allocated[2]; /* Since the last collection: in the nursery, and in later generations. */
@@ -30,6 +32,7 @@ struct survival {
 enum recyclable { RECYCLABLE_ROOMY, RECYCLABLE_VECTORS, RECYCLABLE_TIGHT, RECYCLABLE_COUNT };
 
 struct mps_pool_s {
+    mps_word_t seal;
     mps_arena_t arena;
     struct heap *heap;
     mps_pool_class_t methods;

@@ -42,6 +42,7 @@ static void *workers_main(void *argument)
 {
     struct worker *const worker = argument;
     struct workers *const workers = worker->workers;
+    STORE_RELAXED(worker->caller, os_caller());
     for (uint32_t seen = 0;
          workers_await_job(workers, &seen) && !LOAD_RELAXED(workers->quitting);) {
         if (workers_enter(workers)) {
@@ -49,6 +50,7 @@ static void *workers_main(void *argument)
             FETCH_SUB(workers->door, 2);
         }
     }
+    STORE_RELAXED(worker->caller, 0);
     STORE_RELEASE(worker->state, WORKER_ENDED);
     return NULL;
 }
@@ -102,7 +104,7 @@ void workers_finish(struct workers *workers)
 void workers_fork_child(struct workers *workers)
 {
     for (unsigned index = 1; index < workers->limit; index++)
-        workers->all[index].state = WORKER_ABSENT;
+        workers->all[index] = (struct worker){.state = WORKER_ABSENT};
     workers->started = 0;
     workers->sleepers = 0;
 }

@@ -18,6 +18,7 @@ enum worker_state { WORKER_ABSENT, WORKER_RUNNING, WORKER_ENDED /* But not yet j
 struct worker {
     struct os_worker thread;
     struct workers *workers;
+    uintptr_t caller; /* Its os_caller while it runs; otherwise 0. */
     enum worker_state state;
 };
 
@@ -42,6 +43,17 @@ MPS_INTERNAL void workers_fork_child(struct workers *workers);
 MPS_INTERNAL void workers_run(struct workers *workers, workers_job job, void *closure);
 /* Lets them sleep. */
 MPS_INTERNAL void workers_stand_down(struct workers *workers);
+
+/* Whether the caller is one of them, and inside a job. Any thread may ask. */
+static inline bool workers_include_caller(const struct workers *workers)
+{
+    if (LIKELY(LOAD_RELAXED(workers->door) == 0))
+        return false;
+    for (unsigned index = 1; index < workers->limit; index++)
+        if (LOAD_RELAXED(workers->all[index].caller) == os_caller())
+            return true;
+    return false;
+}
 
 static inline void workers_check(const struct workers *workers)
 {
