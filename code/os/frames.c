@@ -77,8 +77,16 @@ static struct os_fake_visit frames_visitor(const struct os_position *position,
                                   closure};
 }
 
-mps_res_t os_stack_visit(const struct os_position *position, char *base, char *limit,
-                         os_area_visitor visit, void *closure)
+static mps_res_t frames_visit_registers(const struct os_position *position, os_area_visitor visit,
+                                        void *closure)
+{
+    return position->registers != NULL
+               ? visit(position->registers, position->registers_limit, closure)
+               : MPS_RES_OK;
+}
+
+static mps_res_t frames_visit_declared(const struct os_position *position, char *base, char *limit,
+                                       os_area_visitor visit, void *closure)
 {
     struct os_fake_visit visitor = frames_visitor(position, visit, closure);
     char *const hot = position->hot;
@@ -86,6 +94,13 @@ mps_res_t os_stack_visit(const struct os_position *position, char *base, char *l
         return hot < limit ? frames_visit(&visitor, hot, limit) : MPS_RES_OK;
     const mps_res_t res = frames_visit_copy(&visitor, base, limit);
     return res != MPS_RES_OK || hot == NULL ? res : frames_visit_away(&visitor, position);
+}
+
+mps_res_t os_stack_visit(const struct os_position *position, char *base, char *limit,
+                         os_area_visitor visit, void *closure)
+{
+    const mps_res_t res = frames_visit_registers(position, visit, closure);
+    return res != MPS_RES_OK ? res : frames_visit_declared(position, base, limit, visit, closure);
 }
 
 /* Whether a cold end that is not on the thread's own stack is on the one that it is running on. */
@@ -96,8 +111,9 @@ static bool frames_reach(const struct os_position *position, char *cold)
                                             : os_extent_above(position->hot, cold) == cold);
 }
 
-mps_res_t os_thread_visit_from(struct os_thread *thread, const struct os_position *position,
-                               void *cold, bool verbatim, os_area_visitor visit, void *closure)
+static mps_res_t frames_visit_thread(struct os_thread *thread, const struct os_position *position,
+                                     void *cold, bool verbatim, os_area_visitor visit,
+                                     void *closure)
 {
     struct os_fake_visit visitor = frames_visitor(position, visit, closure);
     /* The cold end is usually a variable whose address is taken, so it may have been moved too. */
@@ -127,6 +143,15 @@ mps_res_t os_thread_visit_from(struct os_thread *thread, const struct os_positio
         return frames_visit_copy(&visitor, os_extent_below(cold, NULL), cold);
     char *const base = os_thread_stack_base(thread);
     return frames_visit(&visitor, base != NULL ? base : hot, cold);
+}
+
+mps_res_t os_thread_visit_from(struct os_thread *thread, const struct os_position *position,
+                               void *cold, bool verbatim, os_area_visitor visit, void *closure)
+{
+    const mps_res_t res = frames_visit_registers(position, visit, closure);
+    return res != MPS_RES_OK
+               ? res
+               : frames_visit_thread(thread, position, cold, verbatim, visit, closure);
 }
 
 mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_area_visitor visit,

@@ -1,17 +1,16 @@
 /* os.h: all that the library asks of the platform.
  *
+ * A heading names the file that has the functions, here or in each back end (see platform.h).
+ *
  * No function is a point at which the system may cancel a thread, or changes the error number that
  * the client sees. Each may be called while the world is stopped, unless it says otherwise. */
 #ifndef OS_OS_H
 #define OS_OS_H
 
 #include "base/base.h"
+#include "os/platform.h"
 
 #include <stdio.h>
-
-#if !defined(__linux__) || !(defined(__x86_64__) || defined(__aarch64__)) || !defined(__LP64__)
-#error "Tidepool runs on 64-bit Linux, on x86-64 and AArch64."
-#endif
 
 /* memory.c */
 
@@ -176,12 +175,13 @@ static inline void os_threads_fork_child(void) {}
 
 /* stacks.c and frames.c */
 
-/* Where a thread is running, or where it left a stack. Its registers are saved at or above `hot`.
- */
+/* Where a thread is running, or where it left a stack. Its registers are saved at or above `hot`,
+ * or else in the area that is given for them. */
 struct os_position {
     char *hot;
     char *handler_limit; /* If it is on a stack for handlers, that ends here or before. */
     void *fake_stack;    /* See checkers.h. */
+    char *registers, *registers_limit;
 };
 
 /* Part of a thread's stack or registers. */

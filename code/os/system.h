@@ -4,20 +4,6 @@
 
 #include "os/os.h"
 
-/* A signal handler reads thread-local variables. With glibc that is safe only in the model that
- * musl neither needs nor lets dlopen load. */
-#ifdef __GLIBC__
-#define OS_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
-#else
-#define OS_THREAD_LOCAL _Thread_local
-#endif
-
-/* machine.c: reads the start of a file as a string, which is empty on failure. */
-MPS_INTERNAL void os_read_text(char *text, size_t size, const char *path);
-
-/* descriptors.c: the same file under a number above those of the standard streams, or -1. */
-MPS_INTERNAL int os_descriptor_lift(int number);
-
 /* process.c */
 
 /* The os_caller of the thread that came through the last fork. */

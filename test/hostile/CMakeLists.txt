@@ -6,7 +6,8 @@ list(TRANSFORM wrappers REPLACE "WRAP\\(" "LINKER:--wrap=")
 target_link_options(hostile_test PRIVATE ${wrappers})
 
 # What the library makes of control groups is private, so their test has its own copy of that part.
-set(machine ${PROJECT_SOURCE_DIR}/code/os/machine.c ${PROJECT_SOURCE_DIR}/code/os/memory.c)
+set(machine linux/machine.c linux/advice.c unix/memory.c)
+list(TRANSFORM machine PREPEND ${PROJECT_SOURCE_DIR}/code/os/)
 target_sources(hostile_test PRIVATE ${machine})
 target_include_directories(hostile_test PRIVATE ${PROJECT_SOURCE_DIR}/code)
 target_compile_definitions(hostile_test PRIVATE $<$<COMPILE_LANGUAGE:C>:_GNU_SOURCE=>)

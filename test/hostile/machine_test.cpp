@@ -7,7 +7,7 @@
 #include <fstream>
 #include <map>
 
-// From code/os/machine.c, whose header is not C++.
+// From code/os/linux/machine.c, whose header is not C++.
 extern "C" unsigned os_processors(void);
 extern "C" size_t os_memory_allowed(void);
 

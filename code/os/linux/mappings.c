@@ -1,7 +1,7 @@
 /* mappings.c: asks the kernel about memory that the library was never told of, and reads it without
  * the risk of a fault. */
 #include "os/checkers.h"
-#include "os/system.h"
+#include "os/unix/unix.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,8 +1,6 @@
-/* stacks.c: what the system knows of a thread's own stack, and of where the thread is running. */
+/* bounds.c: where Linux has put a thread's stack, and the one for its handlers. */
 #include "os/checkers.h"
-#include "os/threads.h"
-
-#include <errno.h>
+#include "os/unix/threads.h"
 
 /* SS_AUTODISARM, which not every C library defines. */
 #define STACKS_DISARMING (1U << 31)
@@ -22,29 +20,6 @@ void os_stack_find(struct os_thread *thread)
     (void)pthread_attr_destroy(&attributes);
 }
 
-char *os_thread_stack_limit(const struct os_thread *thread)
-{
-    return thread->stack_limit;
-}
-
-char *os_thread_stack_base(struct os_thread *thread)
-{
-    if (thread->stack_limit == NULL)
-        return NULL;
-    if (!thread->stack_grows)
-        return os_extent_below(thread->stack_limit, thread->stack_base);
-    thread->stack_base = os_extent_below(thread->stack_base, NULL);
-    return thread->stack_base;
-}
-
-bool os_thread_owns(struct os_thread *thread, const void *address)
-{
-    const char *const place = address;
-    if (thread->stack_grows && place <= thread->stack_base)
-        (void)os_thread_stack_base(thread);
-    return place > thread->stack_base && place <= thread->stack_limit;
-}
-
 /* Whether the mask may be that of a handler that asked for the alternate stack. */
 static bool stacks_blocks_alternate_handler(const struct os_thread *self, const sigset_t *blocked)
 {
@@ -61,8 +36,8 @@ static bool stacks_blocks_alternate_handler(const struct os_thread *self, const 
  * variable on the thread's own, there are live frames below it, and all of the thread's stack must
  * be scanned. That is ruled out if no such handler can be running, or if the flag, which the kernel
  * saves in the handler's frame, is nowhere. Nothing found here ever narrows a scan. */
-static UNSANITIZED bool stacks_may_be_disarmed(struct os_thread *self, char *hot,
-                                               const sigset_t *blocked)
+UNSANITIZED bool os_stack_may_be_disarmed(struct os_thread *self, char *hot,
+                                          const sigset_t *blocked)
 {
     typedef unsigned __attribute__((may_alias)) any_flags;
     if (!stacks_blocks_alternate_handler(self, blocked) || !os_thread_owns(self, hot))
@@ -74,30 +49,4 @@ static UNSANITIZED bool stacks_may_be_disarmed(struct os_thread *self, char *hot
             found = true;
     os_valgrind_hush(false);
     return found;
-}
-
-struct os_position os_stack_position(struct os_thread *self, void *hot, const sigset_t *blocked)
-{
-    const int saved = errno;
-    struct os_position position = {hot, NULL, os_fake_stack()};
-    stack_t alternate = {.ss_flags = SS_DISABLE};
-    (void)sigaltstack(NULL, &alternate);
-    if (alternate.ss_flags & SS_ONSTACK)
-        position.handler_limit = (char *)alternate.ss_sp + alternate.ss_size;
-    else if ((alternate.ss_flags & SS_DISABLE) && stacks_may_be_disarmed(self, hot, blocked))
-        position.handler_limit = self->stack_limit;
-    errno = saved;
-    return position;
-}
-
-bool os_thread_position(struct os_position *position_o, struct os_thread *thread, void *hot)
-{
-    if (os_thread_has_gone(thread))
-        return false;
-    sigset_t blocked;
-    if (os_thread_is_caller(thread) && pthread_sigmask(SIG_BLOCK, NULL, &blocked) == 0)
-        *position_o = os_stack_position(thread, hot, &blocked);
-    else
-        *position_o = thread->position;
-    return true;
 }

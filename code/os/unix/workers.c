@@ -1,5 +1,5 @@
 /* workers.c: starts and joins the library's own threads. */
-#include "os/threads.h"
+#include "os/unix/threads.h"
 
 /* Scan methods use little stack, but this also holds the program's thread-local storage. */
 #define OS_WORKER_STACK (2 * MIB)

@@ -13,11 +13,6 @@
 #define WAITING_BARRIER_RUN 8
 #define WAITING_BARRIER_REGISTER 16
 
-void os_yield(void)
-{
-    (void)sched_yield();
-}
-
 void os_doze(void)
 {
     const int saved = errno;

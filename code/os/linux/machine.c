@@ -1,5 +1,5 @@
-/* machine.c: the clock, the environment, and how much of the machine the process may use. */
-#include "os/system.h"
+/* machine.c: the environment, and how much of the machine the process may use. */
+#include "os/linux/linux.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,19 +9,11 @@
 #include <sys/auxv.h>
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
-#include <time.h>
 #include <unistd.h>
 
 /* A Kubernetes pod's path takes about 200 bytes, in each of a dozen legacy hierarchies. */
 #define MACHINE_TEXT_SIZE 8192
 #define MACHINE_PATH_SIZE 512
-
-double os_now(void)
-{
-    struct timespec now = {0, 0};
-    (void)clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
-}
 
 const char *os_setting(const char *name)
 {

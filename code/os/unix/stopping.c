@@ -6,10 +6,9 @@
  * A thread that has the signal blocked may be waiting for a lock that a stopped one holds: in
  * malloc, say, or in the last steps of its exit. So when one is slow to answer, the others are let
  * go for a moment and then asked again. */
-#include "os/threads.h"
+#include "os/unix/threads.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* Seconds between looks for threads that have ended; before the others are first let go, which
@@ -169,55 +168,32 @@ void os_stop_end(void)
 
 /* Waiting */
 
-/* What follows the name of a field in a thread's status, or "". */
-static const char *stopping_field(const char *status, const char *name)
-{
-    const char *const found = strstr(status, name);
-    return found != NULL ? found + strlen(name) : "";
-}
-
-static bool stopping_field_has_signal(const char *status, const char *name)
-{
-    return strtoull(stopping_field(status, name), NULL, 16) >> (OS_STOP_SIGNAL - 1) & 1;
-}
-
-/* What the client has done to keep a thread from stopping, or null if that is not why. */
-static const char *stopping_find_fault(const char *status)
-{
-    struct sigaction action;
-    if (sigaction(OS_STOP_SIGNAL, NULL, &action) == 0 && action.sa_sigaction != stopping_on_signal)
-        return "The program has replaced the library's handler. Install yours before a second "
-               "thread registers.";
-    const char state = *stopping_field(status, "State:\t");
-    if (state != 'R' && state != 'S' && state != '\0')
-        return NULL; /* A disk, a debugger or a vfork has it. */
-    if (stopping_field_has_signal(status, "SigPnd:\t") &&
-        !stopping_field_has_signal(status, "SigBlk:\t"))
-        return NULL;
-    return "A registered thread must leave that signal unblocked, and out of the sets that it "
-           "gives to sigwait and signalfd.";
-}
-
 static COLD void stopping_name(const struct os_thread *thread)
 {
     const struct os_guard guard = os_guard_begin();
-    static char text[4096]; /* The stack may be a coroutine's, and small. */
-    char sentence[256];
-    (void)snprintf(sentence, sizeof sentence, "/proc/self/task/%d/status", thread->number);
-    os_read_text(text, sizeof text, sentence);
-    const char *const name = stopping_field(text, "Name:\t"), *const fault =
-                                                                  stopping_find_fault(text);
+    static char name[64], sentence[256], text[512]; /* The stack may be a coroutine's, and small. */
+    const enum os_delay delay = os_life_describe(name, sizeof name, thread);
     (void)snprintf(sentence, sizeof sentence,
-                   "thread %d (\"%.*s\") has not stopped for a collection, %d seconds after it was "
-                   "sent signal %d%s.",
-                   thread->number, (int)strcspn(name, "\n"), name, (int)STOPPING_PATIENCE,
-                   OS_STOP_SIGNAL, OS_STOP_SIGNAL == SIGXCPU ? " (SIGXCPU)" : "");
+                   "thread %s has not stopped for a collection, %d seconds after it was sent "
+                   "signal %d%s.",
+                   name, (int)STOPPING_PATIENCE, OS_STOP_SIGNAL,
+                   OS_STOP_SIGNAL == SIGXCPU ? " (SIGXCPU)" : "");
+    const char *const rule = "A registered thread must leave that signal unblocked, and out of the "
+                             "sets that it gives to sigwait and signalfd.";
+    struct sigaction action;
     if (LOAD_ACQUIRE(thread->motion) != OS_ASKED) {
         /* It has answered after all. */
-    } else if (fault != NULL) {
-        mps_misuse(MPS_HERE, "mps_thread_reg: %s %s", sentence, fault);
+    } else if (sigaction(OS_STOP_SIGNAL, NULL, &action) == 0 &&
+               action.sa_sigaction != stopping_on_signal) {
+        mps_misuse(MPS_HERE,
+                   "mps_thread_reg: %s The program has replaced the library's handler. Install "
+                   "yours before a second thread registers.",
+                   sentence);
+    } else if (delay == OS_DELAY_BY_CLIENT) {
+        mps_misuse(MPS_HERE, "mps_thread_reg: %s %s", sentence, rule);
     } else {
-        (void)snprintf(text, sizeof text, "Tidepool: %s The system is holding it up.\n", sentence);
+        (void)snprintf(text, sizeof text, "Tidepool: %s %s\n", sentence,
+                       delay == OS_DELAY_BY_SYSTEM ? "The system is holding it up." : rule);
         os_print_error(text, strlen(text));
     }
     os_guard_end(guard);

@@ -1,11 +1,7 @@
 /* threads.c: keeps a record of each client thread, for as long as it or a registration lasts. */
-#include "os/threads.h"
+#include "os/unix/threads.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <sys/syscall.h>
-#include <time.h>
-#include <unistd.h>
 
 static struct os_mutex threads_lock = OS_MUTEX_UNLOCKED;
 static struct ring threads_all = {&threads_all, &threads_all};
@@ -41,40 +37,12 @@ bool os_thread_has_gone(const struct os_thread *thread)
     return LOAD_RELAXED(thread->life) == OS_ENDED || thread->epoch != epoch;
 }
 
-/* Unlike pthread_kill, this is safe for a thread that has been joined. */
-bool os_thread_signal(const struct os_thread *thread, int number)
-{
-    const int saved = errno;
-    long result;
-    while ((result = syscall(SYS_tgkill, getpid(), thread->number, number)) != 0 && errno == EAGAIN)
-        os_yield();
-    const bool exists = result == 0 || errno != ESRCH;
-    errno = saved;
-    return exists;
-}
-
-/* The mutex comes first: a thread's number may be reused, and the first thread's outlasts it. */
-bool os_thread_check_gone(struct os_thread *thread)
-{
-    if (os_thread_has_gone(thread))
-        return true;
-    const int attempt =
-        thread->life == OS_EXITING ? pthread_mutex_trylock(&thread->last_breath) : EBUSY;
-    if (attempt == EOWNERDEAD) {
-        (void)pthread_mutex_consistent(&thread->last_breath);
-        (void)pthread_mutex_unlock(&thread->last_breath);
-    }
-    if (attempt == EOWNERDEAD || !os_thread_signal(thread, 0))
-        STORE_RELAXED(thread->life, OS_ENDED);
-    return thread->life == OS_ENDED;
-}
-
 /* With the lock: frees the record of a thread that has no registration, once that is safe. */
 static void threads_drop(struct os_thread *thread)
 {
     if (thread == threads_self) {
         if (thread->life == OS_EXITING)
-            (void)pthread_mutex_unlock(&thread->last_breath);
+            os_life_forget_exit(thread);
         (void)pthread_setspecific(threads_exit_key, NULL);
         threads_self = NULL;
     } else if (!os_thread_check_gone(thread)) {
@@ -93,26 +61,14 @@ static void threads_drop_lingering(void)
             threads_drop(thread);
 }
 
-static void threads_begin_exit(struct os_thread *thread)
-{
-    pthread_mutexattr_t attributes;
-    (void)pthread_mutexattr_init(&attributes);
-    (void)pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
-    if (pthread_mutex_init(&thread->last_breath, &attributes) != 0)
-        (void)pthread_mutex_init(&thread->last_breath, NULL);
-    (void)pthread_mutexattr_destroy(&attributes);
-    (void)pthread_mutex_trylock(&thread->last_breath);
-    STORE_RELAXED(thread->life, OS_EXITING);
-}
-
 static void threads_on_exit(void *record)
 {
     struct os_thread *const thread = record;
     os_threads_lock();
     if (thread->references == 0)
         threads_drop(thread);
-    else
-        threads_begin_exit(thread);
+    else if (os_life_note_exit(thread))
+        (void)pthread_setspecific(threads_exit_key, thread);
     os_threads_unlock();
 }
 
@@ -122,9 +78,8 @@ static void threads_add_self(void)
     if (thread == NULL)
         return;
     thread->identity = pthread_self();
-    thread->number = (int)syscall(SYS_gettid);
     thread->epoch = os_process_epoch();
-    thread->stack_grows = thread->number == getpid();
+    os_life_begin(thread);
     os_stack_find(thread);
     (void)pthread_sigmask(SIG_BLOCK, NULL, &thread->blocked_at_first);
     os_threads_lock();
@@ -181,24 +136,12 @@ void *os_thread_cold_end(struct os_thread *thread)
     return cold;
 }
 
-/* The forking thread takes the child's number. If it has started the caller since, only the C
- * library knows which it was, and shows that in the identifier of its clock. */
-static bool threads_is_first(const struct os_thread *thread, int process)
-{
-    clockid_t clock;
-    if (syscall(SYS_gettid) == process)
-        return thread == threads_self;
-    return thread->life == OS_LIVING && pthread_getcpuclockid(thread->identity, &clock) == 0 &&
-           ~clock >> 3 == process;
-}
-
 void os_threads_enter_epoch(uint32_t epoch)
 {
-    const int process = getpid();
+    os_life_renew_process();
     RING_FOR (struct os_thread, thread, &threads_all, in_process) {
-        if (thread->epoch + 1 == epoch && threads_is_first(thread, process)) {
+        if (thread->epoch + 1 == epoch && os_life_survives_fork(thread)) {
             thread->epoch = epoch;
-            thread->number = process;
             thread->motion = OS_RUNNING;
             thread->listed = false;
         }

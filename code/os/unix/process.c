@@ -1,8 +1,8 @@
 /* process.c: knows when the process has forked, and keeps the caller safe from cancellation.
  *
- * The epoch is kept in a page that the kernel wipes in a child, so one load tells whether there has
- * been a fork, though _Fork and clone run no handler. */
-#include "os/threads.h"
+ * The epoch is kept in a page that the kernel, if it can, wipes in a child. So one load tells
+ * whether there has been a fork, though _Fork and clone run no handler. */
+#include "os/unix/threads.h"
 
 #include <errno.h>
 #include <sys/mman.h>
@@ -15,7 +15,6 @@
 #define FORKS_ALONE false
 #endif
 
-#define FORKS_ADVICE_WIPE 18 /* Linux 4.14 has it. */
 #define FORKS_MOST_HOOKS 4
 
 /* The epoch plus one; or 0 in a child that has not noticed yet; or this, while it does. */
@@ -132,7 +131,7 @@ static void forks_in_parent(void)
 
 static void forks_in_child(void)
 {
-    *forks_stamp = 0; /* An old kernel or an emulator has not wiped it. */
+    *forks_stamp = 0; /* Not every system has wiped it. */
     (void)forks_notice();
     forks_after(true);
 }
@@ -144,9 +143,9 @@ static __attribute__((constructor(101))) void forks_start(void)
     const int saved = errno;
     if (forks_stamp == &forks_unwiped_stamp) {
         uint32_t *const page =
-            mmap(NULL, os_page_size(), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            mmap(NULL, os_page_size(), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
         if (page != MAP_FAILED) {
-            (void)madvise(page, os_page_size(), FORKS_ADVICE_WIPE);
+            os_wipe_on_fork(page, os_page_size());
             *page = forks_unwiped_stamp;
             forks_stamp = page;
         }

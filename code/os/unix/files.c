@@ -1,5 +1,5 @@
 /* files.c: writes to files and to the standard error stream, without raising a signal. */
-#include "os/system.h"
+#include "os/unix/threads.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,7 +9,6 @@
 #include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
-#include <time.h>
 #include <unistd.h>
 
 /* As write, but a reader that has gone away raises no signal. */
@@ -22,7 +21,7 @@ static ssize_t files_write_to_stream(int number, const char *bytes, size_t size)
     const ssize_t written = write(number, bytes, size);
     const int error = errno;
     if (written < (ssize_t)size && !sigismember(&before, SIGPIPE))
-        (void)sigtimedwait(&broken_pipe, NULL, &(struct timespec){0, 0});
+        os_signal_discard(SIGPIPE);
     (void)pthread_sigmask(SIG_SETMASK, &before, NULL);
     errno = error;
     return written;

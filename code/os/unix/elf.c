@@ -1,5 +1,7 @@
-/* modules.c: finds static data from the ELF program headers, which stay mapped with a module. */
+/* elf.c: finds static data from the ELF program headers, which stay mapped with a module. */
 #include "os/modules.h"
+
+#ifdef __ELF__
 
 #include <link.h>
 
@@ -47,3 +49,5 @@ mps_res_t os_module_visit(const struct os_module *module, os_area_visitor visit,
     }
     return res;
 }
+
+#endif
