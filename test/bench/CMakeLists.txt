@@ -2,8 +2,8 @@
 
 set(run ${CMAKE_COMMAND} -E env CC=${CMAKE_C_COMPILER} ${Python3_EXECUTABLE}
     ${CMAKE_CURRENT_SOURCE_DIR}/run.py ${PROJECT_BINARY_DIR}
-    --heaps drop-in cooperative non-moving boehm)
-add_custom_target(bench COMMAND ${run} hotspot USES_TERMINAL VERBATIM)
+    --heaps cooperative drop-in non-moving blocks boehm)
+add_custom_target(bench COMMAND ${run} roomy hotspot parallel g1 zgc USES_TERMINAL VERBATIM)
 add_dependencies(bench mps)
 
 add_test(NAME Benchmarks.EveryHeapGivesTheSameChecksum COMMAND ${run} --only weak --runs 1)

@@ -16,22 +16,31 @@ HERE = Path(__file__).resolve().parent
 CC = os.environ.get("CC", "cc")
 STARTUP_RUNS = 11
 MPS_CLIENT = '-DHEAP_IMPLEMENTATION="heaps/mps_client.h"'
+TUNED_BOEHM = '-DHEAP_IMPLEMENTATION="heaps/boehm.h"'
+CONSERVATIVE = '-DHEAP_IMPLEMENTATION="heaps/conservative.h"'
 CLIENTS = {
     "drop-in": [MPS_CLIENT],
     "cooperative": [MPS_CLIENT, "-DCOOPERATIVE"],
     "non-moving": [MPS_CLIENT, "-DNON_MOVING"],
+    "described": ['-DHEAP_IMPLEMENTATION="heaps/described.h"'],
+    "blocks": [CONSERVATIVE],
 }
-HEAPS = [*CLIENTS, "boehm", "hotspot"]
-ON_HOTSPOT = {"churn", "trees", "threads", "server", "window", "shuffle"}
+BOEHMS = {"boehm": [TUNED_BOEHM], "roomy": [TUNED_BOEHM], "plain-boehm": [CONSERVATIVE, "-DBOEHM"]}
+JVMS = {"hotspot": "Serial", "parallel": "Parallel", "g1": "G1", "zgc": "Z"}
+HEAPS = [*CLIENTS, *BOEHMS, *JVMS]
+FASTEST_JVM = "fastest-jvm"  # On each workload, where all four were run.
+IN_JAVA = {"churn", "trees", "threads", "server", "window", "shuffle", "queue", "table",
+           "persistent"}
 # Full-width references, and no allocation optimized away: the same work as in C.
-JAVA = ["java", "-XX:+UseSerialGC", "-XX:+UseTransparentHugePages",
-        "-XX:-UseCompressedOops", "-XX:-DoEscapeAnalysis"]
+JAVA = ["java", "-XX:+UseTransparentHugePages", "-XX:-UseCompressedOops", "-XX:-DoEscapeAnalysis",
+        "-Xlog:disable"]
 
 
 class Result(NamedTuple):
     seconds: float
     mib: float
     stall_ms: float
+    cpu: float  # Seconds, on all threads.
 
 
 def tidepool_flags(prefix: Path) -> list[str]:
@@ -45,26 +54,26 @@ def tidepool_flags(prefix: Path) -> list[str]:
 
 def is_available(heap: str) -> bool:
     """Says so if a peer is not installed."""
-    if heap == "boehm" and subprocess.run([CC, "-E", "-"], input=b"#include <gc/gc.h>\n",
-                                          capture_output=True).returncode != 0:
-        print("Leaving out boehm: install libgc-dev to compare with it.")
+    if heap in BOEHMS and subprocess.run([CC, "-E", "-"], input=b"#include <gc/gc.h>\n",
+                                         capture_output=True).returncode != 0:
+        print(f"Leaving out {heap}: install libgc-dev to compare with it.")
         return False
-    if heap == "hotspot" and shutil.which("javac") is None:
-        print("Leaving out hotspot: install a JDK to compare with it.")
+    if heap in JVMS and shutil.which("javac") is None:
+        print(f"Leaving out {heap}: install a JDK to compare with it.")
         return False
     return True
 
 
 def build(source: Path, heap: str, args: argparse.Namespace, out: Path) -> list[str] | None:
     """Returns the command that runs a workload on a heap, or None if there is no such pairing."""
-    if heap == "hotspot":
-        if source.stem not in ON_HOTSPOT or args.scale != 1:
+    if heap in JVMS:
+        if source.stem not in IN_JAVA or args.scale != 1:
             return None
         if not (out / "HotSpot.class").exists():
             subprocess.run(["javac", "-d", out, HERE / "heaps/HotSpot.java"], check=True)
-        return [*JAVA, "-cp", str(out), "HotSpot", source.stem]
-    if heap == "boehm":
-        flags = ['-DHEAP_IMPLEMENTATION="heaps/boehm.h"', "-lgc"]
+        return [*JAVA, f"-XX:+Use{JVMS[heap]}GC", "-cp", str(out), "HotSpot", source.stem]
+    if heap in BOEHMS:
+        flags = [*BOEHMS[heap], "-lgc"]
     else:
         flags = [*CLIENTS[heap], *tidepool_flags(args.prefix)]
     program = out / f"{source.stem}.{heap}"
@@ -77,17 +86,28 @@ def medians(rows: list[list[float]]) -> list[float]:
     return [statistics.median(column) for column in zip(*rows)]
 
 
+def processor_time() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def measure(name: str, commands: dict[str, list[str]], runs: int) -> dict[str, Result]:
     samples: dict[str, list[list[float]]] = {heap: [] for heap in commands}
     checksums: dict[str, str] = {}
     for _ in range(runs):
         for heap, command in commands.items():
-            done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+            settings = {}
+            if heap == "roomy":
+                first_peak = next(iter(samples.values()))[-1][1]
+                settings["FIRST_HEAP_MIB"] = str(int(0.9 * first_peak))
+            before = processor_time()
+            done = subprocess.run(command, stdout=subprocess.PIPE, text=True,
+                                  env=os.environ | settings)
             if done.returncode != 0:
                 sys.exit(f"{name} on {heap} failed with status {done.returncode}")
             checksum, *figures = done.stdout.split()
             checksums[checksum] = heap
-            samples[heap].append([float(figure) for figure in figures])
+            samples[heap].append([*map(float, figures), processor_time() - before])
     if len(checksums) > 1:
         sys.exit(f"{name}: the checksums differ: {checksums}")
     return {heap: Result(*medians(rows)) for heap, rows in samples.items()}
@@ -103,13 +123,13 @@ def print_startup(args: argparse.Namespace, out: Path) -> None:
 
 
 def print_row(name: str, row: dict[str, Result], heaps: list[str]) -> None:
-    cells = ["{:6.2f} s {:5.0f} MiB {:6.1f} ms".format(*row[h]) if h in row else "" for h in heaps]
-    print(f"{name:10}" + "".join(f" | {cell:28}" for cell in cells), flush=True)
+    cells = ["{:6.2f} {:5.0f} {:6.1f} {:6.2f}".format(*row[h]) if h in row else "" for h in heaps]
+    print(f"{name:11}" + "".join(f" | {cell:26}" for cell in cells), flush=True)
 
 
 def print_speedups(table: dict[str, dict[str, Result]], heaps: list[str]) -> None:
     for ours in (h for h in heaps if h in CLIENTS):
-        for peer in (h for h in heaps if h not in CLIENTS):
+        for peer in [*(h for h in heaps if h not in CLIENTS), FASTEST_JVM]:
             ratios = {name: row[peer].seconds / row[ours].seconds
                       for name, row in table.items() if peer in row}
             if ratios:
@@ -138,8 +158,11 @@ def main() -> None:
     if args.runs < 1 or args.scale < 1:
         parser.error("--runs and --scale are at least 1")
     args.heaps = [heap for heap in args.heaps if is_available(heap)]
+    if args.heaps[:1] == ["roomy"]:
+        parser.error("roomy takes its size from the first heap, so it cannot come first")
     table = {}
-    print(f"{'':10}" + "".join(f" | {heap + ': time, peak, stall':28}" for heap in args.heaps))
+    print("Each cell: seconds, peak MiB, longest stall in ms, processor seconds.")
+    print(f"{'':11}" + "".join(f" | {heap:26}" for heap in args.heaps))
     with tempfile.TemporaryDirectory() as scratch:
         out = args.keep or Path(scratch)
         out.mkdir(parents=True, exist_ok=True)
@@ -148,6 +171,8 @@ def main() -> None:
                         if (command := build(sources[name], heap, args, out))}
             table[name] = measure(name, commands, args.runs)
             print_row(name, table[name], args.heaps)
+            if set(JVMS) <= set(commands):
+                table[name][FASTEST_JVM] = min(table[name][jvm] for jvm in JVMS)
         print_speedups(table, args.heaps)
         if "startup" in names:
             print_startup(args, out)

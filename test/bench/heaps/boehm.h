@@ -1,5 +1,6 @@
 /* The Boehm-Demers-Weiser collector, tuned as an expert would: parallel marking,
- * thread-local free lists, no interior pointers from the heap, 64 MiB to start with. */
+ * thread-local free lists, no interior pointers from the heap, 64 MiB to start with.
+ * FIRST_HEAP_MIB in the environment can raise that. */
 #define GC_THREADS
 #include <gc/gc.h>
 #include <gc/gc_inline.h>
@@ -17,7 +18,9 @@ static void heap_start(void)
     GC_set_finalize_on_demand(1);
     GC_INIT();
     GC_start_mark_threads();
-    GC_expand_hp((size_t)64 << 20);
+    const char *const setting = getenv("FIRST_HEAP_MIB");
+    const size_t mib = setting != NULL ? strtoul(setting, NULL, 10) : 0;
+    GC_expand_hp((mib > 64 ? mib : 64) << 20);
 }
 
 static uint64_t heap_run(heap_task *task)
