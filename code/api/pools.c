@@ -1,6 +1,7 @@
 /* pools.c: makes and destroys pools of any class. */
 #include "api/api.h"
 #include "mpstd.h"
+#include "roots/stacks.h"
 
 #include <string.h>
 
@@ -157,6 +158,7 @@ static void pool_destroy(mps_pool_t pool)
     if (pool_has(pool, MPS_POOL_COLLECTED)) {
         work_forget_pool(&arena->tracing, pool);
         weakness_forget_pool(&arena->weakness, pool);
+        stacks_forget_pool(&arena->world, pool);
         messages_forget_pool(&arena->messages, pool);
     }
     promotion_destroy(pool);

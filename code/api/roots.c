@@ -140,11 +140,8 @@ mps_res_t mps_root_create_thread_tagged(mps_root_t *root_o, mps_arena_t arena, m
 
 mps_res_t mps_root_create_thread(mps_root_t *root_o, mps_arena_t arena, mps_thr_t thr, void *cold)
 {
-    const struct mps_root_s model = {.scan.area = mps_scan_area_tagged,
-                                     .thread = thr,
-                                     .limit = cold,
-                                     .tag = {sizeof(mps_word_t) - 1, 0}};
-    return root_add_thread(root_o, arena, RANK_AMBIGUOUS, model, true, "mps_root_create_thread");
+    const struct mps_root_s model = {.scan.area = mps_scan_area, .thread = thr, .limit = cold};
+    return root_add_thread(root_o, arena, RANK_AMBIGUOUS, model, false, "mps_root_create_thread");
 }
 
 void mps_root_destroy(mps_root_t root)

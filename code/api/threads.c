@@ -1,5 +1,6 @@
 /* threads.c: registers threads. */
 #include "api/api.h"
+#include "roots/stacks.h"
 
 mps_res_t mps_thread_reg(mps_thr_t *thr_o, mps_arena_t arena)
 {
@@ -13,6 +14,7 @@ mps_res_t mps_thread_reg(mps_thr_t *thr_o, mps_arena_t arena)
     if (res == MPS_RES_OK) {
         mps_thr_t registration = record;
         registration->arena = arena;
+        registration->stacks = &arena->world.stacks;
         registration->thread = thread;
         ring_append(&arena->world.threads, &registration->in_arena);
         arena->heap.memory.threads++;
@@ -29,8 +31,14 @@ void mps_thread_dereg(mps_thr_t thr)
     mps_arena_t arena = thr->arena;
     struct os_thread *const thread = thr->thread;
     arena_enter(arena, "mps_thread_dereg");
-    const bool unused = thr->root_count == 0;
-    if (unused) {
+    const bool away = stack_contains(thr->current, __builtin_frame_address(0));
+    const bool unused = thr->root_count == 0 && !away;
+    if (away) {
+        mps_misuse(MPS_HERE, "mps_thread_dereg: the thread is running on a declared stack. Switch "
+                             "back to its own first.");
+    } else if (unused) {
+        if (thr->current != NULL) /* The thread has gone, or was cancelled out of it. */
+            thr->current->runner = NULL;
         ring_remove(&thr->in_arena);
         arena->heap.memory.threads--;
         record_give(&arena->heap.memory, thr, sizeof *thr);

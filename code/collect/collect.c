@@ -15,6 +15,7 @@
 #include "collect/collect.h"
 #include "buffer/point.h"
 #include "pools/marksweep/sweep.h"
+#include "roots/stacks.h"
 
 void collector_init(struct collector *collector, struct weakness *weakness)
 {
@@ -87,6 +88,10 @@ static void collect_prepare_tracers(struct collector *collector)
     promotion_begin(collector->heap);
     if (plan_is_full(plan) || plan_compacts(plan))
         weakness_include_old(collector->weakness);
+    if (collect_is_finishing(collector))
+        stacks_include_unmarked(&tracing->world->stacks);
+    else if (plan_is_full(plan) || plan_compacts(plan))
+        stacks_include_old(&tracing->world->stacks);
 }
 
 static void collect_scan_dirty(struct collector *collector)

@@ -1,25 +1,9 @@
 /* pinning.c: keeps still whatever objects of ambiguous rank may refer to.
  *
  * Such an object is scanned only once it is reached, and by then its targets might have moved. So
- * every one that could matter is looked at first. That keeps nothing alive: a span that it points
- * into is just marked in place rather than evacuated. */
+ * every one that could matter is looked at first. */
 #include "collect/collect.h"
 #include "os/checkers.h"
-
-struct pinning {
-    struct look look;
-    const struct heap *heap;
-    struct span *span;
-};
-
-static mps_res_t pinning_visit(struct look *look, struct slot *slot)
-{
-    const struct pinning *const pinning = CONTAINER_OF(look, struct pinning, look);
-    struct span *const span = heap_span_of(pinning->heap, *slot->first_io);
-    if (span != NULL && (span->condemned & CONDEMNED_EVACUATE))
-        span->condemned = CONDEMNED_MARK;
-    return MPS_RES_OK;
-}
 
 static mps_res_t pinning_look_at_run(void *base, void *limit, void *closure)
 {
@@ -44,12 +28,8 @@ void pinning_apply(struct collector *collector, bool full)
 {
     if (collector->heap->ambiguous_spans == 0)
         return;
-    struct pinning pinning = {.heap = collector->heap};
-    look_init(&pinning.look, pinning_visit);
-    pinning.look.scan.rank = RANK_AMBIGUOUS;
-    /* Scanners write back what passes the filter, so pass no more than the trace will. */
-    pinning.look.scan.shown._mps_zones = collector->tracing->tracers->scan.shown._mps_zones;
-    pinning.look.scan.shown._mps_zone_mask = ZONE_COUNT - 1;
+    struct pinning pinning;
+    pinning_init(&pinning, collector->heap, &collector->tracing->tracers->scan.shown);
     if (full) {
         RING_FOR (struct mps_pool_s, pool, &collector->heap->pools, in_arena)
             RING_FOR (struct span, span, &pool->spans, in_pool)

@@ -10,6 +10,7 @@
  *           in the mod-union set, DEFERRED or still in the record of writes. */
 #include "collect/collect.h"
 #include "pools/marksweep/sweep.h"
+#include "roots/stacks.h"
 
 /* A slice leaves this long to put back the protection of each chunk that it has suspended. */
 #define SLICES_RESTORING_TIME 10e-6
@@ -26,6 +27,7 @@ void slices_mark_roots(struct collector *collector)
     const size_t marked = tracer->marked;
     slices_configure(collector->tracing);
     weakness_scan_roots(collector->weakness);
+    stacks_unmark(&collector->tracing->world->stacks, STACKS_PASSED_OVER);
     work_publish(tracer);
     collector->slice_marked += tracer->marked - marked;
     tracer->marked = marked;
@@ -50,6 +52,7 @@ void slices_begin_marking(struct collector *collector)
     }
     registry_include_old(&collector->weakness->pins);
     registry_include_old(&collector->weakness->messages->undiscarded);
+    stacks_unmark(&collector->tracing->world->stacks, STACKS_MARKED);
     slices_mark_roots(collector);
 }
 
@@ -58,12 +61,17 @@ static void slices_mark(struct collector *collector)
     struct tracing *const tracing = collector->tracing;
     const bool *const has_cards = collector->heap->has_cards;
     slices_configure(tracing);
+    /* Parked stacks come after the drain, when most of their owners have been marked. */
+    const struct ring *const stacks = &tracing->world->stacks.sets[STACKS_OLD];
+    if (tracing_drain(tracing))
+        stacks_mark_some(tracing->tracers);
     while (tracing_drain(tracing) && has_cards[CARDS_MOD_UNION]) {
         collector->progress = PROGRESS_PRECLEANING;
         tracing_scan_cards(tracing, CARDS_MOD_UNION);
     }
     work_publish(tracing->tracers);
-    if (!has_cards[CARDS_MOD_UNION] && !work_is_published(tracing->tracers))
+    if (!has_cards[CARDS_MOD_UNION] && ring_is_empty(stacks) &&
+        !work_is_published(tracing->tracers))
         collector->progress = PROGRESS_CAUGHT_UP;
     collector->slice_marked += tracing_marked(tracing);
 }

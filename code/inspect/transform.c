@@ -3,6 +3,7 @@
  * The tracer knows nothing of this. With the world stopped, one pass looks for what cannot be
  * rewritten, and a second rewrites every slot. An ordinary full collection follows. */
 #include "api/api.h"
+#include "roots/stacks.h"
 #include "span/walk.h"
 
 struct transform_pair {
@@ -158,6 +159,8 @@ static bool transform_is_blocked(mps_arena_t arena, struct transform_pass *pass)
     look_init(&pass->look, transform_check_slot);
     RING_FOR (struct mps_root_s, root, &arena->world.roots[RANK_AMBIGUOUS], in_arena)
         (void)look_at_root(&pass->look, &root->arena->world, root);
+    STACKS_FOR_ALL (stack, &arena->world.stacks)
+        (void)look_at_root(&pass->look, &arena->world, &stack->root);
     RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         if (arena->heap.ambiguous_spans > 0 && pool_has(pool, MPS_POOL_SCANNED))
             (void)pool_walk_objects(pool, transform_check_object, &pass->look);
@@ -221,6 +224,17 @@ static void transform_merge_mourners(mps_arena_t arena)
     }
 }
 
+/* Like a record, a stack ignores a replacement that is not collected. */
+static void transform_rewrite_owners(mps_transform_t transform, struct stacks *stacks)
+{
+    stacks_include_old(stacks);
+    STACKS_FOR (stack, stacks, STACKS_YOUNG) {
+        mps_addr_t replacement = transform_entry(transform, stack->owner)->replacement;
+        if (transform_is_collected(transform->arena, replacement))
+            stack->owner = replacement;
+    }
+}
+
 static void transform_rewrite(mps_arena_t arena, struct transform_pass *pass)
 {
     look_init(&pass->look, transform_rewrite_slot);
@@ -236,6 +250,7 @@ static void transform_rewrite(mps_arena_t arena, struct transform_pass *pass)
     transform_rewrite_registry(pass->transform, &arena->weakness.mourners);
     transform_rewrite_registry(pass->transform, &arena->messages.undiscarded);
     transform_merge_mourners(arena);
+    transform_rewrite_owners(pass->transform, &arena->world.stacks);
 
     /* Other threads run before the collection does. To them, it has begun: a reserved block may
      * hold old references, and any address may have changed. */

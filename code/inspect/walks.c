@@ -2,6 +2,7 @@
 #include "api/api.h"
 #include "mpscamc.h"
 #include "pools/weak/dependents.h"
+#include "roots/stacks.h"
 #include "span/walk.h"
 
 static bool walk_finds_parked(mps_arena_t arena, const char *call)
@@ -107,6 +108,7 @@ static mps_res_t walk_step(struct span *span, mps_addr_t object, void *closure)
  * objects that they have committed visible to this one. */
 static void walk_step_through(mps_arena_t arena, mps_pool_t only, struct walk_steps steps)
 {
+    const struct os_guard guard = os_guard_begin();
     points_hold(&arena->heap);
     world_stop(&arena->world);
     world_resume(&arena->world);
@@ -115,6 +117,7 @@ static void walk_step_through(mps_arena_t arena, mps_pool_t only, struct walk_st
         if (only == NULL ? pool_has(pool, MPS_POOL_FORMATTED) : pool == only)
             (void)pool_walk_objects(pool, walk_step, &steps);
     points_unhold(&arena->heap);
+    os_guard_end(guard);
 }
 
 void mps_arena_formatted_objects_walk(mps_arena_t arena, mps_formatted_objects_stepper_t stepper,
@@ -169,6 +172,11 @@ static void walk_all_roots(mps_arena_t arena, void *closure)
             walk->root = root;
             (void)look_at_root(&walk->look, &root->arena->world, root);
         }
+    }
+    STACKS_FOR_ALL (stack, &arena->world.stacks) {
+        walk->root = &stack->root;
+        if (stack_is_root(stack))
+            (void)look_at_root(&walk->look, &arena->world, walk->root);
     }
     world_resume(&arena->world);
 }

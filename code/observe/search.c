@@ -9,6 +9,7 @@
 
 #include "arena/arena.h"
 #include "observe/roster.h"
+#include "roots/stacks.h"
 #include "span/walk.h"
 
 /* Marks a node that stands for a root, and is in no chain. */
@@ -26,6 +27,7 @@ struct search_waiter {
     mps_addr_t value;
     roster_place holder;  /* Among the nodes. */
     roster_place earlier; /* The waiter before, with the same key. */
+    mps_stack_t stack;    /* If not null, this waits for its owner, and there is no holder. */
     bool fires;           /* The holder is an ephemeron. */
 };
 
@@ -107,7 +109,7 @@ static void search_depend(struct search *search, mps_addr_t key, mps_addr_t valu
         if (waiter == NULL)
             search_note_result(search, MPS_RES_MEMORY);
         else
-            *waiter = (struct search_waiter){key, value, search->holder, earlier, fires};
+            *waiter = (struct search_waiter){key, value, search->holder, earlier, NULL, fires};
     }
 }
 
@@ -184,15 +186,25 @@ static mps_res_t search_visit_slot(struct look *look, struct slot *slot)
     return MPS_RES_OK;
 }
 
+static void search_look_at_root(struct search *search, mps_root_t root)
+{
+    if (!search_is_over(search))
+        search_note_result(search, look_at_root(&search->look, &search->arena->world, root));
+}
+
 static void search_release_waiters(struct search *search, roster_place key_place)
 {
     roster_place place = roster_find(&search->waiters, search_node_at(search, key_place)->address);
     while (place != 0) {
         const struct search_waiter *waiter = roster_at(&search->waiters, place);
+        place = waiter->earlier;
+        if (waiter->stack != NULL) {
+            search_look_at_root(search, &waiter->stack->root);
+            continue;
+        }
         const struct search_node *holder = search_node_at(search, waiter->holder);
         search_reach(search, waiter->value, key_place, MPS_EDGE_PAIR_KEY,
                      holder->edge == SEARCH_EDGE_OF_ROOT ? NULL : (mps_addr_t)holder->address);
-        place = waiter->earlier;
     }
 }
 
@@ -226,23 +238,47 @@ static void search_fire(struct search *search)
 
 static bool search_is_own_stack(mps_root_t root)
 {
-    return root->kind == ROOT_THREAD && os_thread_is_caller(root->thread->thread);
+    mps_thr_t thread = root->kind == ROOT_THREAD  ? root->thread
+                       : root->kind == ROOT_STACK ? stack_from(root)->occupant
+                                                  : NULL;
+    return thread != NULL && os_thread_is_caller(thread->thread);
+}
+
+static void search_root(struct search *search, mps_root_t root, bool own_stack)
+{
+    if (search_is_own_stack(root) != own_stack)
+        return;
+    search->holder = search_add(search, (struct search_node){root, NULL, 0, SEARCH_EDGE_OF_ROOT});
+    search_look_at_root(search, root);
+    if (root->kind == ROOT_STACK)
+        search_reach(search, stack_from(root)->owner, search->holder, MPS_EDGE_EXACT, NULL);
 }
 
 /* Scans either the calling thread's roots or all the others. An exact one is the better answer. */
 static void search_roots(struct search *search, bool own_stack)
 {
     const mps_rank_t ranks[] = {RANK_EXACT, RANK_AMBIGUOUS};
-    for (size_t i = 0; i < LENGTH_OF(ranks); i++) {
-        RING_FOR (struct mps_root_s, root, &search->arena->world.roots[ranks[i]], in_arena) {
-            if (search_is_own_stack(root) != own_stack)
-                continue;
-            search->holder =
-                search_add(search, (struct search_node){root, NULL, 0, SEARCH_EDGE_OF_ROOT});
-            if (search_is_over(search))
-                return;
-            search_note_result(search, look_at_root(&search->look, &root->arena->world, root));
-        }
+    for (size_t i = 0; i < LENGTH_OF(ranks); i++)
+        RING_FOR (struct mps_root_s, root, &search->arena->world.roots[ranks[i]], in_arena)
+            search_root(search, root, own_stack);
+    STACKS_FOR_ALL (stack, &search->arena->world.stacks)
+        if (stack_is_root(stack))
+            search_root(search, &stack->root, own_stack);
+}
+
+/* The words of an owned stack count as its owner's. */
+static void search_file_stacks(struct search *search)
+{
+    STACKS_FOR_ALL (stack, &search->arena->world.stacks) {
+        if (stack_is_root(stack))
+            continue;
+        const roster_place earlier = roster_find(&search->waiters, stack->owner);
+        struct search_waiter *waiter = roster_add(&search->waiters, stack->owner);
+        if (waiter == NULL)
+            search_note_result(search, MPS_RES_MEMORY);
+        else
+            *waiter =
+                (struct search_waiter){.key = stack->owner, .earlier = earlier, .stack = stack};
     }
 }
 
@@ -298,6 +334,7 @@ static void search_rescue_mourners(struct search *search)
 static void search_each_reason(struct search *search)
 {
     const mps_arena_t arena = search->arena;
+    search_file_stacks(search);
     search_roots(search, false);
     search_registry(search, &arena->weakness.pins, MPS_EDGE_PIN);
     search_registry(search, &arena->messages.undiscarded, MPS_EDGE_MESSAGE);
@@ -371,6 +408,7 @@ static void search_store_chain(const struct search *search, struct retainers *ch
         }
         if (link.root != NULL) {
             chain->on_stack = link.root->kind == ROOT_THREAD;
+            chain->on_declared_stack = link.root->kind == ROOT_STACK;
             chain->on_own_stack = search_is_own_stack(link.root);
         }
     }

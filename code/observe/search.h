@@ -11,9 +11,10 @@ struct retainers {
     const char **class_names; /* Null, or room for the class of each link's pool. */
     const char **field_names; /* If so, also for the field of the link before that holds each. */
     size_t head, tail;
-    size_t length;     /* Of the whole chain. */
-    bool on_stack;     /* Its root is a thread's, */
-    bool on_own_stack; /* and the caller's. */
+    size_t length;          /* Of the whole chain. */
+    bool on_stack;          /* Its root is a thread's, */
+    bool on_own_stack;      /* and the caller's; */
+    bool on_declared_stack; /* or else a coroutine's. */
 };
 
 /* Searches and returns as mps_why_alive does. Needs the arena lock. */

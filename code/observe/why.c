@@ -27,6 +27,8 @@ static void why_print_root(FILE *stream, const struct retainers *chain)
                                   : ", this thread's stack";
     else if (chain->on_stack)
         note = ", another thread's stack";
+    else if (chain->on_declared_stack)
+        note = ", a coroutine's stack";
     (void)fprintf(stream, "  root %s%s\n", names_describe(chain->links[0].root, "").text, note);
 }
 

@@ -11,12 +11,22 @@
 
 struct mps_thr_s {
     mps_arena_t arena;
+    struct stacks *stacks;
     struct ring in_arena;
     struct os_thread *thread;
     size_t root_count;
+
+    /* Written by the thread as it switches stacks. Null stands for its own. See stacks.h. */
+    mps_stack_t current;
+    mps_stack_t left;          /* The one that it may not have finished leaving. */
+    struct os_position parked; /* Where it left its own; `hot` is null while it is back there. */
+
+    /* In this stop. */
+    struct os_position position; /* `hot` is null if the thread has gone. */
+    bool on_declared;            /* That position is scanned as part of a declared stack. */
 };
 
-enum root_kind { ROOT_FUNCTION, ROOT_FORMATTED, ROOT_AREA, ROOT_THREAD, ROOT_STATICS };
+enum root_kind { ROOT_FUNCTION, ROOT_FORMATTED, ROOT_AREA, ROOT_THREAD, ROOT_STATICS, ROOT_STACK };
 
 struct mps_root_s {
     mps_arena_t arena;
@@ -42,8 +52,28 @@ struct mps_root_s {
     };
 };
 
+enum stack_set {
+    STACKS_YOUNG,       /* The next collection scans these. */
+    STACKS_OLD,         /* A minor one need not. */
+    STACKS_MARKED,      /* Old, and the slices have scanned them. */
+    STACKS_PASSED_OVER, /* Old, and the slices have found their owners unmarked. */
+    STACKS_PENDING,     /* In a collection: their owners have not been reached, */
+    STACKS_FILED,       /* and they wait under those as keys. */
+    STACKS_RETIRED,
+    STACK_SET_COUNT
+};
+
+/* The declared stacks. See stacks.h. */
+struct stacks {
+    struct ring sets[STACK_SET_COUNT];
+    mps_stack_t dirty; /* Those that have changed since the last stop. */
+    size_t listing;    /* Threads that are part-way through adding one. */
+};
+
 struct world {
     struct heap *heap;
+    struct stacks stacks;
+    struct os_guard guard; /* While it is stopped. */
     struct ring threads;
     struct ring roots[RANK_LIMIT];
     void *hot; /* See world_enter. */
@@ -62,6 +92,8 @@ MPS_INTERNAL mps_res_t root_scan_statics(const struct world *world, mps_root_t r
 MPS_INTERNAL void world_enter(struct world *world, void (*run)(mps_arena_t arena, void *closure),
                               void *closure);
 
+/* Whether any thread but the caller is registered. */
+MPS_INTERNAL bool world_has_others(struct world *world);
 /* Holds the allocation points, and stops every registered thread but the caller. Needs the arena
  * lock, and world_enter if roots are to be scanned. Does not nest. */
 MPS_INTERNAL void world_stop(struct world *world);

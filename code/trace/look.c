@@ -61,3 +61,22 @@ mps_res_t look_at_root(struct look *look, const struct world *world, mps_root_t 
     look_hush(look, false);
     return res;
 }
+
+static mps_res_t pinning_visit(struct look *look, struct slot *slot)
+{
+    const struct pinning *const pinning = CONTAINER_OF(look, struct pinning, look);
+    struct span *const span = heap_span_of(pinning->heap, *slot->first_io);
+    if (span != NULL && (span->condemned & CONDEMNED_EVACUATE))
+        span->condemned = CONDEMNED_MARK;
+    return MPS_RES_OK;
+}
+
+void pinning_init(struct pinning *pinning, const struct heap *heap, mps_ss_t trace)
+{
+    *pinning = (struct pinning){.heap = heap};
+    look_init(&pinning->look, pinning_visit);
+    pinning->look.scan.rank = RANK_AMBIGUOUS;
+    /* Scanners write back what passes the filter, so pass no more than the trace will. */
+    pinning->look.scan.shown._mps_zones = trace->_mps_zones;
+    pinning->look.scan.shown._mps_zone_mask = ZONE_COUNT - 1;
+}

@@ -19,4 +19,15 @@ MPS_INTERNAL mps_res_t look_at_object(struct look *look, struct span *span, mps_
 /* The world is stopped. */
 MPS_INTERNAL mps_res_t look_at_root(struct look *look, const struct world *world, mps_root_t root);
 
+/* A look at ambiguous words that may be traced only after objects have moved. It keeps nothing
+ * alive: a span that one points into is just marked in place rather than evacuated. */
+struct pinning {
+    struct look look;
+    const struct heap *heap;
+    struct span *span; /* For the caller's use. */
+};
+
+/* `trace` is the scan state of the collection. */
+MPS_INTERNAL void pinning_init(struct pinning *pinning, const struct heap *heap, mps_ss_t trace);
+
 #endif

@@ -2,6 +2,7 @@
  * should have.
  *
  * Only what is reachable is checked: a dead object may refer to a pool that has been destroyed. */
+#include "roots/stacks.h"
 #include "span/walk.h"
 #include "verify/checks.h"
 
@@ -126,7 +127,9 @@ static void verify_ambiguous_word(struct verify_trace *trace, mps_addr_t word)
     verify_reach(trace, object, flags);
     *flags |= ATLAS_HELD;
     mps_root_t root = trace->root;
-    if (root != NULL && root->kind == ROOT_THREAD && !os_thread_is_caller(root->thread->thread))
+    /* A coroutine may have been parked half-way through a store, as a thread may be stopped. */
+    if (root != NULL && (root->kind == ROOT_STACK ||
+                         (root->kind == ROOT_THREAD && !os_thread_is_caller(root->thread->thread))))
         *flags |= ATLAS_IN_USE;
 }
 
@@ -330,6 +333,10 @@ bool verify_references(struct atlas *atlas, bool after)
             trace.root = root;
             (void)look_at_root(&trace.look, &root->arena->world, root);
         }
+    }
+    STACKS_FOR_ALL (stack, &arena->world.stacks) {
+        trace.root = &stack->root;
+        (void)look_at_root(&trace.look, &arena->world, trace.root);
     }
     verify_forget_fixes(&trace);
     RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)

@@ -59,4 +59,5 @@ void descent_expand(struct descent *descent, mps_addr_t object)
         &descent->look, heap_span_of(descent->weakness->tracing->heap, object), object);
     if (res != MPS_RES_OK)
         tracer_scan_failed(res);
+    waiting_look_at_stacks(descent->weakness, &descent->look, object);
 }

@@ -2,6 +2,7 @@
  *
  * The table hangs off the key's block and is indexed by card and then by word, so finding a key's
  * waiters takes constant time and no hashing. It lasts for one collection. */
+#include "roots/stacks.h"
 #include "weak/weak.h"
 
 #include <string.h>
@@ -71,6 +72,27 @@ static struct waiter **waiting_chain(struct span *span, mps_addr_t key)
     if (waiting == NULL || waiting->cards[waiting_card(key)] == NULL)
         return NULL;
     return &waiting->cards[waiting_card(key)][waiting_word(key)];
+}
+
+bool waiting_add_stack(struct weakness *weakness, mps_stack_t stack)
+{
+    struct span *const span = heap_span_of(weakness->tracing->heap, stack->owner);
+    if (!waiting_add(weakness, span, stack->owner, stack, false))
+        return false;
+    (*waiting_chain(span, stack->owner))->next_ephemeron = &weakness->stack_mark;
+    return true;
+}
+
+void waiting_look_at_stacks(struct weakness *weakness, struct look *look, mps_addr_t owner)
+{
+    struct world *const world = weakness->tracing->world;
+    if (ring_is_empty(&world->stacks.sets[STACKS_FILED]))
+        return;
+    struct waiter *const *const chain = waiting_chain(heap_span_of(world->heap, owner), owner);
+    for (struct waiter *waiter = chain != NULL ? *chain : NULL; waiter != NULL;
+         waiter = waiter->next)
+        if (waiter->key == owner && waiter->next_ephemeron == &weakness->stack_mark)
+            (void)look_at_root(look, world, &((mps_stack_t)waiter->target)->root);
 }
 
 mps_addr_t waiting_find(struct span *span, mps_addr_t key)

@@ -10,12 +10,12 @@
 #include "registry/messages.h"
 #include "trace/trace.h"
 
-/* A pair's value, or an ephemeron, that waits for a key to be reached. */
+/* A pair's value, an ephemeron or a declared stack, that waits for a key to be reached. */
 struct waiter {
     struct waiter *next; /* With the same key; then, among those released. */
     mps_addr_t key;      /* Null once released. */
     mps_addr_t target;
-    struct waiter *next_ephemeron; /* Points to itself in a pair's waiter. */
+    struct waiter *next_ephemeron; /* Itself in a pair's waiter; `stack_mark` in a stack's. */
 };
 
 struct weakness {
@@ -30,6 +30,7 @@ struct weakness {
     size_t reached_at_look;        /* That count when the PENDING cards were last scanned. */
     struct mps_message_s *mourner; /* The one being judged, or that last had a loss. */
     struct waiter *released, *ephemerons;
+    struct waiter stack_mark; /* Only its address is used. */
     struct waiting_block *waiting_blocks;
     struct scratch scratch;
     mps_res_t shortage; /* Why there was no more scratch. */
@@ -75,6 +76,11 @@ MPS_INTERNAL mps_res_t slots_fix_weak_rank(mps_ss_t ss, mps_addr_t *ref_io);
 /* Files a target under a key in a condemned span. False if there is no memory. */
 MPS_INTERNAL bool waiting_add(struct weakness *weakness, struct span *span, mps_addr_t key,
                               mps_addr_t target, bool ephemeron);
+/* The same for a stack, under its owner. */
+MPS_INTERNAL bool waiting_add_stack(struct weakness *weakness, mps_stack_t stack);
+/* Shows a look the stacks that are filed under an object. */
+MPS_INTERNAL void waiting_look_at_stacks(struct weakness *weakness, struct look *look,
+                                         mps_addr_t owner);
 /* Some target that is filed under the key, or null. */
 MPS_INTERNAL mps_addr_t waiting_find(struct span *span, mps_addr_t key);
 /* Moves the key's waiters to the list of those released. */
@@ -82,6 +88,20 @@ MPS_INTERNAL void waiting_release(struct weakness *weakness, struct span *span, 
 /* Memory that lasts until waiting_finish, or null. At most a block. */
 MPS_INTERNAL void *waiting_scratch(struct weakness *weakness, size_t size);
 MPS_INTERNAL void waiting_finish(struct weakness *weakness);
+
+/* stacks.c: declared stacks. */
+
+/* Before anything moves: scans the young ones that are known to live. The rest become pending. */
+MPS_INTERNAL void stacks_trace_roots(struct tracer *tracer);
+/* Keeps the owners of those that live whatever becomes of their owners. */
+MPS_INTERNAL void stacks_keep_owners(struct tracer *tracer);
+/* Scans each pending one whose owner has been reached, and files the others. */
+MPS_INTERNAL void stacks_trace_pending(struct tracer *tracer);
+MPS_INTERNAL void stack_trace_owned(struct tracer *tracer, mps_stack_t stack);
+/* After all tracing: retires the dead, follows the owners of the rest, and ages them. */
+MPS_INTERNAL void stacks_settle(struct tracer *tracer);
+/* In a slice: scans old ones, until the deadline. */
+MPS_INTERNAL void stacks_mark_some(struct tracer *tracer);
 
 /* mourning.c */
 

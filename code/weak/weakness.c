@@ -75,7 +75,9 @@ void weakness_scan_roots(struct weakness *weakness)
         registry_update(&weakness->pins, pin, pin->object);
     }
     tracer_scan_roots(tracer, RANK_AMBIGUOUS, 0);
+    stacks_trace_roots(tracer);
     tracer_scan_roots(tracer, RANK_EXACT, 0);
+    stacks_keep_owners(tracer);
     weakness_keep(tracer, &weakness->messages->undiscarded);
 }
 
@@ -89,6 +91,8 @@ static void weakness_serve_released(struct tracer *tracer)
         /* A pair's own slot follows its value when it is settled. */
         if (waiter->next_ephemeron == waiter)
             tracer_fix(tracer, &waiter->target);
+        else if (waiter->next_ephemeron == &weakness->stack_mark)
+            stack_trace_owned(tracer, waiter->target);
         else
             tracer_scan_object(tracer, waiter->target);
     }
@@ -107,6 +111,7 @@ void weakness_trace(struct tracer *tracer)
             weakness->reached_at_look = weakness->reached;
             tracing_scan_cards(weakness->tracing, CARDS_PENDING);
             tracer_scan_roots(tracer, RANK_EXACT, FINDING_PENDING);
+            stacks_trace_pending(tracer);
             stages_announce(weakness->tracing->heap, MPS_STAGE_TRACED);
         } else {
             return;
@@ -169,6 +174,7 @@ void weakness_decide(struct weakness *weakness)
     finalization_take_ordered(tracer);
     mourning_update(tracer);
     weakness_settle(tracer); /* Step 6. */
+    stacks_settle(tracer);
 
     mourning_post(weakness);
     weakness_post_splat(weakness);
@@ -197,4 +203,5 @@ void weakness_follow(struct weakness *weakness)
     weakness_keep(tracer, &weakness->mourners);
     tracer_scan_roots(tracer, RANK_WEAK, 0);
     (void)tracing_drain(weakness->tracing);
+    stacks_settle(tracer);
 }

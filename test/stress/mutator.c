@@ -5,6 +5,8 @@
 #include "mutator.h"
 
 #include "ballast.h"
+#include "coroutines.h"
+#include "upsets.h"
 
 #include <string.h>
 
@@ -46,8 +48,7 @@ static size_t random_source(mutator_s *mutator)
     return source;
 }
 
-/* Null if memory is too short to make one. */
-static mps_ap_t allocation_point(mutator_s *mutator, size_t source)
+mps_ap_t mutator_point(mutator_s *mutator, size_t source)
 {
     if (mutator->aps[source] == NULL) {
         MPS_ARGS_BEGIN(args)
@@ -190,7 +191,7 @@ static void control_arena(mutator_s *mutator);
 static handle_s make_object(mutator_s *mutator, size_t source, node_s *node, size_t references)
 {
     const test_kind_t kind = node->weakness == WEAK_ODD_SLOTS ? TEST_HALF_WEAK : TEST_PLAIN;
-    mps_ap_t ap = allocation_point(mutator, source);
+    mps_ap_t ap = mutator_point(mutator, source);
     handle_s made = {NULL, node};
     for (;; mutator->retries++) {
         mps_addr_t base = NULL;
@@ -418,9 +419,18 @@ static void walk_heap(void)
         fail("a walk presented %zu things that are not objects of their pools", misplaced);
 }
 
+mps_addr_t mutator_make(mutator_s *mutator, mps_word_t id)
+{
+    mps_ap_t ap = mutator_point(mutator, random_source(mutator));
+    mps_addr_t object = NULL;
+    return ap != NULL && succeeded(test_make(&object, ap, id, 0, below(mutator, 64)), "mps_reserve")
+               ? object
+               : NULL;
+}
+
 static void make_garbage(mutator_s *mutator)
 {
-    mps_ap_t ap = allocation_point(mutator, random_source(mutator));
+    mps_ap_t ap = mutator_point(mutator, random_source(mutator));
     const bool ramp = ap != NULL && one_in(mutator, 16);
     if (ramp)
         require(mps_ap_alloc_pattern_begin(ap, mps_alloc_pattern_ramp()), "beginning a ramp");
@@ -519,7 +529,7 @@ static bool make_room(mutator_s *mutator)
     return graph->node_count < node_limit;
 }
 
-static void act_on_graph(mutator_s *mutator)
+void mutator_act(mutator_s *mutator)
 {
     static const struct {
         size_t weight;
@@ -534,13 +544,29 @@ static void act_on_graph(mutator_s *mutator)
     size_t action = 0;
     for (; roll >= actions[action].weight; action++)
         roll -= actions[action].weight;
+    if (make_room(mutator))
+        actions[action].act(mutator);
+}
+
+static void act_on_graph(mutator_s *mutator)
+{
     const size_t graph =
         one_in(mutator, 4) ? below(mutator, world.options.threads) : mutator->number;
     mutator->graph = mutator->graphs[graph];
     pthread_mutex_lock(&mutator->graph->lock);
-    if (make_room(mutator))
-        actions[action].act(mutator);
+    mutator_act(mutator);
     pthread_mutex_unlock(&mutator->graph->lock);
+}
+
+/* Each of these needs the stack to be a root. */
+static void leave_the_usual_path(mutator_s *mutator)
+{
+    if (world.options.coroutines && one_in(mutator, 8))
+        coroutines_turn(mutator);
+    if (world.options.cancellation && one_in(mutator, 2000))
+        upset_by_cancelling(mutator);
+    if (world.options.forks && one_in(mutator, 4000))
+        upset_by_forking(mutator);
 }
 
 void mutator_step(mutator_s *mutator)
@@ -562,6 +588,8 @@ void mutator_step(mutator_s *mutator)
         walk_heap();
     if (mutator->number == 0 && mutator->steps % STEPS_IN_PHASE == 1)
         ballast_turn();
+    if (!world.options.no_stack)
+        leave_the_usual_path(mutator);
 }
 
 void mutator_attach(mutator_s *mutator, void *cold)
@@ -569,10 +597,8 @@ void mutator_attach(mutator_s *mutator, void *cold)
     if (world.options.no_stack)
         return;
     require(mps_thread_reg(&mutator->thread, world.arena), "mps_thread_reg");
-    /* Tags and odd header sizes make references that mps_root_create_thread would pass over. */
-    require(mps_root_create_thread_scanned(&mutator->stack, world.arena, mps_rank_ambig(), 0,
-                                           mutator->thread, mps_scan_area, NULL, cold),
-            "mps_root_create_thread_scanned");
+    require(mps_root_create_thread(&mutator->stack, world.arena, mutator->thread, cold),
+            "mps_root_create_thread");
 }
 
 void mutator_detach(mutator_s *mutator)

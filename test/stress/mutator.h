@@ -29,6 +29,15 @@ void mutator_detach(mutator_s *mutator);
 /* Does one random thing. */
 void mutator_step(mutator_s *mutator);
 
+/* Does one to `graph`, which it has locked. */
+void mutator_act(mutator_s *mutator);
+
+/* Its allocation point for a source that exists; or null if memory is too short to make one. */
+mps_ap_t mutator_point(mutator_s *mutator, size_t source);
+
+/* A small object that is in no graph; or null if memory is short. */
+mps_addr_t mutator_make(mutator_s *mutator, mps_word_t id);
+
 /* Checks and discards each finalization message. Given a mutator, it resurrects some objects. */
 void receive_finalized(graph_s **graphs, mutator_s *mutator);
 

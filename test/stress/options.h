@@ -24,7 +24,7 @@ typedef struct options_s {
     uint64_t seed, seconds, steps, threads, live, header, align, tag, commit_limit, client_arena;
     uint64_t mix, rounds, parallel, barrier, scan_part, declared, control, no_stack, no_weakness,
         verbose;
-    uint64_t ballast, ambiguous_rank, dependents;
+    uint64_t ballast, ambiguous_rank, dependents, coroutines, cancellation, forks;
     double pause_time;
     const char *settings;
     bool pools[POOL_KINDS];

@@ -4,7 +4,7 @@
 #include "round.h"
 
 #include "ballast.h"
-#include "mutator.h"
+#include "coroutines.h"
 
 #include <stdlib.h>
 #include <time.h>
@@ -122,9 +122,12 @@ void round_run(const options_s *options, bool in_mix)
         mutators[i].number = i;
     }
     ballast_create();
+    coroutines_create();
     run_mutators(mutators, count);
+    coroutines_let_go();
     ballast_destroy();
     let_everything_die(graphs, count);
+    coroutines_destroy();
     if (!in_mix)
         report(mutators, graphs, count);
     for (size_t i = 0; i < count; i++)

@@ -5,6 +5,14 @@
 #include "../support/test_format.h"
 #include "options.h"
 
+#if defined(__has_feature)
+#define STRESS_SANITIZED (__has_feature(address_sanitizer) || __has_feature(thread_sanitizer))
+#elif defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define STRESS_SANITIZED 1
+#else
+#define STRESS_SANITIZED 0
+#endif
+
 typedef struct world_s {
     options_s options;
     mps_arena_t arena;
