@@ -1,8 +1,13 @@
 # The tests of the Lisp, one for each class in the script.
-foreach(group IN ITEMS Language LanguageUnderStress Limits Programs Leak)
+set(switching Coroutines CoroutinesUnderStress AbandonedCoroutines)
+foreach(group IN LISTS switching ITEMS Language LanguageUnderStress Limits Programs Leak)
     add_test(NAME lisp.${group}
              COMMAND ${Python3_EXECUTABLE} ${CMAKE_CURRENT_SOURCE_DIR}/lisp_test.py
                      $<TARGET_FILE:lisp> ${group})
+    # AddressSanitizer does not follow swapcontext, nor a longjmp on a stack that it does not know.
+    if(group IN_LIST switching)
+        set_tests_properties(lisp.${group} PROPERTIES LABELS unsanitized)
+    endif()
 endforeach()
 
 # What depends on the optimizer, or on a sample's own code.

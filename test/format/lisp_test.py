@@ -136,6 +136,60 @@ class LanguageUnderStress(Language):
     settings = "stress=1,verify=1"
 
 
+class Coroutines(LispTest):
+    def test_values_pass_both_ways_and_survive_collections_on_parked_stacks(self):
+        source = """(define (walk n) (when (> n 0) (let ((mine (list n (/ n 2))))
+                                       (walk (- n 1)) (print (yield mine)))))
+                    (define inner (coroutine (lambda (n) (walk n) 'end)))
+                    (define (relay n) (list (list 'own) (resume inner n) (yield)))
+                    (define outer (coroutine relay))
+                    (resume outer 2) (collect)
+                    (print (resume outer "a") (finished? outer) (finished? inner)) (collect)
+                    (print (resume inner "b")) (collect)
+                    (print (resume inner "c") (finished? inner))"""
+        self.assertEqual(self.output(source), "((own) (1 0.5) a)#t#f\nb\n(2 1.0)\nc\nend#t\n")
+
+    def test_each_has_its_own_handlers_and_an_uncaught_error_goes_to_the_resumer(self):
+        source = """(define c (coroutine (lambda (x) (try (lambda () (yield) (error "in")) print)
+                                           (error "out"))))
+                    (try (lambda () (resume c) (error "main")) print)
+                    (try (lambda () (resume c)) print)
+                    (print (finished? c))"""
+        self.assertEqual(self.output(source), "main\nin\nout\n#t\n")
+
+    def test_misuse_is_an_error_with_its_line(self):
+        for source, line, words in [
+            ("(yield)", 1, "outside any coroutine"),
+            ("(coroutine 5)", 1, "not a function"),
+            ("(define c (coroutine list))\n(resume c)\n(resume c)", 3, "has finished"),
+            ("(define c (coroutine (lambda (x)\n(resume c))))\n(resume c)", 2, "already running"),
+            ("(define (f x) (list (f x)))\n(resume (coroutine f))", 1, "coroutine's stack"),
+        ]:
+            with self.subTest(source):
+                self.assert_error(source, line, words)
+
+    def test_the_collector_has_room_on_a_stack_that_is_nearly_full(self):
+        source = """(define (f x) (try (lambda () (list (f x))) (lambda (message) (collect) 0)))
+                    (print (pair? (resume (coroutine f))))"""
+        self.assertEqual(self.output(source), "#t\n")
+
+
+class CoroutinesUnderStress(Coroutines):
+    settings = "stress=1,verify=1"
+
+
+class AbandonedCoroutines(LispTest):
+    def test_their_stacks_are_collected(self):
+        self.assertEqual(self.output((PROGRAMS / "generators.lisp").read_bytes(), "--heap", "16"),
+                         "the roots add up to about 21097\n")
+
+    def test_their_files_are_closed(self):
+        source = """(define (lines path) (let ((file (open-input-file path)))
+                                           (yield (read-line file)) (close-file file)))
+                    (repeat 200 (lambda (i) (resume (coroutine lines) "test.lisp")))"""
+        self.output(source, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (32, 32)))
+
+
 class Limits(LispTest):
     FILL = "(define (fill items) (fill (cons (make-vector 20 items) items)))\n"
 
@@ -197,7 +251,7 @@ class Leak(LispTest):
         output = self.output(self.source)
         self.assertEqual(self.sessions(output), [1000, 5000])
         self.assertIn("root globals", output)
-        self.assertEqual(re.findall(r"-> exact reference to (.*) 0x", output),
+        self.assertEqual(re.findall(r"exact reference to (.*) 0x", output),
                          ["table", "table entries", "symbol", "table", "table entries", "session"])
         self.assertIn("the variable start-times.", output)
 

@@ -5,6 +5,7 @@
 
 #include <setjmp.h>
 #include <stdarg.h>
+#include <stdint.h>
 #include <string.h>
 
 #define MESSAGE_SIZE 300
@@ -15,13 +16,12 @@ struct handler {
 };
 
 int current_line;
-static int depth;
-static struct handler *innermost;
+struct control control;
 
 _Noreturn void fail_with(value message)
 {
-    innermost->message = message;
-    longjmp(innermost->landing, 1);
+    control.innermost->message = message;
+    longjmp(control.innermost->landing, 1);
 }
 
 _Noreturn void fail(const char *format, ...)
@@ -62,17 +62,17 @@ static __attribute__((noinline, no_sanitize_address)) void wipe_dead_frames(void
 
 bool attempt(value *result_o, value (*action)(value), value argument)
 {
-    struct handler *const outer = innermost;
-    const int outer_depth = depth;
+    struct handler *const outer = control.innermost;
+    const int outer_depth = control.depth;
     struct handler handler = {.message = NIL};
-    innermost = &handler;
+    control.innermost = &handler;
     if (setjmp(handler.landing) == 0) {
         *result_o = action(argument);
-        innermost = outer;
+        control.innermost = outer;
         return true;
     }
-    innermost = outer;
-    depth = outer_depth;
+    control.innermost = outer;
+    control.depth = outer_depth;
     wipe_dead_frames();
     *result_o = handler.message;
     return false;
@@ -80,11 +80,13 @@ bool attempt(value *result_o, value (*action)(value), value argument)
 
 void descend(void)
 {
-    if (++depth > DEPTH_LIMIT)
+    if (++control.depth > DEPTH_LIMIT)
         fail("recursion is deeper than %d levels", DEPTH_LIMIT);
+    if ((uintptr_t)__builtin_frame_address(0) < (uintptr_t)control.stack_floor)
+        fail("recursion is deeper than a coroutine's stack allows");
 }
 
 void ascend(void)
 {
-    depth--;
+    control.depth--;
 }

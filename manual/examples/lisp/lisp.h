@@ -1,8 +1,8 @@
 /* lisp.h: the values of a small Lisp, and what its parts offer one another.
  *
  * Every object is a record of the ready-made format, seen through one of the structs below. C
- * locals keep objects alive, so the interpreter has one root and no other dealings with the
- * collector, except that it writes slots with STORE. */
+ * locals keep objects alive, so the interpreter has one root. Beyond that, it writes slots with
+ * STORE, and tells the collector of its coroutines' stacks. */
 #ifndef LISP_H
 #define LISP_H
 
@@ -37,7 +37,9 @@ enum tag {
     TAG_FRAME,
     TAG_TABLE,
     TAG_FILE,
-    TAG_FLOAT,       /* Raw bytes that are a double. */
+    TAG_FLOAT, /* Raw bytes that are a double. */
+    TAG_COROUTINE,
+    TAG_STACK,
     TAG_FIRST_RECORD /* From here up, the types that a program makes with `record`. */
 };
 
@@ -102,12 +104,18 @@ void list_extend(struct list_builder *builder, value pair);
 
 /* errors.c */
 extern int current_line;
+/* What each coroutine has for itself. */
+extern struct control {
+    struct handler *innermost;
+    int depth;
+    const char *stack_floor; /* Recursion stops here. Null on the thread's own stack. */
+} control;
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 _Noreturn void fail_about(value culprit, const char *complaint);
 _Noreturn void fail_with(value message);
 /* Runs `action`. If that fails, gives the message and returns false. */
 bool attempt(value *result_o, value (*action)(value), value argument);
-/* Bracket a recursive step, and fail past DEPTH_LIMIT. */
+/* Bracket a recursive step, and fail past DEPTH_LIMIT or the floor of the stack. */
 void descend(void);
 void ascend(void);
 
@@ -129,8 +137,9 @@ void eval_start(void);
 value eval_program(value forms);
 value apply(value function, value arguments);
 
-/* primitives.c, files.c and heap.c */
+/* primitives.c, coroutines.c, files.c and heap.c */
 void primitives_start(void);
+void coroutines_start(void);
 void files_start(void);
 void heap_start(void);
 void close_dead_files(void);

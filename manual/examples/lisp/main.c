@@ -22,6 +22,7 @@ static value start_and_run(value path)
     eval_start();
     numbers_start();
     primitives_start();
+    coroutines_start();
     files_start();
     heap_start();
     return eval_program(read_file(path));

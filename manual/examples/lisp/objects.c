@@ -6,9 +6,9 @@
 mps_kit_t kit;
 struct roots roots;
 
-static const char *const tag_names[TAG_FIRST_RECORD] = {"pair",   "symbol",  "name",      "string",
-                                                        "vector", "closure", "primitive", "frame",
-                                                        "table",  "file",    "float"};
+static const char *const tag_names[TAG_FIRST_RECORD] = {
+    "pair",  "symbol", "name", "string", "vector",    "closure", "primitive",
+    "frame", "table",  "file", "float",  "coroutine", "stack"};
 
 void objects_start(void)
 {
