@@ -114,10 +114,8 @@ static mps_res_t kit_open_thread(mps_kit_t kit)
 {
     mps_arg_s ambiguous[] = {{MPS_KEY_RANK, {.rank = mps_rank_ambig()}}, {MPS_KEY_ARGS_END, {0}}};
     mps_res_t res = mps_thread_reg(&kit->thread, kit->arena);
-    /* mps_root_create_thread would ignore unaligned words, such as a pointer into a string. */
     if (res == MPS_RES_OK)
-        res = mps_root_create_thread_scanned(&kit->stack, kit->arena, mps_rank_ambig(), 0,
-                                             kit->thread, mps_scan_area, NULL, NULL);
+        res = mps_root_create_thread(&kit->stack, kit->arena, kit->thread, NULL);
     if (res == MPS_RES_OK) {
         kit_give_name(kit->stack, &kit_stack_name);
         res = mps_ap_create_k(&kit->object_ap, kit->object_pool, mps_args_none);

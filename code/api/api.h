@@ -22,6 +22,18 @@ MPS_INTERNAL void driver_collect_all(mps_arena_t arena, mps_cause_t cause);
 /* Does one pause's worth of work, as mps_arena_step. False if there was none. */
 MPS_INTERNAL bool driver_step(mps_arena_t arena, double interval, double multiplier);
 
+/* turns.c. Those that wait let go of the lock meanwhile, so call them before world_enter. */
+
+/* Whether another thread is trying a commit again, and should not be trapped. */
+MPS_INTERNAL bool turns_commit_is_awaited(mps_arena_t arena);
+MPS_INTERNAL void turns_await_commit(mps_arena_t arena, const char *call);
+/* Before and after a call that asks for a pause. */
+MPS_INTERNAL void turns_await_rest(mps_arena_t arena, const char *call);
+MPS_INTERNAL void turns_note_request(mps_arena_t arena, double began);
+/* After a refill; and as a commit fails. */
+MPS_INTERNAL void turns_note_fill(mps_arena_t arena, struct point *point);
+MPS_INTERNAL void turns_note_failed_commit(struct point *point);
+
 /* process.c */
 
 MPS_INTERNAL mps_res_t process_add_arena(mps_arena_t arena);

@@ -162,6 +162,7 @@ static void arena_init_parts(struct arena_mapping *mapping, double pause_time)
 {
     mps_arena_t arena = &mapping->arena;
     os_mutex_init(&arena->lock.mutex);
+    arena->epoch = os_process_epoch();
     ring_init(&arena->in_process);
     arena->workers.all = mapping->workers;
     arena->workers.limit = arena->settings.threads != 0

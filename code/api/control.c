@@ -17,8 +17,11 @@ static void control_run(mps_arena_t arena, const char *call, void (*run)(mps_are
                         void *closure)
 {
     arena_enter(arena, call);
+    turns_await_rest(arena, call);
+    const double began = os_now();
     if (arena->state != ARENA_POSTMORTEM && !arena->heap.memory.stopped)
         world_enter(&arena->world, run, closure);
+    turns_note_request(arena, began);
     arena_leave(arena);
 }
 

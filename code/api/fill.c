@@ -80,7 +80,8 @@ static mps_res_t fill_collected(struct point *point, size_t size)
     point_close(point);
     point_report(point);
     sweep_some(&arena->heap, FILL_SWEEP_STEP);
-    driver_poll(arena);
+    if (!turns_commit_is_awaited(arena))
+        driver_poll(arena);
     mps_res_t res;
     for (unsigned attempt = 0; (res = fill_from_spans(point, size)) != MPS_RES_OK;) {
         point_release(point);
@@ -135,14 +136,15 @@ struct fill_request {
 
 static void fill_run(mps_arena_t arena, void *closure)
 {
-    (void)arena;
     struct fill_request *const request = closure;
     struct point *const point = request->point;
     point_untrap(point);
     request->res = pool_has(point->pool, MPS_POOL_COLLECTED) ? fill_collected(point, request->size)
                                                              : fill_by_class(point, request->size);
-    if (request->res == MPS_RES_OK)
-        point->shown.alloc = (char *)point->shown.init + request->size;
+    if (request->res != MPS_RES_OK)
+        return;
+    point->shown.alloc = (char *)point->shown.init + request->size;
+    turns_note_fill(arena, point);
 }
 
 /* The frames that handle spans stay out of the thread's roots, where they would pin objects. */
@@ -151,6 +153,7 @@ static NEVER_INLINE mps_res_t fill_locked(struct point *point, size_t size)
     mps_arena_t arena = point->pool->arena;
     struct fill_request request = {point, size, MPS_RES_OK};
     arena_enter(arena, "mps_reserve");
+    turns_await_commit(arena, "mps_reserve");
     world_enter(&arena->world, fill_run, &request);
     arena_leave(arena);
     return request.res;
@@ -178,7 +181,10 @@ mps_res_t mps_ap_fill(mps_addr_t *p_o, mps_ap_t ap, size_t size)
     if (UNLIKELY(ap->init != ap->alloc || size - 1 >= SIZE_CEILING ||
                  (size & (point->pool->setup.alignment - 1)) != 0))
         return fill_refuse(point, size);
-    const mps_res_t res = fill_from_cache(point, size) ? MPS_RES_OK : fill_locked(point, size);
+    os_critical_enter();
+    const bool filled = fill_from_cache(point, size);
+    os_critical_leave();
+    const mps_res_t res = filled ? MPS_RES_OK : fill_locked(point, size);
     if (res == MPS_RES_OK) /* The macro passes the address of `init`, which points_hold reads. */
         STORE_RELAXED(*p_o, ap->init);
     return res;
@@ -223,6 +229,8 @@ mps_bool_t mps_ap_trip(mps_ap_t ap, mps_addr_t p, size_t size)
         else
             ap->init = ap->alloc = point->trap_init;
     }
+    if (!committed)
+        turns_note_failed_commit(point);
     point_untrap(point);
     if (!committed && point->pool->methods->empty != NULL) {
         point->pool->methods->empty(ap, ap->init, point->end);

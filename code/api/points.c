@@ -64,6 +64,10 @@ void mps_ap_destroy(mps_ap_t ap)
     mps_pool_t pool = point->pool;
     mps_arena_t arena = pool->arena;
     arena_enter(arena, "mps_ap_destroy");
+    if (arena->turns.committing == point)
+        arena->turns.committing = NULL;
+    if (point->inherited)
+        ap->alloc = ap->init;
     if (ap->init != ap->alloc)
         mps_misuse(MPS_HERE,
                    "mps_ap_destroy: allocation point %p has a reservation open. Call "

@@ -16,7 +16,7 @@ static void process_before_fork(void)
 {
     process_arenas = arenas_lock();
     RING_FOR (struct mps_arena_s, arena, process_arenas, in_process) {
-        arena_enter_nested(arena);
+        (void)arena_enter_query(arena, "fork");
         points_hold(&arena->heap);
     }
     os_stop_begin();
@@ -34,12 +34,8 @@ static void process_after_fork(void)
 
 static void process_in_child(void)
 {
-    os_threads_fork_child();
     RING_FOR (struct mps_arena_s, arena, process_arenas, in_process) {
-        workers_fork_child(&arena->workers);
-        arena->heap.memory.prefault.started = false;
-        pages_abandon(&arena->barrier);
-        messages_fork_child(&arena->messages);
+        arena_adapt_to_child(arena);
         observe_fork_child(arena);
     }
     process_after_fork();

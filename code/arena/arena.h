@@ -14,15 +14,24 @@
 
 enum arena_state { ARENA_UNCLAMPED, ARENA_CLAMPED, ARENA_PARKED, ARENA_POSTMORTEM };
 
+/* What a collection owes to the other threads. See api/turns.c. */
+struct turns {
+    double rest_until;              /* No call that asks for a pause gets one before this. */
+    const struct point *committing; /* It is trying a commit again, and collections wait. */
+    uintptr_t committer;
+};
+
 struct mps_arena_s {
     mps_word_t seal;
     struct lock lock;
+    uint32_t epoch; /* Of the last process that it was fit for. */
     enum arena_state state;
     size_t client_holds;  /* Of mps_arena_hold. While there are any, it is never unclamped. */
     bool release_awaited; /* It is clamped only because of them. */
     struct ring in_process;
     size_t format_count;
 
+    struct turns turns;
     struct workers workers;
     struct heap heap;
     struct barrier barrier;
@@ -61,6 +70,13 @@ MPS_INTERNAL void arena_enter_nested(mps_arena_t arena);
 /* Whether the caller is inside the library already, on any tracing thread. */
 MPS_INTERNAL bool arena_is_calling_back(mps_arena_t arena);
 MPS_INTERNAL void arena_leave(mps_arena_t arena);
+
+/* fork.c. Both need the lock. */
+
+/* Forgets the threads, and the descriptors, that were the parent's. */
+MPS_INTERNAL void arena_adapt_to_child(mps_arena_t arena);
+/* The same after a fork that ran no handlers, and so may have caught the arena half changed. */
+MPS_INTERNAL COLD void arena_notice_fork(mps_arena_t arena, const char *call);
 
 /* list.c */
 

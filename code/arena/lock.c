@@ -8,6 +8,12 @@ OFTEN_INLINE bool arena_is_calling_back(mps_arena_t arena)
     return lock_is_held(&arena->lock) || workers_include_caller(&arena->workers);
 }
 
+ALWAYS_INLINE void arena_watch_for_fork(mps_arena_t arena, const char *call)
+{
+    if (UNLIKELY(arena->epoch != os_process_epoch()))
+        arena_notice_fork(arena, call);
+}
+
 static COLD bool arena_reenter(mps_arena_t arena, const char *call)
 {
     if (LOAD_RELAXED(arena->state) == ARENA_POSTMORTEM) {
@@ -28,6 +34,7 @@ OFTEN_INLINE bool arena_enter(mps_arena_t arena, const char *call)
     if (UNLIKELY(arena_is_calling_back(arena)))
         return arena_reenter(arena, call);
     lock_acquire(&arena->lock);
+    arena_watch_for_fork(arena, call);
     return true;
 }
 
@@ -36,6 +43,8 @@ bool arena_enter_query(mps_arena_t arena, const char *call)
     if (!HANDLE_CHECK(arena, call))
         return false;
     arena_enter_nested(arena);
+    if (!workers_include_caller(&arena->workers))
+        arena_watch_for_fork(arena, call);
     return true;
 }
 

@@ -30,6 +30,11 @@ struct point {
     size_t unreported[2]; /* Objects not yet in the pool's accounts, in young and in old spans. */
     unsigned cache_size;  /* How many spans to take next time. */
     unsigned ramp_depth;
+    bool inherited;  /* It had a reservation open when this process was forked. */
+    bool retrying;   /* The commit of its buffer's first object has just failed. */
+    char *filled_at; /* That object's address, and the time, at the last refill under the lock. */
+    double filled_when;
+    double patience; /* Seconds for which collections wait for the next try. */
     struct ring in_pool;
     _Alignas(16) unsigned char state[];
 };

@@ -153,12 +153,3 @@ mps_res_t os_thread_visit_from(struct os_thread *thread, const struct os_positio
                ? res
                : frames_visit_thread(thread, position, cold, verbatim, visit, closure);
 }
-
-mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold, os_area_visitor visit,
-                          void *closure)
-{
-    struct os_position position;
-    return os_thread_position(&position, thread, hot)
-               ? os_thread_visit_from(thread, &position, cold, false, visit, closure)
-               : MPS_RES_OK;
-}

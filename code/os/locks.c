@@ -151,11 +151,6 @@ OFTEN_INLINE void os_mutex_unlock(struct os_mutex *mutex)
     os_critical_leave();
 }
 
-bool os_mutex_is_wanted(const struct os_mutex *mutex)
-{
-    return LOAD_RELAXED(mutex->next_ticket) != LOAD_RELAXED(mutex->serving);
-}
-
 bool os_mutex_was_orphaned(const struct os_mutex *mutex)
 {
     return mutex->orphaned;

@@ -142,8 +142,6 @@ MPS_INTERNAL void os_mutex_finish(struct os_mutex *mutex);
 MPS_INTERNAL void os_mutex_lock(struct os_mutex *mutex);
 MPS_INTERNAL bool os_mutex_try(struct os_mutex *mutex);
 MPS_INTERNAL void os_mutex_unlock(struct os_mutex *mutex);
-/* For its holder: whether another thread is waiting for it. */
-MPS_INTERNAL bool os_mutex_is_wanted(const struct os_mutex *mutex);
 /* For its holder: whether it was ever taken from a thread that a fork left behind, in which case
  * what it guards may be half changed. */
 MPS_INTERNAL bool os_mutex_was_orphaned(const struct os_mutex *mutex);
@@ -169,9 +167,6 @@ MPS_INTERNAL void os_stop_begin(void);
 MPS_INTERNAL void os_stop_ask(struct os_thread *thread);
 MPS_INTERNAL void os_stop_await(void);
 MPS_INTERNAL void os_stop_end(void);
-
-/* Does nothing: the epoch tells which threads a child lacks. */
-static inline void os_threads_fork_child(void) {}
 
 /* stacks.c and frames.c */
 
@@ -203,9 +198,6 @@ MPS_INTERNAL bool os_thread_owns(struct os_thread *thread, const void *address);
 MPS_INTERNAL mps_res_t os_thread_visit_from(struct os_thread *thread,
                                             const struct os_position *position, void *cold,
                                             bool verbatim, os_area_visitor visit, void *closure);
-/* The same from where it is now. Visits nothing if the thread has gone. */
-MPS_INTERNAL mps_res_t os_thread_visit(struct os_thread *thread, void *hot, void *cold,
-                                       os_area_visitor visit, void *closure);
 /* Visits the frames of a stack whose bounds are known. If the position is not plainly on it, that
  * means a copy of all of it, and whatever stack the position is on, unless `hot` is null. */
 MPS_INTERNAL mps_res_t os_stack_visit(const struct os_position *position, char *base, char *limit,

@@ -20,6 +20,7 @@ static inline void lock_acquire(struct lock *lock)
     if (LIKELY(!lock_is_held(lock))) {
         os_mutex_lock(&lock->mutex);
         STORE_RELAXED(lock->owner, os_caller());
+        lock->depth = 0; /* It may have been taken over from a thread that a fork left behind. */
     }
     lock->depth++;
 }

@@ -225,6 +225,25 @@ TEST_P(Stacks, MemoryAboveACoroutinesMayVanishWhileThatIsScanned)
     });
 }
 
+TEST_P(Stacks, TheUsualRootHeedsAWordThatIsNotAligned)
+{
+    on_the_thread([&] {
+        mps_addr_t *weak = new_roots(1, mps_rank_weak());
+        mps_thr_t thread = nullptr;
+        mps_root_t root = nullptr;
+        ASSERT_OK(mps_thread_reg(&thread, arena));
+        ASSERT_OK(mps_root_create_thread(&root, arena, thread, nullptr));
+        unsigned char *volatile cursor = nullptr;
+        std::thread([&] { cursor = test_bytes(*weak = make(1, 0, 16)) + 3; }).join();
+
+        collect_now();
+
+        EXPECT_TRUE(*weak != nullptr && test_bytes(*weak) + 3 == cursor);
+        mps_root_destroy(root);
+        mps_thread_dereg(thread);
+    });
+}
+
 TEST_P(Stacks, AFalseColdEndGoesToTheScannerWithTheHotEndOfACoroutine)
 {
     static const auto false_cold = reinterpret_cast<void *>(~uintptr_t{7});

@@ -158,6 +158,24 @@ TEST_F(Threads, OneThatIsCancelledWhileStoppedStaysStoppedUntilTheCollectionEnds
 }
 #endif
 
+TEST_F(Threads, OneIsNotCancelledInsideACallbackEither)
+{
+    root_to(make(1));
+    in_each_collection(*this, [] { pthread_testcancel(); });
+    bool finished = false;
+
+    std::thread([&] {
+        pthread_cancel(pthread_self());
+        collect();
+        mps_arena_formatted_objects_walk(
+            arena, [](mps_addr_t, mps_fmt_t, mps_pool_t, void *, size_t) { pthread_testcancel(); },
+            nullptr, 0);
+        finished = true;
+    }).join();
+
+    EXPECT_TRUE(finished);
+}
+
 TEST_F(Threads, OneIsStoppedAndScannedThroughEveryRoundOfItsKeyDestructors)
 {
     static pthread_key_t key;
@@ -217,6 +235,53 @@ TEST_F(Threads, TheWorkersComeBackAfterARestAndDoNotKeepTheProcessFromEnding)
 
         EXPECT_EQ(process_status("Threads:"), 2U);
     }));
+}
+
+using Fairness = HeapTest;
+
+TEST_F(Fairness, AThreadThatCollectsInALoopLetsAnotherGetOn)
+{
+    grow_list(root_to(nullptr), amc_ap, 100000);
+    std::atomic<bool> done{false};
+    const size_t most = 100; // The other needs the lock some 250 times.
+    const Crowd one(1, [&] {
+        Attachment attachment(*this);
+        make_garbage(attachment.ap, 8 * MiB);
+        done = true;
+    });
+
+    size_t asked = 0;
+    for (; !done && asked < most; asked++)
+        require(mps_arena_collect(arena), "mps_arena_collect");
+
+    EXPECT_LT(asked, most);
+}
+
+TEST_F(Fairness, AnObjectThatIsSlowToFillIsCommittedThoughOthersKeepCollecting)
+{
+    std::atomic<bool> done{false};
+    const Attachment self(*this);
+    const Crowd one(1, [&] {
+        for (const Attachment attachment(*this); !done;)
+            make_garbage(attachment.ap, MiB);
+    });
+    const size_t size = test_size_for(0, MiB);
+    mps_addr_t block = nullptr;
+    int tries = 0;
+
+    // Filling takes many times as long as the other needs to set off a collection.
+    do {
+        ASSERT_OK(mps_reserve(&block, self.ap, size));
+        const mps_word_t before = mps_collections(arena);
+        for (int waits = 0; waits < 40; waits++)
+            poll(nullptr, 0, 1);
+        wait_until([&] { return tries > 0 || mps_collections(arena) != before; });
+        test_init(block, size, TEST_PLAIN, 1, 0);
+    } while (!mps_commit(self.ap, block, size) && ++tries < 12);
+
+    done = true;
+    EXPECT_GT(tries, 0);
+    EXPECT_LT(tries, 12);
 }
 
 using Signals = HeapTest;
@@ -513,6 +578,49 @@ TEST_F(Fork, AChildForWhichNoHandlerRanLosesNothingAndLeavesItsParentAlone)
     pollfd raised = {flag, POLLIN, 0};
     EXPECT_EQ(poll(&raised, 1, 0), 0);
     store_and_check();
+}
+
+TEST_F(Fork, AChildThatCaughtAnotherThreadCollectingWithNoHandlerIsToldSo)
+{
+    enum { TOLD = 7 };
+    std::atomic<int> stage{0};
+    make(1);
+    in_each_collection(*this, [&] {
+        int first = 0;
+        stage.compare_exchange_strong(first, 1);
+        wait_until([&] { return stage == 2; });
+    });
+    const Crowd one(1, [&] { collect(); });
+    wait_until([&] { return stage == 1; });
+
+    const int status = run_without_fork_handlers([&] {
+        mps_lib_assert_fail_install([](const char *, unsigned, const char *sentence) {
+            _exit(std::strstr(sentence, "made by _Fork") != nullptr ? TOLD : 1);
+        });
+        collect();
+    });
+
+    stage = 2;
+    EXPECT_EQ(status, TOLD << 8);
+}
+
+TEST_F(Fork, TheChildMayDestroyAPointThatAVanishedThreadHadReservedOn)
+{
+    std::unique_ptr<Attachment> vanished;
+    const size_t size = test_size_for(0, 0);
+    mps_addr_t block = nullptr;
+    std::thread([&] {
+        vanished = std::make_unique<Attachment>(*this);
+        EXPECT_OK(mps_reserve(&block, vanished->ap, size));
+    }).join();
+
+    EXPECT_TRUE(passes_in_child([&] {
+        vanished.reset();
+        collect();
+    }));
+
+    test_init(block, size, TEST_PLAIN, 1, 0);
+    EXPECT_TRUE(mps_commit(vanished->ap, block, size));
 }
 
 TEST_F(Fork, AChildTakesOverTheLockOnNamesFromAThreadThatHeldIt)
