@@ -86,9 +86,6 @@ void barrier_harvest(struct barrier *barrier)
         for (; chunk->dirty != 0; chunk->dirty &= chunk->dirty - 1)
             memset(heap_card_at(barrier->heap, chunk->base + bit_lowest(chunk->dirty) * BLOCK_SIZE),
                    0, BLOCK_CARDS);
-
-    cards_move(heap, CARDS_DIRTY, CARDS_REMEMBERED);
-    cards_move(heap, CARDS_DIRTY_DEPENDENT, CARDS_DEPENDENT);
 }
 
 void barrier_add_all_cards(struct barrier *barrier, enum card_set set)

@@ -31,7 +31,7 @@ struct barrier {
 
 MPS_INTERNAL void barrier_init(struct barrier *barrier, struct heap *heap);
 MPS_INTERNAL void barrier_check(const struct barrier *barrier);
-/* Stopped. Turns the record of writes, and all that was remembered, into dirty cards. */
+/* Stopped. Turns the record of writes into dirty cards. */
 MPS_INTERNAL void barrier_harvest(struct barrier *barrier);
 /* Adds to a set every card of every old span that holds references. */
 MPS_INTERNAL void barrier_add_all_cards(struct barrier *barrier, enum card_set set);

@@ -53,20 +53,30 @@ static void collect_prepare_span(struct span *span, void *unused)
     span_catch_up(span);
     if (span_is_large_object(span) && span_is_old(span))
         span_examine_large(span);
+    else if (!span->large && !span_is_recorded(span) && span_is_old(span) &&
+             span_blocks(span)->cards[CARDS_DIRTY] != UINT64_MAX)
+        span_record_new(span);
 }
 
 static void collect_harvest(struct collector *collector)
 {
     struct heap *const heap = collector->heap;
     barrier_harvest(collector->tracing->barrier);
-    cards_for_spans(heap, CARDS_DIRTY, collect_prepare_span, NULL);
-    cards_for_spans(heap, CARDS_DIRTY_DEPENDENT, collect_prepare_span, NULL);
-    if (heap->verifier != NULL)
-        heap->verifier->before(heap->memory.arena);
+    cards_move(heap, CARDS_DIRTY, CARDS_REMEMBERED);
+    cards_move(heap, CARDS_DIRTY_DEPENDENT, CARDS_DEPENDENT);
     if (heap->stage == STAGE_MARKING) {
         cards_copy(heap, CARDS_MOD_UNION, CARDS_DIRTY);
         cards_copy(heap, CARDS_MOD_UNION, CARDS_DIRTY_DEPENDENT);
     }
+    if (!plan_is_full(&collector->plan))
+        cards_copy(heap, CARDS_DIRTY, CARDS_UNSCANNED);
+    cards_clear(heap, CARDS_UNSCANNED);
+    if (!collect_is_whole(collector)) {
+        cards_for_spans(heap, CARDS_DIRTY, collect_prepare_span, NULL);
+        cards_for_spans(heap, CARDS_DIRTY_DEPENDENT, collect_prepare_span, NULL);
+    }
+    if (heap->verifier != NULL)
+        heap->verifier->before(heap->memory.arena);
     if (collect_is_finishing(collector))
         cards_move(heap, CARDS_MOD_UNION, CARDS_DEFERRED);
     if (plan_compacts(&collector->plan))
@@ -136,10 +146,7 @@ static void collect_leave(struct collector *collector)
         work_release(collector->tracing);
     if (heap->verifier != NULL)
         heap->verifier->after(heap->memory.arena);
-    if (plan->kind == PLAN_MINOR_THEN_MARK)
-        slices_begin_marking(collector);
-    else if (heap->stage == STAGE_MARKING)
-        slices_mark_roots(collector);
+    slices_go_on(collector);
 }
 
 /* Last, or the collector's own writes would count as the client's. */
@@ -196,6 +203,9 @@ struct pause_record *collect(struct collector *collector, struct plan plan)
     struct heap *const heap = collector->heap;
     INVARIANT(plan.kind != PLAN_NOTHING && collector->tracing->world->hot != NULL);
     INVARIANT(plan.kind != PLAN_MINOR || heap->stage != STAGE_COMPACTING);
+    plan.untraced = plan.untraced &&
+                    (plan.kind == PLAN_MINOR || plan.kind == PLAN_MINOR_THEN_MARK) &&
+                    untraced_is_possible(collector);
     collector->plan = plan;
     collector->terms = (struct ageing_terms){
         .move_all = plan.move_all,
@@ -210,6 +220,8 @@ struct pause_record *collect(struct collector *collector, struct plan plan)
         sweep_finish(heap);
     if (plan.kind == PLAN_SLICE)
         slice_run(collector);
+    else if (collector->plan.untraced)
+        untraced_run(collector);
     else
         collect_run(collector);
     return &collector->pause;

@@ -23,7 +23,8 @@ enum plan_kind {
 struct plan {
     enum plan_kind kind;
     mps_cause_t cause;
-    bool move_all;     /* Move all that is condemned and can move. */
+    bool move_all; /* Move all that is condemned and can move. */
+    bool untraced; /* In a minor one: promote all that is young. Cleared if that cannot be done. */
     double duration;   /* Of a slice. */
     double pause_goal; /* The client's. */
     double scan_cost;  /* For each old byte that a minor collection scans. */
@@ -100,12 +101,20 @@ MPS_INTERNAL void pinning_apply(struct collector *collector, bool full);
 
 /* Frees or ages the condemned spans, and adopts those that were copied into. */
 MPS_INTERNAL void reclaim(struct collector *collector);
+/* Makes old a span that is young or mixed, and whose objects are all known to it. */
+MPS_INTERNAL void reclaim_untraced(struct collector *collector, struct span *span);
+
+/* untraced.c */
+
+MPS_INTERNAL bool untraced_is_possible(struct collector *collector);
+/* A minor collection that takes every young object for live. */
+MPS_INTERNAL void untraced_run(struct collector *collector);
 
 /* slices.c */
 
-/* Stopped. Starts the marking stage; and queues the old objects that the roots refer to. */
-MPS_INTERNAL void slices_begin_marking(struct collector *collector);
-MPS_INTERNAL void slices_mark_roots(struct collector *collector);
+/* At the end of a minor collection: begins to mark if the plan says so, and if marking is under way
+ * queues the old objects that the roots refer to. */
+MPS_INTERNAL void slices_go_on(struct collector *collector);
 MPS_INTERNAL void slice_run(struct collector *collector);
 
 #endif

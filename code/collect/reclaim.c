@@ -125,3 +125,17 @@ void reclaim(struct collector *collector)
     RING_FOR (struct span, span, &collector->condemned, in_set)
         reclaim_span(collector, span);
 }
+
+void reclaim_untraced(struct collector *collector, struct span *span)
+{
+    ring_remove(&span->in_set);
+    span->finding = 0;
+    if (span_is_mixed(span)) {
+        reclaim_count_promotion(collector, span->shown.pool, span->shown.used - span->old_used);
+        collector->old_growth += span->shown.used - span->old_used;
+        span->reuse = REUSE_NONE;
+    } else {
+        span_set_age(span, MPS_AGE_OLD);
+        reclaim_promote(collector, span);
+    }
+}

@@ -21,7 +21,7 @@ static void slices_configure(struct tracing *tracing)
     tracing_set_suspending(tracing, true);
 }
 
-void slices_mark_roots(struct collector *collector)
+static void slices_mark_roots(struct collector *collector)
 {
     struct tracer *const tracer = collector->tracing->tracers;
     const size_t marked = tracer->marked;
@@ -34,7 +34,7 @@ void slices_mark_roots(struct collector *collector)
     collector->progress = PROGRESS_TRACING;
 }
 
-void slices_begin_marking(struct collector *collector)
+static void slices_begin_marking(struct collector *collector)
 {
     struct heap *const heap = collector->heap;
     INVARIANT(heap->stage == STAGE_IDLE && !heap->sweeping);
@@ -54,6 +54,14 @@ void slices_begin_marking(struct collector *collector)
     registry_include_old(&collector->weakness->messages->undiscarded);
     stacks_unmark(&collector->tracing->world->stacks, STACKS_MARKED);
     slices_mark_roots(collector);
+}
+
+void slices_go_on(struct collector *collector)
+{
+    if (collector->plan.kind == PLAN_MINOR_THEN_MARK)
+        slices_begin_marking(collector);
+    else if (collector->heap->stage == STAGE_MARKING)
+        slices_mark_roots(collector);
 }
 
 static void slices_mark(struct collector *collector)

@@ -24,7 +24,7 @@
 #define BLOCK_BITMAPS_SIZE ((size_t)2048)
 #define CHUNK_BLOCKS 64
 #define CHUNK_SIZE (CHUNK_BLOCKS * BLOCK_SIZE)
-#define CHUNK_CARD_SETS 10
+#define CHUNK_CARD_SETS 11
 #define CHUNK_SAMPLES 16
 
 /* The map from addresses to spans has a leaf for each 4 GiB that holds a region. */

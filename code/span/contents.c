@@ -223,23 +223,42 @@ bool span_find_run(struct range *run_o, const struct span *span, bool marked, co
                   : contents_find_run(run_o, span, BITMAP_STARTS, first, limit);
 }
 
-void span_examine_large(struct span *span)
+/* Stops at an object that the format gets wrong, which TIDEPOOL=verify=1 reports. */
+static void contents_record_run(struct span *span, char *base, const char *end)
 {
-    if (span_is_recorded(span) || span->dense == span->shown.base)
-        return;
     const size_t header = span_header_size(span);
-    span->contents = CONTENTS_LARGE_OBJECT;
-    if (format_skip(span->format, span->origin) - header >= span->dense)
-        return;
-    for (char *base = span->shown.base; base < span->dense;) {
+    while (base < end) {
         char *const limit = format_skip(span->format, base + header) - header;
-        if (limit <= base || limit > span->dense)
+        if (limit <= base || limit > end)
             break;
         span_record(span, base, limit);
         base = limit;
     }
+}
+
+void span_record_new(struct span *span)
+{
+    if (!span_is_recorded(span)) {
+        contents_record_run(span, span->shown.base, span->dense);
+    } else {
+        for (struct range piece = {NULL, span->shown.base};
+             contents_next_piece(&piece, span, piece.limit);) {
+            const size_t first = span_unit_at(span, piece.base);
+            if (!(span->bits[first / 64].starts & bit_at(first)))
+                contents_record_run(span, piece.base, piece.limit);
+        }
+    }
     span->contents = CONTENTS_RECORDED;
     span->has_bits = true;
+}
+
+void span_examine_large(struct span *span)
+{
+    if (span_is_recorded(span) || span->dense == span->shown.base)
+        return;
+    span->contents = CONTENTS_LARGE_OBJECT;
+    if (format_skip(span->format, span->origin) - span_header_size(span) < span->dense)
+        span_record_new(span);
 }
 
 mps_addr_t span_ambiguous_target(struct span *span, mps_addr_t word)

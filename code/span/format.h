@@ -51,6 +51,11 @@ static inline mps_res_t format_scan(const struct mps_fmt_s *format, mps_ss_t ss,
                        (char *)limit - format->header_size);
 }
 
+static inline bool format_has_scan_methods(const struct mps_fmt_s *format)
+{
+    return format->layout == NULL || format->layout->has_methods;
+}
+
 static inline bool format_has_parts(const struct mps_fmt_s *format)
 {
     return format->layout != NULL || format->methods.scan_part != NULL;

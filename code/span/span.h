@@ -4,6 +4,7 @@
  *
  *   dense     Until a span is first swept, all its objects lie in [base, dense). An end bit there
  *             only marks a known boundary, so the bitmaps of most nursery blocks are never used.
+ *             An old span is dense if it was promoted without being traced.
  *   recorded  Afterwards each end bit closes a piece. A piece that opens with a start bit has
  *             survived a collection. Any other begins just after the previous end bit, or at the
  *             base, and is new. The rest of the span is holes.
@@ -49,12 +50,13 @@ enum card_set {
     CARDS_DIRTY_DEPENDENT, /* As DIRTY, but only because it was the dependent of a scanned object.
                             */
     CARDS_DEPENDENT,       /* It becomes DIRTY_DEPENDENT in the next collection. */
-    CARDS_GREY,            /* An object was reached, but could not be queued or scanned. */
-    CARDS_PENDING,         /* A pair or an ephemeron has a key that is not yet reached. */
-    CARDS_UNSETTLED,       /* A weak slot or pair awaits the end of tracing. */
-    CARDS_MOD_UNION,       /* Work for a slice: it may have changed since it was scanned. */
-    CARDS_DEFERRED,        /* A slice left its weakness to the last pause. */
-    CARDS_INCOMING,        /* It refers to a span that is to be compacted. */
+    CARDS_UNSCANNED, /* Promoted without a scan. It becomes DIRTY in the next traced collection. */
+    CARDS_GREY,      /* An object was reached, but could not be queued or scanned. */
+    CARDS_PENDING,   /* A pair or an ephemeron has a key that is not yet reached. */
+    CARDS_UNSETTLED, /* A weak slot or pair awaits the end of tracing. */
+    CARDS_MOD_UNION, /* Work for a slice: it may have changed since it was scanned. */
+    CARDS_DEFERRED,  /* A slice left its weakness to the last pause. */
+    CARDS_INCOMING,  /* It refers to a span that is to be compacted. */
     CARD_SET_COUNT
 };
 
@@ -272,6 +274,8 @@ MPS_INTERNAL bool span_find_run(struct range *run_o, const struct span *span, bo
 /* The end of the piece that holds an address, and the start of the survivor that does. */
 MPS_INTERNAL char *span_piece_limit(const struct span *span, const char *address);
 MPS_INTERNAL char *span_piece_base(const struct span *span, const char *address);
+/* Takes the new objects for survivors, without tracing them. */
+MPS_INTERNAL void span_record_new(struct span *span);
 /* Decides whether a large span has one object. A client may have rewritten it into many. */
 MPS_INTERNAL void span_examine_large(struct span *span);
 /* The object that an ambiguous word would keep alive, or null. */

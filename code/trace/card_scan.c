@@ -98,7 +98,8 @@ static struct card_scan card_scan_begin(struct tracer *tracer, struct span *span
     } else if (!span_is_recorded(span)) {
         scan.limit = span->dense;
     }
-    if (span->large && !span_is_recorded(span) && scan.limit > span->shown.base)
+    if ((span->large || span_is_old(span)) && !span_is_recorded(span) &&
+        scan.limit > span->shown.base)
         scan.limit = scan.marked && !LOAD_RELAXED(span->reached) ? span->shown.base : span->dense;
     return scan;
 }

@@ -14,8 +14,8 @@ void mps_span_shelve(mps_span_t shown)
     struct span *const span = span_from(shown);
     mps_pool_t pool = shown->pool;
     const size_t room = span_size(span) - shown->used;
-    if (!span_is_old(span) || span->large || shown->busy || !ring_is_empty(&span->in_set) ||
-        room == 0 || pool->heap->stage == STAGE_MARKING)
+    if (!span_is_old(span) || span->large || !span_is_recorded(span) || shown->busy ||
+        !ring_is_empty(&span->in_set) || room == 0 || pool->heap->stage == STAGE_MARKING)
         return;
     span->reuse = REUSE_LISTED;
     const enum recyclable list = room < RECYCLABLE_ROOMY_SIZE ? RECYCLABLE_TIGHT
