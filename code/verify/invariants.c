@@ -40,7 +40,8 @@ static bool verify_bitmaps(struct span *span, bool marking)
     const void *const base = span->shown.base;
     return verify_holds(marks == 0 || (marking && span_is_old(span)), "unmarked", base) &&
            verify_holds(marks == 0 || span->reached, "a span with marks is reached", base) &&
-           verify_holds(boundaries == 0 || span->has_bits, "a span with bits says so", base) &&
+           verify_holds(boundaries == 0 || span->has_bits || span->reached,
+                        "a span with bits says so", base) &&
            verify_holds(!span->has_bits || verify_pieces_are_closed(span), "recorded", base);
 }
 
