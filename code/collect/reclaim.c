@@ -109,6 +109,7 @@ static size_t reclaim_old_evacuated(struct collector *collector, mps_pool_t pool
 void reclaim(struct collector *collector)
 {
     collector->old_growth = collector->old_freed = 0;
+    collector->heap->dangling = false;
     collector->pause.copied = promotion_end(collector->heap);
     collector->pause.survived = collector->pause.copied + tracing_marked(collector->tracing);
     if (collector->pause.kind == MPS_PAUSE_LAST_SLICE)

@@ -7,16 +7,16 @@
 #include "buffer/point.h"
 #include "collect/collect.h"
 
-/* Not if the client is waiting to hear of a young object's death, or a class has its own objects to
- * judge. */
+/* Not if the dead are unfit to be scanned, or the client is waiting to hear of a young object's
+ * death, or a class has its own objects to judge. */
 bool untraced_is_possible(struct collector *collector)
 {
     const struct weakness *const weakness = collector->weakness;
     RING_FOR (struct mps_pool_s, pool, &collector->heap->pools, in_arena)
         if (pool->methods->collect != NULL)
             return false;
-    return ring_is_empty(&weakness->unordered.young) && ring_is_empty(&weakness->ordered.young) &&
-           ring_is_empty(&weakness->mourners.young) &&
+    return !collector->heap->dangling && ring_is_empty(&weakness->unordered.young) &&
+           ring_is_empty(&weakness->ordered.young) && ring_is_empty(&weakness->mourners.young) &&
            !messages_are_enabled(weakness->messages, mps_message_type_ephemeron());
 }
 

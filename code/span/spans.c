@@ -144,6 +144,8 @@ void span_destroy_uncollected(struct span *span)
     span_destroy(span);
     if (heap->carded + heap->paged > 0)
         quarantine_add(&heap->memory, span_place(span), span_block_count(span));
+    else
+        heap->dangling = true;
 }
 
 void span_set_used(struct span *span, size_t used)
