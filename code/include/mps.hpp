@@ -13,6 +13,7 @@
 #include "mps.h"
 #include "mpsavm.h"
 #include "mpskit.h"
+#include "mpslayout.h"
 #include "mpspool.h"
 
 #include <cstdio>
@@ -191,6 +192,11 @@ public:
         : arena_(home), rank_(rank), tag_{tag_mask, tag_pattern}
     {
     }
+    // The same, for the values of a format that has a layout. The format must outlive the table.
+    handle_table(mps_arena_t home, mps_fmt_t values, mps_rank_t rank = mps_rank_exact()) noexcept
+        : arena_(home), rank_(rank), scan_(mps_scan_area_values), closure_(values)
+    {
+    }
     handle_table(const handle_table &) = delete;
     handle_table &operator=(const handle_table &) = delete;
     ~handle_table()
@@ -228,7 +234,7 @@ private:
 
     struct place {
         page *home;
-        mps_word_t *slot;
+        volatile mps_word_t *slot; // A collection may change it between any two instructions.
     };
 
     void link(page *it) noexcept
@@ -253,9 +259,8 @@ private:
         fresh->table = this;
         for (; fresh->free_count < page::capacity; fresh->free_count++)
             fresh->free[fresh->free_count] = static_cast<unsigned char>(fresh->free_count);
-        fresh->registration = root::create(mps_root_create_area_tagged, arena_, rank_, 0U,
-                                           fresh->slots, fresh->slots + page::capacity,
-                                           mps_scan_area_tagged, tag_.mask, tag_.pattern);
+        fresh->registration = root::create(mps_root_create_area, arena_, rank_, 0U, fresh->slots,
+                                           fresh->slots + page::capacity, scan_, closure_);
         link(fresh.release());
     }
 
@@ -275,7 +280,7 @@ private:
 
     void give(place old) noexcept
     {
-        __atomic_store_n(old.slot, 0, __ATOMIC_RELAXED);
+        *old.slot = 0;
         page *const home = old.home;
         const std::lock_guard<std::mutex> guard(lock_);
         count_--;
@@ -292,7 +297,9 @@ private:
 
     const mps_arena_t arena_;
     const mps_rank_t rank_;
-    const mps_scan_tag_s tag_;
+    mps_scan_tag_s tag_ = {};
+    const mps_area_scan_t scan_ = mps_scan_area_tagged;
+    void *const closure_ = &tag_;
     mutable std::mutex lock_;
     page *open_ = nullptr, *spare_ = nullptr;
     std::size_t count_ = 0;
@@ -329,7 +336,7 @@ public:
     // The present value. In a local variable it is safe; do not keep it anywhere else.
     T get() const noexcept
     {
-        const mps_word_t word = empty() ? 0 : __atomic_load_n(place_.slot, __ATOMIC_RELAXED);
+        const mps_word_t word = empty() ? 0 : *place_.slot;
         T value{};
         std::memcpy(static_cast<void *>(&value), &word, sizeof word);
         return value;
@@ -345,7 +352,7 @@ public:
             mps_misuse(MPS_HERE, "mps::handle::set: the handle is empty, so it has no table. "
                                  "Assign it mps::handle(table, value) instead.");
         else
-            __atomic_store_n(place_.slot, word, __ATOMIC_RELAXED);
+            *place_.slot = word;
     }
 
     // Lets the value go, and leaves the handle empty.

@@ -20,6 +20,7 @@ enum setting_kind {
     SETTING_PATH    /* SETTINGS_PATH_SIZE chars. */
 };
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): in the order that rows read best. */
 struct setting {
     const char *names; /* Between bars, in lower case and without joints. The first is shown. */
     enum setting_kind kind;

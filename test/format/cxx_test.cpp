@@ -62,6 +62,26 @@ TEST_F(Cxx, AWeakOrTaggedHandleKeepsItsTag)
     EXPECT_EQ(lost.get(), tag);
 }
 
+TEST_F(Cxx, ATableCanTakeItsTagsFromALayout)
+{
+    mps_kind_s kind = {};
+    kind.name = "unused";
+    kind.size.plus = 16;
+    mps_layout_s layout = {};
+    layout.kinds = &kind;
+    layout.kind_count = layout.spare_mask = layout.spare = 1;
+    layout.values = {7, {2, 4}, 2, 0, 0, {}};
+    const auto format = mps::format::create(mps_fmt_create_layout, kit->arena, &layout, nullptr);
+    mps::handle_table table(kit->arena, format);
+    const mps::handle<char *> two(table, static_cast<char *>(watched(0)) + 2);
+    const mps::handle<char *> four(table, static_cast<char *>(watched(1)) + 4);
+    const mps::handle<char *> number(table, static_cast<char *>(watched(2)) + 6);
+    collect();
+    EXPECT_EQ(two.get() - 2, survivor(0));
+    EXPECT_EQ(four.get() - 4, survivor(1));
+    EXPECT_EQ(survivor(2), nullptr);
+}
+
 TEST_F(Cxx, ManyHandlesComeAndGoInAnyOrder)
 {
     mps::handle_table table(kit->arena);
