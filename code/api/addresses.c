@@ -1,9 +1,11 @@
 /* addresses.c: says what lies at an address. */
 #include "api/api.h"
 
-mps_bool_t mps_addr_pool(mps_pool_t *pool_o, mps_arena_t arena, mps_addr_t addr)
+static bool address_find_pool(mps_pool_t *pool_o, mps_arena_t arena, mps_addr_t addr,
+                              const char *call)
 {
-    arena_enter_nested(arena);
+    if (!POINTER_CHECK(pool_o, call) || !arena_enter_query(arena, call))
+        return false;
     const struct span *const span = arena_span_of(arena, addr);
     if (span != NULL)
         *pool_o = span->shown.pool;
@@ -11,15 +13,21 @@ mps_bool_t mps_addr_pool(mps_pool_t *pool_o, mps_arena_t arena, mps_addr_t addr)
     return span != NULL;
 }
 
+mps_bool_t mps_addr_pool(mps_pool_t *pool_o, mps_arena_t arena, mps_addr_t addr)
+{
+    return address_find_pool(pool_o, arena, addr, __func__);
+}
+
 mps_bool_t mps_arena_has_addr(mps_arena_t arena, mps_addr_t addr)
 {
     mps_pool_t pool;
-    return mps_addr_pool(&pool, arena, addr);
+    return address_find_pool(&pool, arena, addr, __func__);
 }
 
 mps_bool_t mps_addr_fmt(mps_fmt_t *fmt_o, mps_arena_t arena, mps_addr_t addr)
 {
-    arena_enter_nested(arena);
+    if (!POINTER_CHECK(fmt_o, __func__) || !arena_enter_query(arena, __func__))
+        return false;
     const struct span *const span = arena_span_of(arena, addr);
     const bool formatted = span != NULL && span->format != NULL;
     if (formatted)
@@ -30,7 +38,8 @@ mps_bool_t mps_addr_fmt(mps_fmt_t *fmt_o, mps_arena_t arena, mps_addr_t addr)
 
 mps_res_t mps_addr_object(mps_addr_t *p_o, mps_arena_t arena, mps_addr_t addr)
 {
-    arena_enter(arena, "mps_addr_object");
+    if (!POINTER_CHECK(p_o, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     struct span *const span = arena_span_of(arena, addr);
     mps_res_t res = MPS_RES_FAIL;
     if (span != NULL && !span->adopted && !pool_has(span->shown.pool, MPS_POOL_MOVING)) {

@@ -67,6 +67,13 @@ static bool arena_refuse(const char *problem)
     return false;
 }
 
+static bool arena_check_class(mps_arena_class_t cls)
+{
+    return cls == mps_arena_class_vm() || cls == mps_arena_class_cl() ||
+           arena_refuse("the class is not an arena class. Pass mps_arena_class_vm() or "
+                        "mps_arena_class_cl().");
+}
+
 static bool arena_take_memory_options(struct arena_options *options, bool from_client,
                                       mps_arg_s args[])
 {
@@ -82,6 +89,9 @@ static bool arena_take_memory_options(struct arena_options *options, bool from_c
     if (mps_arg_take(&arg, args, MPS_KEY_ARENA_GRAIN_SIZE)) {
         if (!size_is_power_of_two(arg.val.size))
             return arena_refuse("MPS_KEY_ARENA_GRAIN_SIZE is wrong. Pass a power of two.");
+        if (from_client && arg.val.size < sizeof(void *))
+            return arena_refuse(
+                "MPS_KEY_ARENA_GRAIN_SIZE is too small. Pass at least the size of a pointer.");
         if (!from_client)
             options->size = size_max(options->size, 64 * size_min(arg.val.size, SIZE_MAX / 64));
     }
@@ -209,6 +219,9 @@ static void arena_free(mps_arena_t arena)
 
 mps_res_t mps_arena_create_k(mps_arena_t *arena_o, mps_arena_class_t cls, mps_arg_s args[])
 {
+    if (!POINTER_CHECK(arena_o, __func__) || !arena_check_class(cls) ||
+        !arguments_check(args, __func__))
+        return MPS_RES_PARAM;
     struct arena_options options = {.base = NULL};
     if (!arena_take_memory_options(&options, cls->from_client, args) ||
         !arena_take_limits(&options, args))
@@ -261,8 +274,11 @@ static const char *arena_leftovers(mps_arena_t arena)
 
 void mps_arena_destroy(mps_arena_t arena)
 {
+    if (!arena_enter(arena, __func__))
+        return;
+    arena_leave(arena); /* The list's lock comes first. */
     process_remove_arena(arena);
-    arena_enter(arena, "mps_arena_destroy");
+    arena_enter_nested(arena);
     const char *const leftovers = arena_leftovers(arena);
     if (leftovers != NULL)
         mps_misuse(MPS_HERE, "mps_arena_destroy: the arena still has %s on each of them first.",

@@ -12,36 +12,43 @@ static void control_set_state(mps_arena_t arena, enum arena_state state)
     arena->heap.memory.clamped = arena->state != ARENA_UNCLAMPED;
 }
 
-/* Runs a piece of work with the arena locked, unless collection has stopped for good. */
-static void control_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *),
+/* Runs a piece of work with the arena locked, unless collection has stopped for good. False
+ * after misuse. */
+static bool control_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *),
                         void *closure)
 {
-    arena_enter(arena, call);
+    if (!arena_enter(arena, call))
+        return false;
     turns_await_rest(arena, call);
     const double began = os_now();
     if (arena->state != ARENA_POSTMORTEM && !arena->heap.memory.stopped)
         world_enter(&arena->world, run, closure);
     turns_note_request(arena, began);
     arena_leave(arena);
+    return true;
 }
 
 void mps_arena_clamp(mps_arena_t arena)
 {
-    arena_enter(arena, "mps_arena_clamp");
+    if (!arena_enter(arena, __func__))
+        return;
     control_set_state(arena, ARENA_CLAMPED);
     arena_leave(arena);
 }
 
 void mps_arena_release(mps_arena_t arena)
 {
-    arena_enter(arena, "mps_arena_release");
+    if (!arena_enter(arena, __func__))
+        return;
     control_set_state(arena, ARENA_UNCLAMPED);
+    driver_poll(arena);
     arena_leave(arena);
 }
 
 void mps_arena_hold(mps_arena_t arena)
 {
-    arena_enter(arena, "mps_arena_hold");
+    if (!arena_enter(arena, __func__))
+        return;
     arena->client_holds++;
     if (arena->state == ARENA_UNCLAMPED)
         control_set_state(arena, ARENA_UNCLAMPED); /* Which now has to wait. */
@@ -51,7 +58,8 @@ void mps_arena_hold(mps_arena_t arena)
 /* Does the work that is due, or a program that allocates only under holds would never collect. */
 void mps_arena_unhold(mps_arena_t arena)
 {
-    arena_enter(arena, "mps_arena_unhold");
+    if (!arena_enter(arena, __func__))
+        return;
     if (arena->client_holds == 0) {
         mps_misuse(MPS_HERE, "mps_arena_unhold: the arena is not held. Call this just once for "
                              "each mps_arena_hold.");
@@ -71,13 +79,15 @@ static void control_park(mps_arena_t arena, void *unused)
 
 void mps_arena_park(mps_arena_t arena)
 {
-    control_run(arena, "mps_arena_park", control_park, NULL);
+    (void)control_run(arena, __func__, control_park, NULL);
 }
 
 /* No memory ever faults, so there is no protection to remove. Takes no lock: its holder may be the
  * thread that crashed. */
 void mps_arena_postmortem(mps_arena_t arena)
 {
+    if (!HANDLE_CHECK(arena, __func__))
+        return;
     STORE_RELEASE(arena->state, ARENA_POSTMORTEM);
 }
 
@@ -90,8 +100,7 @@ static void control_collect(mps_arena_t arena, void *unused)
 
 mps_res_t mps_arena_collect(mps_arena_t arena)
 {
-    control_run(arena, "mps_arena_collect", control_collect, NULL);
-    return MPS_RES_OK;
+    return control_run(arena, __func__, control_collect, NULL) ? MPS_RES_OK : MPS_RES_PARAM;
 }
 
 /* The work begins at the next allocation or step, but the collection counts as begun now. */
@@ -111,8 +120,7 @@ static void control_start_collect(mps_arena_t arena, void *unused)
 
 mps_res_t mps_arena_start_collect(mps_arena_t arena)
 {
-    control_run(arena, "mps_arena_start_collect", control_start_collect, NULL);
-    return MPS_RES_OK;
+    return control_run(arena, __func__, control_start_collect, NULL) ? MPS_RES_OK : MPS_RES_PARAM;
 }
 
 struct control_step {
@@ -137,18 +145,21 @@ mps_bool_t mps_arena_step(mps_arena_t arena, double interval, double multiplier)
         return false;
     }
     struct control_step step = {interval, multiplier, false};
-    control_run(arena, "mps_arena_step", control_step, &step);
+    (void)control_run(arena, __func__, control_step, &step);
     return step.worked;
 }
 
 mps_word_t mps_collections(mps_arena_t arena)
 {
+    if (!HANDLE_CHECK(arena, __func__))
+        return 0;
     return LOAD_RELAXED(arena->collector.moving_count);
 }
 
 double mps_arena_pause_time(mps_arena_t arena)
 {
-    arena_enter_nested(arena);
+    if (!arena_enter_query(arena, __func__))
+        return 0;
     const double pause_time = arena->schedule.pause_time;
     arena_leave(arena);
     return pause_time;
@@ -161,7 +172,8 @@ void mps_arena_pause_time_set(mps_arena_t arena, double pause_time)
                    "mps_arena_pause_time_set: the time is out of range. Pass 0 seconds or more.");
         return;
     }
-    arena_enter(arena, "mps_arena_pause_time_set");
+    if (!arena_enter(arena, __func__))
+        return;
     pause_time = settings_pause_time(&arena->settings, pause_time);
     const bool shorter = pause_time < arena->schedule.pause_time;
     arena->schedule.pause_time = pause_time;

@@ -118,6 +118,11 @@ static COLD mps_res_t fill_refuse(const struct point *point, size_t size)
                    "mps_reserve: allocation point %p already has a reservation. Call "
                    "mps_commit first, and give each thread a point of its own.",
                    (const void *)point);
+    else if (((uintptr_t)point->shown.init & (alignment - 1)) != 0)
+        mps_misuse(MPS_HERE,
+                   "mps_reserve: the size of an earlier block from allocation point %p was not a "
+                   "multiple of the pool's alignment. Round each size up to a multiple of %zu.",
+                   (const void *)point, alignment);
     else if (size > SIZE_CEILING)
         return MPS_RES_RESOURCE;
     else
@@ -152,7 +157,8 @@ static NEVER_INLINE mps_res_t fill_locked(struct point *point, size_t size)
 {
     mps_arena_t arena = point->pool->arena;
     struct fill_request request = {point, size, MPS_RES_OK};
-    arena_enter(arena, "mps_reserve");
+    if (!arena_enter(arena, "mps_reserve"))
+        return MPS_RES_PARAM;
     turns_await_commit(arena, "mps_reserve");
     world_enter(&arena->world, fill_run, &request);
     arena_leave(arena);
@@ -177,9 +183,11 @@ static NEVER_INLINE bool fill_from_cache(struct point *point, size_t size)
 
 mps_res_t mps_ap_fill(mps_addr_t *p_o, mps_ap_t ap, size_t size)
 {
+    if (!mps_ap_check(ap, "mps_reserve") || !POINTER_CHECK(p_o, "mps_reserve"))
+        return MPS_RES_PARAM;
     struct point *const point = point_from(ap);
     if (UNLIKELY(ap->init != ap->alloc || size - 1 >= SIZE_CEILING ||
-                 (size & (point->pool->setup.alignment - 1)) != 0))
+                 ((size | (uintptr_t)ap->init) & (point->pool->setup.alignment - 1)) != 0))
         return fill_refuse(point, size);
     os_critical_enter();
     const bool filled = fill_from_cache(point, size);
@@ -192,36 +200,58 @@ mps_res_t mps_ap_fill(mps_addr_t *p_o, mps_ap_t ap, size_t size)
 
 mps_res_t(mps_reserve)(mps_addr_t *p_o, mps_ap_t ap, size_t size)
 {
+    if (!mps_ap_check(ap, __func__) || !POINTER_CHECK(p_o, __func__))
+        return MPS_RES_PARAM;
     if (UNLIKELY(ap->init != ap->alloc ||
                  (size & (point_from(ap)->pool->setup.alignment - 1)) != 0))
         return fill_refuse(point_from(ap), size);
     return mps_reserve(p_o, ap, size);
 }
 
+static COLD void commit_refuse_idle(mps_ap_t ap)
+{
+    mps_misuse(MPS_HERE,
+               "mps_commit: allocation point %p has no reservation. Commit once after each "
+               "mps_reserve that succeeds.",
+               (void *)ap);
+}
+
+static COLD void commit_refuse_block(mps_addr_t p, size_t size)
+{
+    mps_misuse(MPS_HERE,
+               "mps_commit: %zu bytes at %p are not what was last reserved. Pass the address and "
+               "size from mps_reserve.",
+               size, p);
+}
+
+/* After misuse a commit answers true, since the client would try again for ever. */
 mps_bool_t(mps_commit)(mps_ap_t ap, mps_addr_t p, size_t size)
 {
+    if (!mps_ap_check(ap, __func__))
+        return true;
+    if (UNLIKELY(ap->init == ap->alloc)) {
+        commit_refuse_idle(ap);
+        return true;
+    }
     if (UNLIKELY(p != ap->init || (uintptr_t)ap->alloc - (uintptr_t)p != size))
-        mps_misuse(MPS_HERE,
-                   "mps_commit: %zu bytes at %p are not what was last reserved. Pass the "
-                   "address and size from mps_reserve.",
-                   size, p);
+        commit_refuse_block(p, size);
     return mps_commit(ap, p, size);
 }
 
 mps_bool_t mps_ap_trip(mps_ap_t ap, mps_addr_t p, size_t size)
 {
-    (void)p;
-    (void)size;
+    if (!mps_ap_check(ap, "mps_commit"))
+        return true;
     struct point *const point = point_from(ap);
     mps_arena_t arena = point->pool->arena;
-    arena_enter(arena, "mps_commit");
+    if (!arena_enter(arena, "mps_commit"))
+        return true;
+    if (CHECKING && point->trapped && (uintptr_t)ap->init - (uintptr_t)p != size)
+        commit_refuse_block(p, size);
     bool committed = true;
     if (!point->trapped) {
         if (ap->limit == NULL)
-            mps_misuse(MPS_HERE,
-                       "mps_commit: allocation point %p has no reservation. Commit once "
-                       "after each mps_reserve that succeeds.",
-                       (void *)ap);
+            commit_refuse_idle(ap);
     } else if (ap->init != point->trap_init) {
         committed = !pool_has(point->pool, MPS_POOL_SCANNED);
         if (committed)

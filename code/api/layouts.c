@@ -12,7 +12,10 @@ static bool layouts_has_method(bool has, const char *call, const char *key)
 
 mps_res_t mps_scan_area_values(mps_ss_t ss, void *base, void *limit, void *closure)
 {
-    const struct mps_fmt_s *const format = closure;
+    mps_fmt_t format = closure;
+    if (CHECKING &&
+        (!POINTER_CHECK(ss, __func__) || (format != NULL && !HANDLE_CHECK(format, __func__))))
+        return MPS_RES_PARAM;
     if (format == NULL || format->layout == NULL) {
         mps_misuse(MPS_HERE,
                    "mps_scan_area_values: the closure %p has no layout. Pass a format from "
@@ -31,6 +34,9 @@ mps_res_t mps_scan_area_values(mps_ss_t ss, void *base, void *limit, void *closu
 
 mps_res_t mps_fmt_scan(mps_fmt_t fmt, mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
 {
+    if (CHECKING && (!HANDLE_CHECK(fmt, __func__) || !POINTER_CHECK(ss, __func__) ||
+                     !NONNULL_CHECK(base, __func__)))
+        return MPS_RES_PARAM;
     if (!layouts_has_method(fmt->layout != NULL || fmt->methods.scan != NULL, __func__,
                             "MPS_KEY_FMT_SCAN"))
         return MPS_RES_PARAM;
@@ -39,6 +45,8 @@ mps_res_t mps_fmt_scan(mps_fmt_t fmt, mps_ss_t ss, mps_addr_t base, mps_addr_t l
 
 mps_addr_t mps_fmt_skip(mps_fmt_t fmt, mps_addr_t obj)
 {
+    if (CHECKING && (!HANDLE_CHECK(fmt, __func__) || !NONNULL_CHECK(obj, __func__)))
+        return NULL;
     if (!layouts_has_method(fmt->layout != NULL || fmt->methods.skip != NULL, __func__,
                             "MPS_KEY_FMT_SKIP"))
         return NULL;
@@ -47,6 +55,8 @@ mps_addr_t mps_fmt_skip(mps_fmt_t fmt, mps_addr_t obj)
 
 void mps_fmt_pad(mps_fmt_t fmt, mps_addr_t base, size_t size)
 {
+    if (!HANDLE_CHECK(fmt, __func__) || !NONNULL_CHECK(base, __func__))
+        return;
     if (size == 0 || size % fmt->alignment != 0)
         mps_misuse(MPS_HERE,
                    "mps_fmt_pad: the size is %zu. Pass a positive multiple of the format's "
@@ -60,10 +70,14 @@ void mps_fmt_pad(mps_fmt_t fmt, mps_addr_t base, size_t size)
 
 const char *mps_fmt_kind_name(mps_fmt_t fmt, mps_addr_t obj)
 {
+    if (!HANDLE_CHECK(fmt, __func__) || !NONNULL_CHECK(obj, __func__))
+        return NULL;
     return fmt->layout != NULL ? format_view(fmt, obj).kind->name : NULL;
 }
 
 const char *mps_fmt_field_name(mps_fmt_t fmt, mps_addr_t obj, mps_addr_t target)
 {
+    if (!HANDLE_CHECK(fmt, __func__) || !NONNULL_CHECK(obj, __func__))
+        return NULL;
     return format_field_name(fmt, obj, target);
 }

@@ -2,22 +2,29 @@
  * lock. */
 #include "api/api.h"
 
-static bool message_check(mps_message_t message, mps_message_type_t type, const char *call)
+static bool message_is_fetched(mps_arena_t arena, mps_message_t message, const char *call)
 {
-    if (LIKELY(message->fetched && message->type == type))
-        return true;
-    mps_misuse(MPS_HERE,
-               "%s: %p is not a fetched message of type %u. Check mps_message_type, and "
-               "read a message before discarding it.",
-               call, (void *)message, type);
-    return false;
+    return HANDLE_CHECK(arena, call) && message_check_fetched(&arena->messages, message, call);
 }
 
-static const struct bulletin *message_bulletin(mps_message_t message, mps_message_type_t type,
-                                               const char *call)
+static bool message_check(mps_arena_t arena, mps_message_t message, mps_message_type_t type,
+                          const char *call)
+{
+    if (!message_is_fetched(arena, message, call))
+        return false;
+    if (UNLIKELY(message->type != type))
+        mps_misuse(MPS_HERE,
+                   "%s: %p is not a fetched message of type %u, but of type %u. Check "
+                   "mps_message_type first.",
+                   call, (void *)message, type, (unsigned)message->type);
+    return message->type == type;
+}
+
+static const struct bulletin *message_bulletin(mps_arena_t arena, mps_message_t message,
+                                               mps_message_type_t type, const char *call)
 {
     static const struct bulletin blank;
-    return message_check(message, type, call)
+    return message_check(arena, message, type, call)
                ? CONTAINER_OF(message, struct bulletin, notice.message)
                : &blank;
 }
@@ -25,8 +32,9 @@ static const struct bulletin *message_bulletin(mps_message_t message, mps_messag
 static void message_read_object(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message,
                                 mps_message_type_t type, const char *call)
 {
-    arena_enter(arena, call);
-    if (message_check(message, type, call)) {
+    if (!POINTER_CHECK(ref_o, call) || !arena_enter(arena, call))
+        return;
+    if (message_check(arena, message, type, call)) {
         *(_mps_any_pointer_t *)ref_o = message->object;
         /* The place may be in an object whose format promises MPS_STORE. */
         if (arena->heap.carded > 0)
@@ -37,14 +45,12 @@ static void message_read_object(mps_addr_t *ref_o, mps_arena_t arena, mps_messag
 
 mps_message_type_t mps_message_type(mps_arena_t arena, mps_message_t message)
 {
-    (void)arena;
-    return message->type;
+    return message_is_fetched(arena, message, __func__) ? message->type : MESSAGE_TYPE_COUNT;
 }
 
 mps_clock_t mps_message_clock(mps_arena_t arena, mps_message_t message)
 {
-    (void)arena;
-    if (!message_check(message, message->type, "mps_message_clock") ||
+    if (!message_is_fetched(arena, message, __func__) ||
         message->type == mps_message_type_finalization())
         return 0;
     return CONTAINER_OF(message, struct notice, message)->clock;
@@ -62,61 +68,46 @@ const char *mps_message_gc_start_why(mps_arena_t arena, mps_message_t message)
         [MPS_CAUSE_TRANSFORM] = "The client applied a transform.",
         [MPS_CAUSE_RAMP] = "An allocation pattern that asks for a full collection has ended.",
         [MPS_CAUSE_STRESS] = "TIDEPOOL=stress asks for frequent collections."};
-    (void)arena;
-    return reasons
-        [message_bulletin(message, mps_message_type_gc_start(), "mps_message_gc_start_why")->cause];
+    return reasons[message_bulletin(arena, message, mps_message_type_gc_start(), __func__)->cause];
 }
 
 size_t mps_message_gc_condemned_size(mps_arena_t arena, mps_message_t message)
 {
-    (void)arena;
-    return message_bulletin(message, mps_message_type_gc(), "mps_message_gc_condemned_size")
-        ->condemned;
+    return message_bulletin(arena, message, mps_message_type_gc(), __func__)->condemned;
 }
 
 size_t mps_message_gc_live_size(mps_arena_t arena, mps_message_t message)
 {
-    (void)arena;
-    return message_bulletin(message, mps_message_type_gc(), "mps_message_gc_live_size")->live;
+    return message_bulletin(arena, message, mps_message_type_gc(), __func__)->live;
 }
 
 size_t mps_message_gc_not_condemned_size(mps_arena_t arena, mps_message_t message)
 {
-    (void)arena;
-    return message_bulletin(message, mps_message_type_gc(), "mps_message_gc_not_condemned_size")
-        ->not_condemned;
+    return message_bulletin(arena, message, mps_message_type_gc(), __func__)->not_condemned;
 }
 
 size_t mps_message_mourning_count(mps_arena_t arena, mps_message_t message)
 {
-    (void)arena;
-    return message_check(message, mps_message_type_mourning(), "mps_message_mourning_count")
-               ? message->count
-               : 0;
+    return message_check(arena, message, mps_message_type_mourning(), __func__) ? message->count
+                                                                                : 0;
 }
 
 size_t mps_message_splat_count(mps_arena_t arena, mps_message_t message)
 {
-    (void)arena;
-    return message_check(message, mps_message_type_splat(), "mps_message_splat_count")
-               ? message->count
-               : 0;
+    return message_check(arena, message, mps_message_type_splat(), __func__) ? message->count : 0;
 }
 
 void mps_message_finalization_ref(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message)
 {
-    message_read_object(ref_o, arena, message, mps_message_type_finalization(),
-                        "mps_message_finalization_ref");
+    message_read_object(ref_o, arena, message, mps_message_type_finalization(), __func__);
 }
 
 void mps_message_ephemeron_ref(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message)
 {
-    message_read_object(ref_o, arena, message, mps_message_type_ephemeron(),
-                        "mps_message_ephemeron_ref");
+    message_read_object(ref_o, arena, message, mps_message_type_ephemeron(), __func__);
 }
 
 void mps_message_mourning_ref(mps_addr_t *ref_o, mps_arena_t arena, mps_message_t message)
 {
-    message_read_object(ref_o, arena, message, mps_message_type_mourning(),
-                        "mps_message_mourning_ref");
+    message_read_object(ref_o, arena, message, mps_message_type_mourning(), __func__);
 }

@@ -12,9 +12,8 @@ static bool queue_check_type(mps_message_type_t type, const char *call)
 
 static void queue_enable(mps_arena_t arena, mps_message_type_t type, bool enabled, const char *call)
 {
-    if (!queue_check_type(type, call))
+    if (!queue_check_type(type, call) || !arena_enter(arena, call))
         return;
-    arena_enter(arena, call);
     arena->messages.queues[type].enabled = enabled;
     if (!enabled)
         messages_purge(&arena->messages, type, NULL);
@@ -34,13 +33,14 @@ void mps_message_type_disable(mps_arena_t arena, mps_message_type_t type)
 /* Interpreters ask at every step, so this takes no lock. */
 mps_bool_t mps_message_poll(mps_arena_t arena)
 {
-    return LOAD_RELAXED(arena->messages.queued) > 0;
+    return (!CHECKING || HANDLE_CHECK(arena, __func__)) && LOAD_RELAXED(arena->messages.queued) > 0;
 }
 
 mps_bool_t mps_message_queue_type(mps_message_type_t *type_o, mps_arena_t arena)
 {
     const struct mps_message_s *first = NULL;
-    arena_enter(arena, "mps_message_queue_type");
+    if (!POINTER_CHECK(type_o, __func__) || !arena_enter(arena, __func__))
+        return false;
     for (mps_message_type_t type = 0; type < MESSAGE_TYPE_COUNT; type++) {
         const struct mps_message_s *const message = arena->messages.queues[type].first;
         if (message != NULL && (first == NULL || message->sequence < first->sequence))
@@ -56,7 +56,8 @@ mps_bool_t mps_message_get(mps_message_t *message_o, mps_arena_t arena, mps_mess
 {
     if (!queue_check_type(type, "mps_message_get"))
         return false;
-    arena_enter(arena, "mps_message_get");
+    if (!POINTER_CHECK(message_o, __func__) || !arena_enter(arena, __func__))
+        return false;
     struct mps_message_s *const message = message_fetch(&arena->messages, type);
     if (message != NULL)
         *message_o = message;
@@ -66,21 +67,18 @@ mps_bool_t mps_message_get(mps_message_t *message_o, mps_arena_t arena, mps_mess
 
 void mps_message_discard(mps_arena_t arena, mps_message_t message)
 {
-    arena_enter(arena, "mps_message_discard");
-    if (LIKELY(message->fetched))
+    if (!arena_enter(arena, __func__))
+        return;
+    if (message_check_fetched(&arena->messages, message, __func__))
         message_discard(&arena->messages, message);
-    else
-        mps_misuse(MPS_HERE,
-                   "mps_message_discard: %p is not a fetched message. Discard each "
-                   "result of mps_message_get once.",
-                   (void *)message);
     arena_leave(arena);
 }
 
 mps_res_t mps_message_fd(int *fd_o, mps_arena_t arena)
 {
+    if (!POINTER_CHECK(fd_o, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     struct messages *const messages = &arena->messages;
-    arena_enter(arena, "mps_message_fd");
     if (!os_descriptor_is_ours(&messages->flag) && os_flag_open(&messages->flag) &&
         messages->queued > 0)
         os_flag_set(&messages->flag, true);

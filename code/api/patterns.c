@@ -17,11 +17,23 @@ mps_alloc_pattern_t mps_alloc_pattern_ramp_collect_all(void)
     return &ramp;
 }
 
+static bool pattern_check(mps_alloc_pattern_t pattern, const char *call)
+{
+    if (pattern == mps_alloc_pattern_ramp() || pattern == mps_alloc_pattern_ramp_collect_all())
+        return true;
+    mps_misuse(MPS_HERE,
+               "%s: %p is not an allocation pattern. Pass mps_alloc_pattern_ramp() or "
+               "mps_alloc_pattern_ramp_collect_all().",
+               call, (void *)pattern);
+    return false;
+}
+
 /* Charges what has been allocated so far under the depth that it was allocated at. */
-static void pattern_set_depth(struct point *point, unsigned depth, const char *call)
+static mps_res_t pattern_set_depth(struct point *point, unsigned depth, const char *call)
 {
     mps_arena_t arena = point->pool->arena;
-    arena_enter(arena, call);
+    if (!arena_enter(arena, call))
+        return MPS_RES_PARAM;
     point_account(point);
     point_report(point);
     point->ramp_depth = depth;
@@ -33,30 +45,35 @@ static void pattern_set_depth(struct point *point, unsigned depth, const char *c
             schedule_request(&arena->schedule, MPS_CAUSE_RAMP);
         point->collect_after_ramp = false;
     }
+    if (depth == 0)
+        driver_poll(arena);
     arena_leave(arena);
+    return MPS_RES_OK;
 }
 
 mps_res_t mps_ap_alloc_pattern_begin(mps_ap_t ap, mps_alloc_pattern_t pattern)
 {
+    if (!mps_ap_check(ap, __func__) || !pattern_check(pattern, __func__))
+        return MPS_RES_PARAM;
     struct point *const point = point_from(ap);
     point->collect_after_ramp |= pattern->collect_all;
-    pattern_set_depth(point, point->ramp_depth + 1, "mps_ap_alloc_pattern_begin");
-    return MPS_RES_OK;
+    return pattern_set_depth(point, point->ramp_depth + 1, __func__);
 }
 
 mps_res_t mps_ap_alloc_pattern_end(mps_ap_t ap, mps_alloc_pattern_t pattern)
 {
-    (void)pattern;
+    if (!mps_ap_check(ap, __func__) || (CHECKING && !pattern_check(pattern, __func__)))
+        return MPS_RES_PARAM;
     struct point *const point = point_from(ap);
     if (point->ramp_depth == 0)
         return MPS_RES_FAIL;
-    pattern_set_depth(point, point->ramp_depth - 1, "mps_ap_alloc_pattern_end");
-    return MPS_RES_OK;
+    return pattern_set_depth(point, point->ramp_depth - 1, __func__);
 }
 
 mps_res_t mps_ap_alloc_pattern_reset(mps_ap_t ap)
 {
-    if (point_from(ap)->ramp_depth > 0)
-        pattern_set_depth(point_from(ap), 0, "mps_ap_alloc_pattern_reset");
-    return MPS_RES_OK;
+    if (!mps_ap_check(ap, __func__))
+        return MPS_RES_PARAM;
+    struct point *const point = point_from(ap);
+    return point->ramp_depth > 0 ? pattern_set_depth(point, 0, __func__) : MPS_RES_OK;
 }

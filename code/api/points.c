@@ -20,6 +20,7 @@ static mps_res_t point_create(mps_ap_t *ap_o, mps_pool_t pool, mps_arg_s args[])
     if (res != MPS_RES_OK)
         return res;
     struct point *const point = record;
+    HANDLE_OPEN(point);
     point->pool = pool;
     point->rank = RANK_EXACT;
     point->cache_size = 1;
@@ -29,6 +30,7 @@ static mps_res_t point_create(mps_ap_t *ap_o, mps_pool_t pool, mps_arg_s args[])
     if (pool->methods->ap_init != NULL)
         res = pool->methods->ap_init(&point->shown, &point->rank, args);
     if (res != MPS_RES_OK) {
+        HANDLE_CLOSE(point);
         record_give(&pool->arena->heap.memory, point, point_record_size(pool));
         return res;
     }
@@ -40,7 +42,9 @@ static mps_res_t point_create(mps_ap_t *ap_o, mps_pool_t pool, mps_arg_s args[])
 
 mps_res_t mps_ap_create_k(mps_ap_t *ap_o, mps_pool_t pool, mps_arg_s args[])
 {
-    arena_enter(pool->arena, "mps_ap_create_k");
+    if (!POINTER_CHECK(ap_o, __func__) || !arguments_check(args, __func__) ||
+        !mps_pool_enter_checked(pool, __func__))
+        return MPS_RES_PARAM;
     const mps_res_t res = point_create(ap_o, pool, args);
     arena_leave(pool->arena);
     return res;
@@ -60,10 +64,13 @@ static void point_bequeath(struct point *point)
 
 void mps_ap_destroy(mps_ap_t ap)
 {
+    if (!mps_ap_check(ap, __func__))
+        return;
     struct point *const point = point_from(ap);
     mps_pool_t pool = point->pool;
     mps_arena_t arena = pool->arena;
-    arena_enter(arena, "mps_ap_destroy");
+    if (!arena_enter(arena, __func__))
+        return;
     if (arena->turns.committing == point)
         arena->turns.committing = NULL;
     if (point->inherited)
@@ -83,12 +90,16 @@ void mps_ap_destroy(mps_ap_t ap)
         pool->methods->ap_finish(ap);
     ring_remove(&point->in_pool);
     arena->heap.point_count--;
+    HANDLE_CLOSE(point);
+    ap->limit = NULL; /* The macros then call in, and are reported. */
     record_give(&arena->heap.memory, point, point_record_size(pool));
     arena_leave(arena);
 }
 
 mps_res_t mps_ap_frame_push(mps_frame_t *frame_o, mps_ap_t ap)
 {
+    if (!POINTER_CHECK(frame_o, __func__) || !mps_ap_check(ap, __func__))
+        return MPS_RES_PARAM;
     mps_pool_t pool = point_from(ap)->pool;
     if (ap->init != ap->alloc)
         return MPS_RES_FAIL;
@@ -96,7 +107,8 @@ mps_res_t mps_ap_frame_push(mps_frame_t *frame_o, mps_ap_t ap)
         *frame_o = ap->init;
         return MPS_RES_OK;
     }
-    arena_enter(pool->arena, "mps_ap_frame_push");
+    if (!arena_enter(pool->arena, __func__))
+        return MPS_RES_PARAM;
     point_untrap(point_from(ap));
     const mps_res_t res = pool->methods->frame_push(frame_o, ap);
     arena_leave(pool->arena);
@@ -105,12 +117,15 @@ mps_res_t mps_ap_frame_push(mps_frame_t *frame_o, mps_ap_t ap)
 
 mps_res_t mps_ap_frame_pop(mps_ap_t ap, mps_frame_t frame)
 {
+    if (!mps_ap_check(ap, __func__))
+        return MPS_RES_PARAM;
     mps_pool_t pool = point_from(ap)->pool;
     if (ap->init != ap->alloc)
         return MPS_RES_FAIL;
     if (pool->methods->frame_pop == NULL)
         return MPS_RES_OK;
-    arena_enter(pool->arena, "mps_ap_frame_pop");
+    if (!arena_enter(pool->arena, __func__))
+        return MPS_RES_PARAM;
     point_untrap(point_from(ap));
     const mps_res_t res = pool->methods->frame_pop(ap, frame);
     arena_leave(pool->arena);

@@ -1,8 +1,26 @@
 /* pool_calls.c: the public calls on a pool that its class answers. */
 #include "api/api.h"
 
+/* Asking the schedule costs as much as allocating a block, so it is asked once in this many bytes.
+ */
+#define CALLS_POLL_GAP (64 * KIB)
+
+/* Lets a client that has turned to manual blocks still get its collections. */
+static void calls_poll(mps_arena_t arena, size_t size)
+{
+    arena->unpolled += size;
+    if (LIKELY(arena->unpolled < CALLS_POLL_GAP))
+        return;
+    if (arena->heap.stage == STAGE_MARKING) /* Allocation paces the slices. */
+        arena->heap.demand.total += arena->unpolled;
+    arena->unpolled = 0;
+    driver_poll(arena);
+}
+
 mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
 {
+    if (!POINTER_CHECK(p_o, __func__) || !HANDLE_CHECK(pool, __func__))
+        return MPS_RES_PARAM;
     if (UNLIKELY(pool->methods->alloc == NULL)) {
         mps_misuse(MPS_HERE,
                    "mps_alloc: pools of class %s do not offer it. Use an allocation point.",
@@ -15,7 +33,9 @@ mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
     }
     if (UNLIKELY(size > SIZE_CEILING))
         return MPS_RES_RESOURCE;
-    arena_enter(pool->arena, "mps_alloc");
+    if (!arena_enter(pool->arena, __func__))
+        return MPS_RES_PARAM;
+    calls_poll(pool->arena, size);
     mps_res_t res;
     for (unsigned attempt = 0; (res = pool->methods->alloc(p_o, pool, size)) != MPS_RES_OK;)
         if (res == MPS_RES_PARAM || !driver_relieve(pool->arena, &attempt))
@@ -26,6 +46,8 @@ mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
 
 void mps_free(mps_pool_t pool, mps_addr_t addr, size_t size)
 {
+    if (!HANDLE_CHECK(pool, __func__))
+        return;
     if (UNLIKELY(pool->methods->free == NULL)) {
         mps_misuse(MPS_HERE,
                    "mps_free: pools of class %s do not offer it. Just stop using the block.",
@@ -35,15 +57,29 @@ void mps_free(mps_pool_t pool, mps_addr_t addr, size_t size)
                    "mps_free: no block has the size %zu. Pass the size that %p was allocated "
                    "with.",
                    size, addr);
-    } else {
-        arena_enter(pool->arena, "mps_free");
+    } else if (arena_enter(pool->arena, __func__)) {
         pool->methods->free(pool, addr, size);
         arena_leave(pool->arena);
     }
 }
 
+/* A callback may have come in the middle of anything, so it is given the accounts as they stand.
+ * Tracers change those only with this lock. */
+static size_t calls_size_for_callback(mps_pool_t pool, bool only_free)
+{
+    spin_lock *const sharing = &pool->heap->memory.sharing;
+    spin_acquire(sharing);
+    const size_t size = size_excess(pool->total, only_free ? pool_used(pool) : 0);
+    spin_release(sharing);
+    return size;
+}
+
 size_t mps_pool_total_size(mps_pool_t pool)
 {
+    if (!HANDLE_CHECK(pool, __func__))
+        return 0;
+    if (arena_is_calling_back(pool->arena))
+        return calls_size_for_callback(pool, false);
     arena_enter_nested(pool->arena);
     sweep_finish(&pool->arena->heap);
     const size_t total = pool->total;
@@ -65,6 +101,10 @@ static size_t calls_collected_free_size(mps_pool_t pool)
 
 size_t mps_pool_free_size(mps_pool_t pool)
 {
+    if (!HANDLE_CHECK(pool, __func__))
+        return 0;
+    if (pool_has(pool, MPS_POOL_COLLECTED) && arena_is_calling_back(pool->arena))
+        return calls_size_for_callback(pool, true);
     arena_enter_nested(pool->arena);
     size_t size = 0;
     if (pool_has(pool, MPS_POOL_COLLECTED))
@@ -77,9 +117,8 @@ size_t mps_pool_free_size(mps_pool_t pool)
 
 static void calls_check(mps_pool_t pool, void (*check)(mps_pool_t), const char *call)
 {
-    if (check == NULL)
+    if (check == NULL || !arena_enter(pool->arena, call))
         return;
-    arena_enter(pool->arena, call);
     sweep_finish(&pool->arena->heap);
     points_hold(&pool->arena->heap);
     check(pool);
@@ -89,10 +128,14 @@ static void calls_check(mps_pool_t pool, void (*check)(mps_pool_t), const char *
 
 void mps_pool_check_fenceposts(mps_pool_t pool)
 {
+    if (!HANDLE_CHECK(pool, __func__))
+        return;
     calls_check(pool, pool->methods->check_fenceposts, "mps_pool_check_fenceposts");
 }
 
 void mps_pool_check_free_space(mps_pool_t pool)
 {
+    if (!HANDLE_CHECK(pool, __func__))
+        return;
     calls_check(pool, pool->methods->check_free_space, "mps_pool_check_free_space");
 }

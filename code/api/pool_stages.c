@@ -19,6 +19,9 @@ static mps_res_t stages_show_slot(struct look *look, struct slot *slot)
 void mps_pool_visit_references(mps_pool_t pool, mps_addr_t object, mps_reference_visitor_t visit,
                                void *closure)
 {
+    if (!POOL_CHECK_LOCKED(pool) || !NONNULL_CHECK(object, __func__) ||
+        !NONNULL_CHECK(visit, __func__))
+        return;
     struct stages_look shower = {.visit = visit, .closure = closure};
     look_init(&shower.look, stages_show_slot);
     const mps_res_t res = look_at_object(&shower.look, arena_span_of(pool->arena, object), object);
@@ -28,6 +31,13 @@ void mps_pool_visit_references(mps_pool_t pool, mps_addr_t object, mps_reference
 
 void mps_pool_reach(mps_pool_t pool, mps_addr_t object)
 {
+    if (!POOL_CHECK_LOCKED(pool) || !NONNULL_CHECK(object, __func__))
+        return;
+    if (!pool->heap->memory.stopped) {
+        mps_misuse(MPS_HERE, "mps_pool_reach: nothing is being traced. Call this from the class's "
+                             "`collect` method, at MPS_STAGE_TRACED.");
+        return;
+    }
     struct tracer *const tracer = pool->arena->tracing.tracers;
     tracer->findings = 0;
     tracer->source = SOURCE_ROOT;
@@ -44,6 +54,8 @@ void mps_pool_reach(mps_pool_t pool, mps_addr_t object)
 
 mps_addr_t mps_pool_survivor(mps_pool_t pool, mps_addr_t object)
 {
+    if (!POOL_CHECK_LOCKED(pool))
+        return NULL;
     mps_arena_t arena = pool->arena;
     const struct span *const span = arena_span_of(arena, object);
     if (span == NULL || !span->collected)
@@ -66,6 +78,8 @@ static void stages_collect_all(mps_arena_t arena, void *unused)
 
 void mps_pool_collect(mps_pool_t pool, mps_bool_t urgent)
 {
+    if (!POOL_CHECK_LOCKED(pool))
+        return;
     mps_arena_t arena = pool->arena;
     if (arena->state != ARENA_UNCLAMPED)
         return;

@@ -1,9 +1,41 @@
 /* pools.c: makes and destroys pools of any class. */
 #include "api/api.h"
+#include "mpsacl.h"
+#include "mpsavm.h"
 #include "mpstd.h"
 #include "roots/stacks.h"
 
 #include <string.h>
+
+/* How many generations the default chain counts as having. */
+#define POOL_DEFAULT_GENERATIONS 2
+
+/* What keeps a table of methods from being a pool class, or null. */
+static const char *pool_class_fault(mps_pool_class_t cls)
+{
+    const unsigned known = MPS_POOL_FORMATTED | MPS_POOL_SCANNED | MPS_POOL_COLLECTED |
+                           MPS_POOL_MOVING | MPS_POOL_SINGLY;
+    if (handle_identify(cls) != NULL || (void *)cls == mps_arena_class_vm() ||
+        (void *)cls == mps_arena_class_cl() || cls->name == NULL ||
+        (cls->attributes & ~known) != 0 || cls->state_size > SIZE_CEILING ||
+        cls->ap_state_size > SIZE_CEILING)
+        return "is not a pool class. Pass the result of a function such as mps_class_amc";
+    if ((cls->attributes & MPS_POOL_COLLECTED) != 0)
+        return cls->supply == NULL ? "is collected, but cannot allocate. Give it `supply`" : NULL;
+    if ((cls->attributes & MPS_POOL_FORMATTED) != 0 && cls->walk == NULL)
+        return "is formatted, but cannot find its objects. Give it `walk`";
+    return NULL;
+}
+
+static bool pool_class_check(mps_pool_class_t cls)
+{
+    if (!POINTER_CHECK(cls, "mps_pool_create_k"))
+        return false;
+    const char *const fault = pool_class_fault(cls);
+    if (fault != NULL)
+        mps_misuse(MPS_HERE, "mps_pool_create_k: the class %p %s.", (void *)cls, fault);
+    return fault == NULL;
+}
 
 static size_t pool_record_size(mps_pool_class_t methods)
 {
@@ -35,13 +67,10 @@ static bool pool_take_format(mps_pool_t pool, mps_arg_s args[])
                    name);
         return false;
     }
+    if (!HANDLE_CHECK_IN(arg.val.format, pool->arena, "mps_pool_create_k"))
+        return false;
     pool->format = arg.val.format;
     pool->setup.alignment = pool->format->alignment;
-    if (pool->format->arena != pool->arena) {
-        mps_misuse(MPS_HERE, "mps_pool_create_k: the format belongs to another arena. Create one "
-                             "in this arena.");
-        return false;
-    }
     const char *const missing = pool_missing_method(pool);
     if (missing != NULL)
         mps_misuse(MPS_HERE,
@@ -51,25 +80,40 @@ static bool pool_take_format(mps_pool_t pool, mps_arg_s args[])
     return missing == NULL;
 }
 
+static bool pool_take_generation(mps_pool_t pool, mps_arg_s args[])
+{
+    const size_t length = pool->chain->length != 0 ? pool->chain->length : POOL_DEFAULT_GENERATIONS;
+    mps_arg_s arg;
+    if (pool_has(pool, MPS_POOL_MOVING) || !mps_arg_take(&arg, args, MPS_KEY_GEN))
+        return true;
+    pool->skips_nursery = arg.val.u > 0 && pool->chain->length != 0;
+    if (arg.val.u > length)
+        mps_misuse(MPS_HERE,
+                   "mps_pool_create_k: MPS_KEY_GEN is %u, which is beyond the chain. Pass at most "
+                   "%zu, which means the arena's top generation.",
+                   arg.val.u, length);
+    return arg.val.u <= length;
+}
+
 static bool pool_take_chain(mps_pool_t pool, mps_arg_s args[])
 {
     mps_arg_s arg;
     pool->chain = &pool->arena->schedule.default_chain;
-    if (mps_arg_take(&arg, args, MPS_KEY_CHAIN) && arg.val.chain != NULL)
+    if (mps_arg_take(&arg, args, MPS_KEY_CHAIN) && arg.val.chain != NULL) {
+        if (!HANDLE_CHECK_IN(arg.val.chain, pool->arena, "mps_pool_create_k"))
+            return false;
         pool->chain = arg.val.chain;
-    if (!pool_has(pool, MPS_POOL_MOVING) && mps_arg_take(&arg, args, MPS_KEY_GEN))
-        pool->skips_nursery = arg.val.u > 0 && pool->chain != &pool->arena->schedule.default_chain;
+    }
     if (mps_arg_take(&arg, args, MPS_KEY_INTERIOR))
         pool->setup.interior = arg.val.b != 0;
-    if (pool->chain->arena != pool->arena)
-        mps_misuse(MPS_HERE, "mps_pool_create_k: the chain belongs to another arena. Create one "
-                             "in this arena.");
-    return pool->chain->arena == pool->arena;
+    return pool_take_generation(pool, args);
 }
 
 static bool pool_check_tenure(mps_pool_t pool)
 {
     mps_pool_t tenure = pool->setup.tenure_pool;
+    if (tenure != NULL && !HANDLE_CHECK_IN(tenure, pool->arena, "mps_pool_create_k"))
+        return false;
     if (tenure == NULL || (tenure->format == pool->format && pool_has(tenure, MPS_POOL_COLLECTED) &&
                            !pool_has(tenure, MPS_POOL_MOVING | MPS_POOL_SINGLY) &&
                            pool_has(tenure, MPS_POOL_SCANNED) == pool_has(pool, MPS_POOL_SCANNED)))
@@ -130,11 +174,14 @@ static void pool_count_uses(mps_pool_t pool, size_t change)
 mps_res_t mps_pool_create_k(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_class_t cls,
                             mps_arg_s args[])
 {
-    arena_enter(arena, "mps_pool_create_k");
+    if (!POINTER_CHECK(pool_o, __func__) || !pool_class_check(cls) ||
+        !arguments_check(args, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     void *record;
     mps_res_t res = record_take_zeroed(&record, &arena->heap.memory, pool_record_size(cls));
     if (res == MPS_RES_OK) {
         mps_pool_t pool = record;
+        HANDLE_OPEN(pool);
         pool->arena = arena;
         pool->heap = &arena->heap;
         pool->methods = cls;
@@ -144,6 +191,7 @@ mps_res_t mps_pool_create_k(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_clas
             ring_append(&arena->heap.pools, &pool->in_arena);
             *pool_o = pool;
         } else {
+            HANDLE_CLOSE(pool);
             record_give(&arena->heap.memory, pool, pool_record_size(cls));
         }
     }
@@ -171,6 +219,7 @@ static void pool_destroy(mps_pool_t pool)
         stages_announce(&arena->heap, MPS_STAGE_DECIDED);
         stages_announce(&arena->heap, MPS_STAGE_ENDED);
     }
+    HANDLE_CLOSE(pool);
     record_give(&arena->heap.memory, pool, pool_record_size(pool->methods));
 
     arena->heap.memory.working = 0;
@@ -180,8 +229,9 @@ static void pool_destroy(mps_pool_t pool)
 
 void mps_pool_destroy(mps_pool_t pool)
 {
+    if (!mps_pool_enter_checked(pool, __func__))
+        return;
     mps_arena_t arena = pool->arena;
-    arena_enter(arena, "mps_pool_destroy");
     if (!ring_is_empty(&pool->points))
         mps_misuse(MPS_HERE,
                    "mps_pool_destroy: %s pool %p still has allocation points. Call "
@@ -197,12 +247,20 @@ void mps_pool_destroy(mps_pool_t pool)
     arena_leave(arena);
 }
 
+/* The caller cannot be refused, and will leave. */
 void mps_pool_enter(mps_pool_t pool, const char *call)
 {
-    arena_enter(pool->arena, call);
+    if (HANDLE_CHECK(pool, call) && !arena_enter(pool->arena, call))
+        arena_enter_nested(pool->arena);
 }
 
 void mps_pool_leave(mps_pool_t pool)
 {
-    arena_leave(pool->arena);
+    if (!HANDLE_CHECK(pool, __func__))
+        return;
+    if (arena_is_calling_back(pool->arena))
+        arena_leave(pool->arena);
+    else
+        mps_misuse(MPS_HERE, "mps_pool_leave: this thread does not hold the lock. Leave just once "
+                             "for each mps_pool_enter.");
 }

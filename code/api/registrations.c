@@ -1,10 +1,13 @@
 /* registrations.c: registers objects for finalization, mourning and pinning. */
 #include "api/api.h"
 
-static mps_res_t finalization_register(mps_arena_t arena, struct registry *registry,
-                                       mps_addr_t *ref_p, const char *call)
+static mps_res_t finalization_register(mps_arena_t arena, bool ordered, mps_addr_t *ref_p,
+                                       const char *call)
 {
-    arena_enter(arena, call);
+    if (!POINTER_CHECK(ref_p, call) || !arena_enter(arena, call))
+        return MPS_RES_PARAM;
+    struct registry *const registry =
+        ordered ? &arena->weakness.ordered : &arena->weakness.unordered;
     mps_addr_t object = registry_argument(&arena->heap, ref_p, call);
     struct mps_message_s *record;
     const mps_res_t res = object != NULL ? registry_add(&record, registry, object) : MPS_RES_PARAM;
@@ -14,12 +17,12 @@ static mps_res_t finalization_register(mps_arena_t arena, struct registry *regis
 
 mps_res_t mps_finalize(mps_arena_t arena, mps_addr_t *ref_p)
 {
-    return finalization_register(arena, &arena->weakness.unordered, ref_p, "mps_finalize");
+    return finalization_register(arena, false, ref_p, __func__);
 }
 
 mps_res_t mps_finalize_ordered(mps_arena_t arena, mps_addr_t *ref_p)
 {
-    return finalization_register(arena, &arena->weakness.ordered, ref_p, "mps_finalize_ordered");
+    return finalization_register(arena, true, ref_p, __func__);
 }
 
 static bool finalization_cancel(struct registry *registry, mps_addr_t object)
@@ -32,7 +35,8 @@ static bool finalization_cancel(struct registry *registry, mps_addr_t object)
 
 mps_res_t mps_definalize(mps_arena_t arena, mps_addr_t *ref_p)
 {
-    arena_enter(arena, "mps_definalize");
+    if (!POINTER_CHECK(ref_p, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     const bool found = finalization_cancel(&arena->weakness.unordered, *ref_p) ||
                        finalization_cancel(&arena->weakness.ordered, *ref_p);
     arena_leave(arena);
@@ -41,8 +45,9 @@ mps_res_t mps_definalize(mps_arena_t arena, mps_addr_t *ref_p)
 
 mps_res_t mps_mourn(mps_arena_t arena, mps_addr_t *ref_p)
 {
+    if (!POINTER_CHECK(ref_p, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     struct registry *const mourners = &arena->weakness.mourners;
-    arena_enter(arena, "mps_mourn");
     mps_addr_t object = registry_argument(&arena->heap, ref_p, "mps_mourn");
     struct mps_message_s *mourner;
     mps_res_t res = MPS_RES_PARAM;
@@ -55,7 +60,8 @@ mps_res_t mps_mourn(mps_arena_t arena, mps_addr_t *ref_p)
 
 mps_res_t mps_unmourn(mps_arena_t arena, mps_addr_t *ref_p)
 {
-    arena_enter(arena, "mps_unmourn");
+    if (!POINTER_CHECK(ref_p, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     struct mps_message_s *const mourner = registry_find(&arena->weakness.mourners, *ref_p);
     if (mourner != NULL)
         registry_delete(&arena->weakness.mourners, mourner);
@@ -65,8 +71,9 @@ mps_res_t mps_unmourn(mps_arena_t arena, mps_addr_t *ref_p)
 
 mps_res_t mps_pin(mps_arena_t arena, mps_addr_t *ref_p)
 {
+    if (!POINTER_CHECK(ref_p, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     struct registry *const pins = &arena->weakness.pins;
-    arena_enter(arena, "mps_pin");
     mps_addr_t object = registry_argument(&arena->heap, ref_p, "mps_pin");
     mps_res_t res = MPS_RES_PARAM;
     if (object != NULL) {
@@ -81,7 +88,8 @@ mps_res_t mps_pin(mps_arena_t arena, mps_addr_t *ref_p)
 
 mps_res_t mps_unpin(mps_arena_t arena, mps_addr_t *ref_p)
 {
-    arena_enter(arena, "mps_unpin");
+    if (!POINTER_CHECK(ref_p, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     struct mps_message_s *const pin = registry_find(&arena->weakness.pins, *ref_p);
     if (pin != NULL && --pin->count == 0)
         registry_delete(&arena->weakness.pins, pin);
@@ -91,7 +99,8 @@ mps_res_t mps_unpin(mps_arena_t arena, mps_addr_t *ref_p)
 
 mps_res_t mps_arena_finalize_all(mps_arena_t arena)
 {
-    arena_enter(arena, "mps_arena_finalize_all");
+    if (!arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     const mps_res_t res = shutdown_post_all(&arena->weakness);
     arena_leave(arena);
     return res;

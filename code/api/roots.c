@@ -2,27 +2,58 @@
 #include "api/api.h"
 
 /* Root modes only grant permissions, and the library needs none of them. */
-static mps_res_t root_add(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
+static bool root_check_mode(mps_rm_t rm, const char *call)
+{
+    const bool known = (rm & ~(MPS_RM_CONST | MPS_RM_PROT | MPS_RM_PROT_INNER)) == 0;
+    if (!known)
+        mps_misuse(MPS_HERE, "%s: %u is not a root mode. Pass 0, or a set of MPS_RM_ flags.", call,
+                   rm);
+    return known;
+}
+
+/* An empty root does no harm, nor one in an object that happens to stay put, so only the checking
+ * build objects to those. */
+static bool root_check_bounds(mps_arena_t arena, void *base, void *limit, size_t alignment,
+                              const char *call)
+{
+    if (!HANDLE_CHECK(arena, call))
+        return false;
+    const struct span *const span = CHECKING ? arena_span_of(arena, base) : NULL;
+    if ((uintptr_t)base > (uintptr_t)limit || (base == NULL && limit != NULL) ||
+        ((uintptr_t)base | (uintptr_t)limit) % alignment != 0)
+        mps_misuse(MPS_HERE,
+                   "%s: %p to %p is not an area. Pass %sbounds that are not null, the lower first.",
+                   call, base, limit, alignment > 1 ? "word-aligned " : "");
+    else if (CHECKING && base == limit)
+        mps_misuse(MPS_HERE, "%s: the area at %p is empty. Make no root for it.", call, base);
+    else if (span != NULL && span->collected)
+        mps_misuse(MPS_HERE,
+                   "%s: the area at %p is in a collected pool, where it may move or die. Put it in "
+                   "a manual pool, or outside the arena.",
+                   call, base);
+    else
+        return true;
+    return false;
+}
+
+static mps_res_t root_add(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank, mps_rm_t rm,
                           struct mps_root_s model, bool tagged, const char *call)
 {
-    if (rank != RANK_AMBIGUOUS && rank != RANK_EXACT && rank != RANK_WEAK) {
-        mps_misuse(MPS_HERE,
-                   "%s: %u is not a rank. Pass mps_rank_ambig(), mps_rank_exact() or "
-                   "mps_rank_weak().",
-                   call, rank);
+    if (!POINTER_CHECK(root_o, call) || !rank_check(rank, call) || !root_check_mode(rm, call))
         return MPS_RES_PARAM;
-    }
     if (model.scan.area == NULL) {
         mps_misuse(MPS_HERE, "%s: the scanner is null. Pass a function such as mps_scan_area.",
                    call);
         return MPS_RES_PARAM;
     }
-    arena_enter(arena, call);
+    if (!arena_enter(arena, call))
+        return MPS_RES_PARAM;
     void *record;
     const mps_res_t res = record_take(&record, &arena->heap.memory, sizeof model);
     if (res == MPS_RES_OK) {
         mps_root_t root = record;
         *root = model;
+        HANDLE_OPEN(root);
         root->arena = arena;
         root->rank = (uint8_t)rank;
         if (tagged)
@@ -39,60 +70,52 @@ static mps_res_t root_add(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank
 mps_res_t mps_root_create(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank, mps_rm_t rm,
                           mps_root_scan_t scan, void *p, size_t s)
 {
-    (void)rm;
     const struct mps_root_s model = {
         .kind = ROOT_FUNCTION, .scan.function = scan, .closure = p, .size = s};
-    return root_add(root_o, arena, rank, model, false, "mps_root_create");
+    return root_add(root_o, arena, rank, rm, model, false, "mps_root_create");
 }
 
 mps_res_t mps_root_create_fmt(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank, mps_rm_t rm,
                               mps_fmt_scan_t scan, mps_addr_t base, mps_addr_t limit)
 {
-    (void)rm;
+    if (!root_check_bounds(arena, base, limit, 1, __func__))
+        return MPS_RES_PARAM;
     const struct mps_root_s model = {
         .kind = ROOT_FORMATTED, .scan.formatted = scan, .base = base, .limit = limit};
-    return root_add(root_o, arena, rank, model, false, "mps_root_create_fmt");
+    return root_add(root_o, arena, rank, rm, model, false, "mps_root_create_fmt");
 }
 
-static mps_res_t root_add_area(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
+static mps_res_t root_add_area(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank, mps_rm_t rm,
                                struct mps_root_s model, bool tagged, const char *call)
 {
-    if ((uintptr_t)model.base > (uintptr_t)model.limit ||
-        ((uintptr_t)model.base | (uintptr_t)model.limit) % sizeof(mps_word_t) != 0) {
-        mps_misuse(MPS_HERE,
-                   "%s: %p to %p is not an area. Pass word-aligned bounds, the lower "
-                   "first.",
-                   call, model.base, model.limit);
+    if (!root_check_bounds(arena, model.base, model.limit, sizeof(mps_word_t), call))
         return MPS_RES_PARAM;
-    }
     model.kind = ROOT_AREA;
-    return root_add(root_o, arena, rank, model, tagged, call);
+    return root_add(root_o, arena, rank, rm, model, tagged, call);
 }
 
 mps_res_t mps_root_create_area(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank, mps_rm_t rm,
                                void *base, void *limit, mps_area_scan_t scan, void *closure)
 {
-    (void)rm;
     const struct mps_root_s model = {
         .scan.area = scan, .base = base, .limit = limit, .closure = closure};
-    return root_add_area(root_o, arena, rank, model, false, "mps_root_create_area");
+    return root_add_area(root_o, arena, rank, rm, model, false, "mps_root_create_area");
 }
 
 mps_res_t mps_root_create_area_tagged(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
                                       mps_rm_t rm, void *base, void *limit, mps_area_scan_t scan,
                                       mps_word_t mask, mps_word_t pattern)
 {
-    (void)rm;
     const struct mps_root_s model = {
         .scan.area = scan, .base = base, .limit = limit, .tag = {mask, pattern}};
-    return root_add_area(root_o, arena, rank, model, true, "mps_root_create_area_tagged");
+    return root_add_area(root_o, arena, rank, rm, model, true, "mps_root_create_area_tagged");
 }
 
 mps_res_t mps_root_create_static(mps_root_t *root_o, mps_arena_t arena, const void *variable)
 {
     struct mps_root_s model = {.kind = ROOT_STATICS, .scan.area = mps_scan_area};
     if (os_module_find(&model.module, variable))
-        return root_add(root_o, arena, RANK_AMBIGUOUS, model, false, "mps_root_create_static");
+        return root_add(root_o, arena, RANK_AMBIGUOUS, 0, model, false, "mps_root_create_static");
     mps_misuse(MPS_HERE,
                "mps_root_create_static: %p is not in static data. Pass the address of a static "
                "variable that is not thread-local, or null for the main program's.",
@@ -101,13 +124,16 @@ mps_res_t mps_root_create_static(mps_root_t *root_o, mps_arena_t arena, const vo
 }
 
 static mps_res_t root_add_thread(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
-                                 struct mps_root_s model, bool tagged, const char *call)
+                                 mps_rm_t rm, struct mps_root_s model, bool tagged,
+                                 const char *call)
 {
-    if (model.thread == NULL || model.thread->arena != arena) {
+    if (!HANDLE_CHECK(arena, call) || !HANDLE_CHECK_IN(model.thread, arena, call))
+        return MPS_RES_PARAM;
+    if (CHECKING && (uintptr_t)model.limit % sizeof(mps_word_t) != 0) {
         mps_misuse(MPS_HERE,
-                   "%s: the thread is not registered with this arena. Pass the result "
-                   "of mps_thread_reg on it.",
-                   call);
+                   "%s: the cold end %p is not word-aligned. Pass the address of a local pointer, "
+                   "or null for the whole stack.",
+                   call, model.limit);
         return MPS_RES_PARAM;
     }
     if (model.limit == NULL)
@@ -115,39 +141,42 @@ static mps_res_t root_add_thread(mps_root_t *root_o, mps_arena_t arena, mps_rank
     if (model.limit == NULL)
         return MPS_RES_RESOURCE;
     model.kind = ROOT_THREAD;
-    return root_add(root_o, arena, rank, model, tagged, call);
+    return root_add(root_o, arena, rank, rm, model, tagged, call);
 }
 
 mps_res_t mps_root_create_thread_scanned(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
                                          mps_rm_t rm, mps_thr_t thr, mps_area_scan_t scan,
                                          void *closure, void *cold)
 {
-    (void)rm;
     const struct mps_root_s model = {
         .scan.area = scan, .thread = thr, .limit = cold, .closure = closure};
-    return root_add_thread(root_o, arena, rank, model, false, "mps_root_create_thread_scanned");
+    return root_add_thread(root_o, arena, rank, rm, model, false, "mps_root_create_thread_scanned");
 }
 
 mps_res_t mps_root_create_thread_tagged(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
                                         mps_rm_t rm, mps_thr_t thr, mps_area_scan_t scan,
                                         mps_word_t mask, mps_word_t pattern, void *cold)
 {
-    (void)rm;
     const struct mps_root_s model = {
         .scan.area = scan, .thread = thr, .limit = cold, .tag = {mask, pattern}};
-    return root_add_thread(root_o, arena, rank, model, true, "mps_root_create_thread_tagged");
+    return root_add_thread(root_o, arena, rank, rm, model, true, "mps_root_create_thread_tagged");
 }
 
 mps_res_t mps_root_create_thread(mps_root_t *root_o, mps_arena_t arena, mps_thr_t thr, void *cold)
 {
     const struct mps_root_s model = {.scan.area = mps_scan_area, .thread = thr, .limit = cold};
-    return root_add_thread(root_o, arena, RANK_AMBIGUOUS, model, false, "mps_root_create_thread");
+    return root_add_thread(root_o, arena, RANK_AMBIGUOUS, 0, model, false,
+                           "mps_root_create_thread");
 }
 
 void mps_root_destroy(mps_root_t root)
 {
+    if (!HANDLE_CHECK(root, __func__))
+        return;
     mps_arena_t arena = root->arena;
-    arena_enter(arena, "mps_root_destroy");
+    if (!arena_enter(arena, __func__))
+        return;
+    HANDLE_CLOSE(root);
     observe_forget(root);
     if (root->kind == ROOT_THREAD)
         root->thread->root_count--;

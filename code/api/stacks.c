@@ -134,7 +134,7 @@ static COLD void stacks_refuse_switch(const char *problem)
 
 void mps_stack_switch(mps_thr_t thr, mps_stack_t to, mps_stack_jump_t jump, void *closure)
 {
-    if (!NONNULL_CHECK(thr, __func__) || !NONNULL_CHECK(jump, __func__) ||
+    if (!HANDLE_CHECK(thr, __func__) || !NONNULL_CHECK(jump, __func__) ||
         (to != NULL && !HANDLE_CHECK(to, __func__)))
         return;
     if (UNLIKELY(!os_thread_is_caller(thr->thread)))
@@ -152,7 +152,7 @@ void mps_stack_switch(mps_thr_t thr, mps_stack_t to, mps_stack_jump_t jump, void
 
 mps_stack_t mps_stack_current(mps_thr_t thr)
 {
-    return NONNULL_CHECK(thr, __func__) ? thr->current : NULL;
+    return HANDLE_CHECK(thr, __func__) ? thr->current : NULL;
 }
 
 /* Until the stack is known to be dirty, the caller's own frame holds the value. */

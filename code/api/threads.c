@@ -4,15 +4,21 @@
 
 mps_res_t mps_thread_reg(mps_thr_t *thr_o, mps_arena_t arena)
 {
+    if (!POINTER_CHECK(thr_o, __func__) || !HANDLE_CHECK(arena, __func__))
+        return MPS_RES_PARAM;
     struct os_thread *const thread = os_thread_retain();
     if (thread == NULL)
         return MPS_RES_MEMORY;
-    arena_enter(arena, "mps_thread_reg");
+    if (!arena_enter(arena, __func__)) {
+        os_thread_release(thread);
+        return MPS_RES_PARAM;
+    }
     void *record;
     const mps_res_t res =
         record_take_zeroed(&record, &arena->heap.memory, sizeof(struct mps_thr_s));
     if (res == MPS_RES_OK) {
         mps_thr_t registration = record;
+        HANDLE_OPEN(registration);
         registration->arena = arena;
         registration->stacks = &arena->world.stacks;
         registration->thread = thread;
@@ -28,9 +34,12 @@ mps_res_t mps_thread_reg(mps_thr_t *thr_o, mps_arena_t arena)
 
 void mps_thread_dereg(mps_thr_t thr)
 {
+    if (!HANDLE_CHECK(thr, __func__))
+        return;
     mps_arena_t arena = thr->arena;
     struct os_thread *const thread = thr->thread;
-    arena_enter(arena, "mps_thread_dereg");
+    if (!arena_enter(arena, __func__))
+        return;
     const bool away = stack_contains(thr->current, __builtin_frame_address(0));
     const bool unused = thr->root_count == 0 && !away;
     if (away) {
@@ -39,6 +48,7 @@ void mps_thread_dereg(mps_thr_t thr)
     } else if (unused) {
         if (thr->current != NULL) /* The thread has gone, or was cancelled out of it. */
             thr->current->runner = NULL;
+        HANDLE_CLOSE(thr);
         ring_remove(&thr->in_arena);
         arena->heap.memory.threads--;
         record_give(&arena->heap.memory, thr, sizeof *thr);

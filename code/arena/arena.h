@@ -30,6 +30,7 @@ struct mps_arena_s {
     bool release_awaited; /* It is clamped only because of them. */
     struct ring in_process;
     size_t format_count;
+    size_t unpolled; /* Bytes that mps_alloc has given since it last did the work that is due. */
 
     struct turns turns;
     struct workers workers;

@@ -1,5 +1,5 @@
 /* store.c: moves many references at once, for formats that promise MPS_STORE. */
-#include "base/base.h"
+#include "plinth/handles.h"
 
 #include <string.h>
 
@@ -9,6 +9,10 @@ typedef mps_word_t __attribute__((may_alias)) store_word;
  * the source, the destination or a register, and no store is ahead of its card. */
 void mps_store_many(mps_arena_t arena, void *to, const void *from, size_t size)
 {
+    if (CHECKING &&
+        (!mps_handle_check(arena, 0, HANDLE_KIND_OF(arena), __func__) ||
+         (size > 0 && (!NONNULL_CHECK(to, __func__) || !NONNULL_CHECK(from, __func__)))))
+        return;
     const size_t word = sizeof(mps_word_t);
     const size_t head = size_min(-(uintptr_t)to % word, size), count = (size - head) / word;
     const size_t tail = size - head - count * word;

@@ -4,11 +4,15 @@
 
 void *mps_ap_state(mps_ap_t ap)
 {
+    if (CHECKING && !HANDLE_CHECK(point_from(ap), __func__))
+        return NULL;
     return point_from(ap)->state;
 }
 
 mps_pool_t mps_ap_pool(mps_ap_t ap)
 {
+    if (CHECKING && !HANDLE_CHECK(point_from(ap), __func__))
+        return NULL;
     return point_from(ap)->pool;
 }
 
@@ -25,6 +29,8 @@ void point_check(const struct point *point)
 
 void mps_ap_set_buffer(mps_ap_t ap, void *base, void *limit)
 {
+    if (CHECKING && !HANDLE_CHECK(point_from(ap), __func__))
+        return;
     struct point *const point = point_from(ap);
     ap->init = ap->alloc = point->start = base;
     ap->limit = point->end = limit;
@@ -33,6 +39,8 @@ void mps_ap_set_buffer(mps_ap_t ap, void *base, void *limit)
 
 void *mps_ap_committed(mps_ap_t ap)
 {
+    if (CHECKING && !HANDLE_CHECK(point_from(ap), __func__))
+        return NULL;
     const struct point *const point = point_from(ap);
     return point->trapped ? point->trap_init : LOAD_RELAXED(ap->init);
 }

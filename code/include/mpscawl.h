@@ -24,8 +24,9 @@ extern const struct mps_key_s _mps_key_AWL_FIND_DEPENDENT;
  * MPS_KEY_INTERIOR and the key above. By position: mps_fmt_t, mps_awl_find_dependent_t. */
 mps_pool_class_t mps_class_awl(void);
 
-/* Another name for AWL, which GNU Emacs uses. */
+/* Other names for AWL, which GNU Emacs uses. */
 mps_pool_class_t mps_class_aeph(void);
+mps_pool_class_t mps_class_awl0(void);
 
 /* A rank for allocation points that GNU Emacs uses. It acts as exact. */
 mps_rank_t mps_rank_ephemeron(void);

@@ -11,6 +11,7 @@ struct transform_pair {
 };
 
 struct mps_transform_s {
+    mps_word_t seal;
     mps_arena_t arena;
     mps_word_t epoch; /* The addresses are good until the collector's differs. */
     /* A hash table by old address, at most half full. Its capacity is 0 or a power of two. */
@@ -43,11 +44,13 @@ static bool transform_is_collected(mps_arena_t arena, mps_addr_t address)
 mps_res_t mps_transform_create(mps_transform_t *transform_o, mps_arena_t arena)
 {
     void *record;
-    arena_enter(arena, __func__);
+    if (!POINTER_CHECK(transform_o, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     const mps_res_t res = record_take(&record, &arena->heap.memory, sizeof(struct mps_transform_s));
     if (res == MPS_RES_OK) {
         *transform_o = record;
         **transform_o = (struct mps_transform_s){.arena = arena, .epoch = arena->collector.epoch};
+        HANDLE_OPEN(*transform_o);
     }
     arena_leave(arena);
     return res;
@@ -62,8 +65,12 @@ static void transform_free_pairs(const struct mps_transform_s *transform)
 
 void mps_transform_destroy(mps_transform_t transform)
 {
+    if (!HANDLE_CHECK(transform, __func__))
+        return;
     mps_arena_t arena = transform->arena;
-    arena_enter(arena, __func__);
+    if (!arena_enter(arena, __func__))
+        return;
+    HANDLE_CLOSE(transform);
     transform_free_pairs(transform);
     record_give(&arena->heap.memory, transform, sizeof *transform);
     arena_leave(arena);
@@ -122,7 +129,11 @@ mps_res_t mps_transform_add_oldnew(mps_transform_t transform, mps_addr_t *old_ar
                                    mps_addr_t *new_array, size_t count)
 {
     const _mps_any_pointer_t *const olds = old_array, *const news = new_array;
-    arena_enter(transform->arena, __func__);
+    if (!HANDLE_CHECK(transform, __func__) ||
+        (count > 0 &&
+         (!POINTER_CHECK(old_array, __func__) || !POINTER_CHECK(new_array, __func__))) ||
+        !arena_enter(transform->arena, __func__))
+        return MPS_RES_PARAM;
     mps_res_t res = transform_make_room(transform, count);
     for (size_t index = 0; index < count && res == MPS_RES_OK; index++)
         res = transform_add(transform, (struct transform_pair){olds[index], news[index]});
@@ -275,9 +286,12 @@ static void transform_run(mps_arena_t arena, void *pass)
 
 mps_res_t mps_transform_apply(mps_bool_t *applied_o, mps_transform_t transform)
 {
+    if (!POINTER_CHECK(applied_o, __func__) || !HANDLE_CHECK(transform, __func__))
+        return MPS_RES_PARAM;
     mps_arena_t arena = transform->arena;
     struct transform_pass pass = {.transform = transform};
-    arena_enter(arena, __func__);
+    if (!arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     const mps_res_t res = arena->state != ARENA_PARKED                 ? MPS_RES_LIMIT
                           : arena->collector.epoch != transform->epoch ? MPS_RES_PARAM
                                                                        : MPS_RES_OK;

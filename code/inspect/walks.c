@@ -65,9 +65,12 @@ static mps_res_t walk_scan_object(struct span *span, mps_addr_t object, void *cl
 
 mps_res_t mps_pool_walk(mps_pool_t pool, mps_area_scan_t scan_area, void *closure)
 {
+    if (!HANDLE_CHECK(pool, __func__) || !NONNULL_CHECK(scan_area, __func__))
+        return MPS_RES_PARAM;
     mps_arena_t arena = pool->arena;
     mps_res_t res = MPS_RES_PARAM;
-    arena_enter(arena, __func__);
+    if (!arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     if (walk_finds_formatted(pool, __func__) && walk_finds_parked(arena, __func__)) {
         struct walk_areas walk = {.pool = pool, .scan = scan_area, .closure = closure};
         look_init(&walk.look, walk_ignore_slot);
@@ -123,16 +126,25 @@ static void walk_step_through(mps_arena_t arena, mps_pool_t only, struct walk_st
 void mps_arena_formatted_objects_walk(mps_arena_t arena, mps_formatted_objects_stepper_t stepper,
                                       void *p, size_t s)
 {
-    arena_enter(arena, __func__);
+    if (!NONNULL_CHECK(stepper, __func__) || !arena_enter(arena, __func__))
+        return;
     walk_step_through(arena, NULL, (struct walk_steps){stepper, NULL, p, s});
     arena_leave(arena);
 }
 
 void mps_amc_apply(mps_pool_t pool, mps_amc_apply_stepper_t stepper, void *p, size_t s)
 {
+    if (!HANDLE_CHECK(pool, __func__) || !NONNULL_CHECK(stepper, __func__))
+        return;
     mps_arena_t arena = pool->arena;
-    arena_enter(arena, __func__);
-    if (walk_finds_formatted(pool, __func__) && walk_finds_parked(arena, __func__))
+    if (!arena_enter(arena, __func__))
+        return;
+    if (CHECKING && !pool_has(pool, MPS_POOL_MOVING))
+        mps_misuse(MPS_HERE,
+                   "mps_amc_apply: pool %p is of class %s. Pass an AMC or AMCZ pool, or use "
+                   "mps_pool_walk.",
+                   (void *)pool, pool->methods->name);
+    else if (walk_finds_formatted(pool, __func__) && walk_finds_parked(arena, __func__))
         walk_step_through(arena, pool, (struct walk_steps){NULL, stepper, p, s});
     arena_leave(arena);
 }
@@ -185,7 +197,8 @@ void mps_arena_roots_walk(mps_arena_t arena, mps_roots_stepper_t stepper, void *
 {
     struct walk_roots walk = {.stepper = stepper, .pointer = p, .size = s};
     look_init(&walk.look, walk_step_slot);
-    arena_enter(arena, __func__);
+    if (!NONNULL_CHECK(stepper, __func__) || !arena_enter(arena, __func__))
+        return;
     if (walk_finds_parked(arena, __func__))
         world_enter(&arena->world, walk_all_roots, &walk);
     arena_leave(arena);

@@ -49,7 +49,9 @@ mps_res_t mps_pool_create_v(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_clas
     mps_arg_s args[MPS_ARGS_MAX] = {{MPS_KEY_ARGS_END, {0}}};
     if (cls == mps_class_ams_debug() || cls == mps_class_mvff_debug())
         POSITIONAL_READ(MPS_KEY_POOL_DEBUG_OPTIONS, mps_pool_debug_option_s *);
-    if (cls != NULL && (cls->attributes & MPS_POOL_FORMATTED) != 0)
+    if (!mps_pointer_check(cls, sizeof(void *), "cls", "mps_pool_create"))
+        return MPS_RES_PARAM;
+    if ((cls->attributes & MPS_POOL_FORMATTED) != 0)
         POSITIONAL_READ(MPS_KEY_FORMAT, mps_fmt_t);
 
     if (cls == mps_class_amc() || cls == mps_class_amcz()) {
@@ -91,6 +93,8 @@ mps_res_t mps_pool_create(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_class_
 
 mps_res_t mps_ap_create_v(mps_ap_t *ap_o, mps_pool_t pool, va_list values)
 {
+    if (!mps_pool_check(pool, "mps_ap_create"))
+        return MPS_RES_PARAM;
     mps_arg_s args[MPS_ARGS_MAX] = {{MPS_KEY_ARGS_END, {0}}};
     mps_pool_class_t cls = mps_pool_class_of(pool);
     if (positional_is_ams(cls) || positional_is_awl(cls) || cls == mps_class_snc())

@@ -1,15 +1,32 @@
 /* roots.c: the root constructors for tables and for registers. */
 #include "mpspool.h"
 
+static mps_bool_t legacy_table_check(mps_root_t *root_o, mps_arena_t arena, mps_addr_t *base,
+                                     size_t count, const char *call)
+{
+    if (count > (~(mps_word_t)0 - (mps_word_t)base) / sizeof *base) {
+        mps_misuse(MPS_HERE, "%s: no table at %p can have %zu entries. Pass its length in words.",
+                   call, (void *)base, count);
+        return 0;
+    }
+    return mps_pointer_check(root_o, sizeof(void *), "root_o", call) &&
+           mps_arena_check(arena, call) &&
+           (count == 0 || mps_pointer_check(base, sizeof *base, "base", call));
+}
+
 mps_res_t mps_root_create_table(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank, mps_rm_t rm,
                                 mps_addr_t *base, size_t count)
 {
+    if (!legacy_table_check(root_o, arena, base, count, __func__))
+        return MPS_RES_PARAM;
     return mps_root_create_area(root_o, arena, rank, rm, base, base + count, mps_scan_area, NULL);
 }
 
 mps_res_t mps_root_create_table_masked(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank,
                                        mps_rm_t rm, mps_addr_t *base, size_t count, mps_word_t mask)
 {
+    if (!legacy_table_check(root_o, arena, base, count, __func__))
+        return MPS_RES_PARAM;
     return mps_root_create_area_tagged(root_o, arena, rank, rm, base, base + count,
                                        mps_scan_area_tagged, mask, 0);
 }

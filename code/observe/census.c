@@ -62,7 +62,8 @@ static int census_compare(const void *left, const void *right)
 static mps_res_t census_take(struct census *census_o, struct roster *rows, mps_arena_t arena,
                              const char *call)
 {
-    arena_enter(arena, call);
+    if (!arena_enter(arena, call))
+        return MPS_RES_PARAM;
     const mps_res_t res = census_count(rows, arena);
     if (res == MPS_RES_OK) {
         struct census census = {.rows = (void *)rows->records, .count = rows->count};
@@ -94,6 +95,8 @@ struct description census_title(const struct census_row *row)
 mps_res_t mps_arena_census(size_t *count_o, mps_census_entry_s entries[], size_t capacity,
                            mps_arena_t arena)
 {
+    if (!POINTER_CHECK(count_o, __func__) || (capacity > 0 && !POINTER_CHECK(entries, __func__)))
+        return MPS_RES_PARAM;
     struct roster storage = {.record_size = sizeof(struct census_row)};
     struct census census = {0};
     const mps_res_t res = census_take(&census, &storage, arena, "mps_arena_census");
@@ -119,6 +122,8 @@ static void census_print(FILE *stream, const struct census *census, size_t shown
 
 mps_res_t mps_arena_census_print(mps_arena_t arena, size_t rows, FILE *stream)
 {
+    if (!NONNULL_CHECK(stream, __func__))
+        return MPS_RES_PARAM;
     struct roster storage = {.record_size = sizeof(struct census_row)};
     struct census census = {0};
     const mps_res_t res = census_take(&census, &storage, arena, "mps_arena_census_print");

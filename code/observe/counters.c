@@ -168,7 +168,8 @@ static size_t counters_deliver(void *to, size_t room, const void *from, size_t s
 
 size_t mps_arena_stats(mps_stats_s *stats_o, size_t size, mps_arena_t arena)
 {
-    arena_enter(arena, "mps_arena_stats");
+    if ((size > 0 && !POINTER_CHECK(stats_o, __func__)) || !arena_enter(arena, __func__))
+        return 0;
     counters_settle(arena);
     const mps_stats_s stats = counters_of_arena(arena);
     arena_leave(arena);
@@ -177,7 +178,9 @@ size_t mps_arena_stats(mps_stats_s *stats_o, size_t size, mps_arena_t arena)
 
 size_t mps_pool_stats(mps_pool_stats_s *stats_o, size_t size, mps_pool_t pool)
 {
-    arena_enter(pool->arena, "mps_pool_stats");
+    if ((size > 0 && !POINTER_CHECK(stats_o, __func__)) || !HANDLE_CHECK(pool, __func__) ||
+        !arena_enter(pool->arena, __func__))
+        return 0;
     counters_settle(pool->arena);
     const mps_pool_stats_s stats = counters_of_pool(pool);
     arena_leave(pool->arena);

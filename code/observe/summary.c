@@ -60,7 +60,8 @@ static void summary_print_pools(FILE *stream, const struct summary_pool *pools, 
 
 mps_res_t mps_arena_stats_print(mps_arena_t arena, FILE *stream)
 {
-    arena_enter(arena, "mps_arena_stats_print");
+    if (!NONNULL_CHECK(stream, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     counters_settle(arena);
     const mps_stats_s stats = counters_of_arena(arena);
     size_t count = 0;

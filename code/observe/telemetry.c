@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define TELEMETRY_LONGEST_LABEL 255
+
 static struct os_mutex telemetry_lock = OS_MUTEX_UNLOCKED;
 static bool telemetry_started;
 static mps_word_t telemetry_filter;
@@ -80,6 +82,9 @@ mps_label_t mps_telemetry_intern(const char *label)
     if (label == NULL) {
         mps_misuse(MPS_HERE, "mps_telemetry_intern: the label is null. Pass a string.");
         label = "";
+    } else if (CHECKING && strlen(label) > TELEMETRY_LONGEST_LABEL) {
+        mps_misuse(MPS_HERE, "mps_telemetry_intern: the label has %zu bytes. Keep it to %d.",
+                   strlen(label), TELEMETRY_LONGEST_LABEL);
     }
     const mps_label_t interned = names_intern(label);
     timeline_intern(interned, label);

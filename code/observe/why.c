@@ -11,7 +11,9 @@ mps_res_t mps_why_alive(size_t *length_o, mps_link_s links[], size_t capacity, m
                         mps_addr_t addr)
 {
     struct retainers chain = {.links = links, .head = capacity};
-    arena_enter(arena, "mps_why_alive");
+    if (!POINTER_CHECK(length_o, __func__) || (capacity > 0 && !POINTER_CHECK(links, __func__)) ||
+        !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     const mps_res_t res = search_for_retainers(&chain, arena, addr);
     arena_leave(arena);
     if (res == MPS_RES_OK)
@@ -101,7 +103,8 @@ static mps_res_t why_tell(mps_arena_t arena, mps_addr_t address, FILE *stream)
 
 mps_res_t mps_why_alive_print(mps_arena_t arena, mps_addr_t addr, FILE *stream)
 {
-    arena_enter(arena, "mps_why_alive_print");
+    if (!NONNULL_CHECK(stream, __func__) || !arena_enter(arena, __func__))
+        return MPS_RES_PARAM;
     return why_tell(arena, addr, stream);
 }
 

@@ -3,6 +3,7 @@
  * The streams are the C library's own, so they must not be used while threads are stopped. */
 #include "mpsio.h"
 #include "os/os.h"
+#include "plinth/handles.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -36,11 +37,15 @@ int mps_lib_get_EOF(void)
 
 int mps_lib_fputc(int c, mps_lib_FILE *stream)
 {
+    if (!NONNULL_CHECK(stream, __func__))
+        return EOF;
     return fputc(c, (FILE *)stream);
 }
 
 int mps_lib_fputs(const char *s, mps_lib_FILE *stream)
 {
+    if (!NONNULL_CHECK(s, __func__) || !NONNULL_CHECK(stream, __func__))
+        return EOF;
     return fputs(s, (FILE *)stream);
 }
 
@@ -61,6 +66,8 @@ int mps_lib_memcmp(const void *a, const void *b, size_t size)
 
 mps_res_t mps_io_create(mps_io_t *io_o)
 {
+    if (!POINTER_CHECK(io_o, __func__))
+        return MPS_RES_PARAM;
     /* The environment must not choose a file for a set-user-ID process to overwrite. */
     const char *name = os_setting("MPS_TELEMETRY_FILENAME");
     FILE *file = os_stream_create(name != NULL ? name : "mpsio.log");
@@ -72,15 +79,21 @@ mps_res_t mps_io_create(mps_io_t *io_o)
 
 void mps_io_destroy(mps_io_t io)
 {
+    if (!NONNULL_CHECK(io, __func__))
+        return;
     (void)fclose((FILE *)io);
 }
 
 mps_res_t mps_io_write(mps_io_t io, void *buf, size_t size)
 {
+    if (!NONNULL_CHECK(io, __func__) || (size > 0 && !NONNULL_CHECK(buf, __func__)))
+        return MPS_RES_PARAM;
     return fwrite(buf, 1, size, (FILE *)io) == size ? MPS_RES_OK : MPS_RES_IO;
 }
 
 mps_res_t mps_io_flush(mps_io_t io)
 {
+    if (!NONNULL_CHECK(io, __func__))
+        return MPS_RES_PARAM;
     return fflush((FILE *)io) == 0 ? MPS_RES_OK : MPS_RES_IO;
 }

@@ -18,6 +18,19 @@ void messages_check(const struct messages *messages)
     INVARIANT_NAMED("undiscarded", messages->queued <= messages->undiscarded.count);
 }
 
+OFTEN_INLINE bool message_check_fetched(const struct messages *messages, mps_message_t message,
+                                        const char *call)
+{
+    if (LIKELY(handle_is_readable(message, offsetof(struct mps_message_s, seal)) &&
+               message->seal == message_seal(messages, message)))
+        return true;
+    mps_misuse(MPS_HERE,
+               "%s: %p is not a fetched message of this arena. Use each result of mps_message_get "
+               "with its own arena, and not after discarding it.",
+               call, (void *)message);
+    return false;
+}
+
 void messages_finish(struct messages *messages)
 {
     os_descriptor_close(&messages->flag);
@@ -40,7 +53,7 @@ static size_t queue_record_size(mps_message_type_t type)
 
 static void queue_free(struct messages *messages, struct mps_message_s *message)
 {
-    message->fetched = false;
+    message->seal = 0;
     record_give(&messages->undiscarded.heap->memory, message, queue_record_size(message->type));
 }
 
@@ -173,7 +186,7 @@ struct mps_message_s *message_fetch(struct messages *messages, mps_message_type_
     struct mps_message_s *const message = messages->queues[type].first;
     if (message != NULL) {
         messages->queues[type].first = message->next;
-        message->fetched = true;
+        message->seal = message_seal(messages, message);
         queue_count(messages, messages->queued - 1);
     }
     return message;

@@ -46,6 +46,15 @@ static inline bool messages_are_enabled(const struct messages *messages, mps_mes
     return messages->queues[type].enabled;
 }
 
+/* A message has no room to name its arena, so its queue stands for its kind. */
+static inline mps_word_t message_seal(const struct messages *messages, mps_message_t message)
+{
+    return mps_handle_seal(message, (const char *)messages);
+}
+
+/* Reports misuse by `call` unless the message has been fetched from here, and not discarded. */
+MPS_INTERNAL bool message_check_fetched(const struct messages *messages, mps_message_t message,
+                                        const char *call);
 MPS_INTERNAL void messages_init(struct messages *messages, struct heap *heap);
 MPS_INTERNAL void messages_check(const struct messages *messages);
 MPS_INTERNAL void messages_finish(struct messages *messages);

@@ -15,11 +15,13 @@
 struct mps_message_s {
     struct ring in_registry;
     mps_addr_t object;
-    struct mps_message_s *next; /* In a bucket of the index; or, for a message, in its queue. */
-    size_t count;               /* Pins, or losses. */
-    uint64_t sequence : 56;     /* A message's place among those of all types. */
-    uint64_t type : 6;
-    uint64_t fetched : 1;
+    union {
+        struct mps_message_s *next; /* In a bucket of the index; or in a queue of messages. */
+        mps_word_t seal;            /* Once fetched. See message_seal. */
+    };
+    size_t count;           /* Pins, or losses. */
+    uint64_t sequence : 56; /* A message's place among those of all types. */
+    uint64_t type : 7;
     uint64_t bereaved : 1; /* A mourner is due a message from this collection. */
 };
 

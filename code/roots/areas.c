@@ -1,7 +1,21 @@
 /* areas.c: the area scanners that the library supplies. */
-#include "base/base.h"
+#include "plinth/handles.h"
 
 typedef mps_word_t __attribute__((may_alias)) area_word;
+
+/* Scan methods call these for single objects, so only the checking build asks. */
+static bool areas_check(mps_ss_t ss, void *base, void *limit, const char *call)
+{
+    if (!POINTER_CHECK(ss, call))
+        return false;
+    const bool fits = (uintptr_t)base <= (uintptr_t)limit && (base != NULL || limit == NULL) &&
+                      ((uintptr_t)base | (uintptr_t)limit) % sizeof(mps_word_t) == 0;
+    if (!fits)
+        mps_misuse(MPS_HERE,
+                   "%s: %p to %p is not an area. Pass word-aligned bounds, the lower first.", call,
+                   base, limit);
+    return fits;
+}
 
 /* Fixes each word whose tag is `pattern` or `other_pattern`, or every word if `all`. A word is
  * written only if it changes: it may be on a stack, or in memory that is read-only. */
@@ -29,18 +43,24 @@ ALWAYS_INLINE UNSANITIZED mps_res_t areas_scan(mps_ss_t ss, void *base, void *li
 
 UNSANITIZED mps_res_t mps_scan_area(mps_ss_t ss, void *base, void *limit, void *closure)
 {
+    if (CHECKING && !areas_check(ss, base, limit, __func__))
+        return MPS_RES_PARAM;
     (void)closure;
     return areas_scan(ss, base, limit, 0, true, 0, 0);
 }
 
 UNSANITIZED mps_res_t mps_scan_area_masked(mps_ss_t ss, void *base, void *limit, void *closure)
 {
+    if (CHECKING && (!areas_check(ss, base, limit, __func__) || !NONNULL_CHECK(closure, __func__)))
+        return MPS_RES_PARAM;
     const mps_scan_tag_s *const tag = closure;
     return areas_scan(ss, base, limit, tag->mask, true, 0, 0);
 }
 
 UNSANITIZED mps_res_t mps_scan_area_tagged(mps_ss_t ss, void *base, void *limit, void *closure)
 {
+    if (CHECKING && (!areas_check(ss, base, limit, __func__) || !NONNULL_CHECK(closure, __func__)))
+        return MPS_RES_PARAM;
     const mps_scan_tag_s *const tag = closure;
     return areas_scan(ss, base, limit, tag->mask, false, tag->pattern, tag->pattern);
 }
@@ -48,6 +68,8 @@ UNSANITIZED mps_res_t mps_scan_area_tagged(mps_ss_t ss, void *base, void *limit,
 UNSANITIZED mps_res_t mps_scan_area_tagged_or_zero(mps_ss_t ss, void *base, void *limit,
                                                    void *closure)
 {
+    if (CHECKING && (!areas_check(ss, base, limit, __func__) || !NONNULL_CHECK(closure, __func__)))
+        return MPS_RES_PARAM;
     const mps_scan_tag_s *const tag = closure;
     return areas_scan(ss, base, limit, tag->mask, false, tag->pattern, 0);
 }

@@ -10,6 +10,7 @@
 #include "span/heap.h"
 
 struct mps_thr_s {
+    mps_word_t seal;
     mps_arena_t arena;
     struct stacks *stacks;
     struct ring in_arena;
@@ -29,6 +30,7 @@ struct mps_thr_s {
 enum root_kind { ROOT_FUNCTION, ROOT_FORMATTED, ROOT_AREA, ROOT_THREAD, ROOT_STATICS, ROOT_STACK };
 
 struct mps_root_s {
+    mps_word_t seal; /* 0 if it is part of a stack. */
     mps_arena_t arena;
     struct ring in_arena;
     uint8_t kind;

@@ -93,6 +93,16 @@ MPS_INTERNAL void heap_check(struct heap *heap);
 
 /* pool.c */
 
+/* Reports misuse by `call` unless the client has given a rank. */
+MPS_INTERNAL bool rank_check(mps_rank_t rank, const char *call);
+/* For the functions of mpspool.h, whose callers are pool classes. Only the checking build asks. The
+ * last two also want the lock held. */
+#define POOL_CHECK(pool) (!CHECKING || HANDLE_CHECK(pool, __func__))
+#define POOL_CHECK_LOCKED(pool) (!CHECKING || pool_check_locked((pool), __func__))
+#define SPAN_CHECK_LOCKED(span) (!CHECKING || span_check_locked((span), __func__))
+MPS_INTERNAL bool pool_check_locked(mps_pool_t pool, const char *call);
+MPS_INTERNAL bool span_check_locked(mps_span_t span, const char *call);
+
 /* The bytes of the objects in all collected spans; and of the old spans. */
 MPS_INTERNAL size_t heap_used(struct heap *heap);
 MPS_INTERNAL size_t heap_old_size(struct heap *heap);

@@ -140,6 +140,26 @@ mps_res_t slots_fix_weak_rank(mps_ss_t ss, mps_addr_t *ref_io)
     return MPS_RES_OK;
 }
 
+/* Only the checking build asks. `second_io` repeats the first if there is just one. */
+static bool slots_check(mps_ss_t ss, mps_addr_t *first_io, mps_addr_t *second_io, const char *call)
+{
+    if (!POINTER_CHECK(ss, call))
+        return false;
+    if (first_io == NULL || second_io == NULL)
+        mps_misuse(MPS_HERE,
+                   "%s: the address of a slot is null. For an immediate value, pass the address of "
+                   "a variable that holds null.",
+                   call);
+    else if (scan_state_from(ss)->rank == RANK_AMBIGUOUS)
+        mps_misuse(MPS_HERE,
+                   "%s: what is being scanned has ambiguous rank, so its words cannot be changed. "
+                   "Give it exact rank.",
+                   call);
+    else
+        return true;
+    return false;
+}
+
 static mps_res_t slots_dispatch(mps_ss_t ss, enum slot_kind kind, mps_addr_t holder,
                                 mps_addr_t *first_io, mps_addr_t *second_io)
 {
@@ -149,34 +169,47 @@ static mps_res_t slots_dispatch(mps_ss_t ss, enum slot_kind kind, mps_addr_t hol
 
 mps_res_t mps_fix_weak(mps_ss_t ss, mps_addr_t obj, mps_addr_t *ref_io)
 {
+    if (CHECKING && !slots_check(ss, ref_io, ref_io, __func__))
+        return MPS_RES_PARAM;
     return slots_dispatch(ss, SLOT_WEAK, obj, ref_io, NULL);
 }
 
 mps_res_t mps_fix_weak_early(mps_ss_t ss, mps_addr_t obj, mps_addr_t *ref_io)
 {
+    if (CHECKING && !slots_check(ss, ref_io, ref_io, __func__))
+        return MPS_RES_PARAM;
     return slots_dispatch(ss, SLOT_WEAK_EARLY, obj, ref_io, NULL);
 }
 
 mps_res_t mps_fix_weak_pair(mps_ss_t ss, mps_addr_t obj, mps_addr_t *key_io, mps_addr_t *value_io)
 {
+    if (CHECKING && !slots_check(ss, key_io, value_io, __func__))
+        return MPS_RES_PARAM;
     return slots_dispatch(ss, SLOT_PAIR, obj, key_io, value_io);
 }
 
 mps_res_t mps_fix_weak_or_pair(mps_ss_t ss, mps_addr_t obj, mps_addr_t *key_io,
                                mps_addr_t *value_io)
 {
+    if (CHECKING && !slots_check(ss, key_io, value_io, __func__))
+        return MPS_RES_PARAM;
     return slots_dispatch(ss, SLOT_OR_PAIR, obj, key_io, value_io);
 }
 
 mps_res_t mps_fix_weak_and_pair(mps_ss_t ss, mps_addr_t obj, mps_addr_t *key_io,
                                 mps_addr_t *value_io)
 {
+    if (CHECKING && !slots_check(ss, key_io, value_io, __func__))
+        return MPS_RES_PARAM;
     return slots_dispatch(ss, SLOT_AND_PAIR, obj, key_io, value_io);
 }
 
 mps_res_t mps_fix_ephemeron(mps_ephemeron_t *state_o, mps_ss_t ss, mps_addr_t obj,
                             mps_addr_t *key_io)
 {
+    if (CHECKING &&
+        (!POINTER_CHECK(state_o, __func__) || !slots_check(ss, key_io, key_io, __func__)))
+        return MPS_RES_PARAM;
     struct slot slot = {SLOT_EPHEMERON, obj, key_io, NULL, MPS_EPHEMERON_LIVE};
     const mps_res_t res = scan_state_from(ss)->fix_slot(scan_state_from(ss), &slot);
     if (res == MPS_RES_OK)

@@ -8,8 +8,12 @@ static mps_res_t copying_init(mps_pool_t pool, mps_arg_s args[])
     if (mps_arg_take(&arg, args, MPS_KEY_TENURE_POOL))
         mps_pool_setup(pool)->tenure_pool = arg.val.pool;
     /* These hints have no effect: the block size settles both. */
-    (void)mps_arg_take(&arg, args, MPS_KEY_EXTEND_BY);
-    (void)mps_arg_take(&arg, args, MPS_KEY_LARGE_SIZE);
+    const size_t extend_by = mps_arg_take(&arg, args, MPS_KEY_EXTEND_BY) ? arg.val.size : 0;
+    if (mps_arg_take(&arg, args, MPS_KEY_LARGE_SIZE) && CHECKING && arg.val.size < extend_by) {
+        mps_misuse(MPS_HERE, "mps_pool_create_k: MPS_KEY_LARGE_SIZE is below MPS_KEY_EXTEND_BY. "
+                             "Raise it, or leave both out.");
+        return MPS_RES_PARAM;
+    }
     return MPS_RES_OK;
 }
 

@@ -160,14 +160,16 @@ mps_pool_class_t mps_class_counted(void)
 
 /* The client's calls */
 
-/* Takes the lock, whatever the result. Null means that misuse has been reported. */
+/* Takes the lock; or reports misuse, and returns null without it. */
 static counted_state *counted_enter(mps_pool_t pool, const char *call)
 {
-    mps_pool_enter(pool, call);
+    if (!mps_pool_enter_checked(pool, call))
+        return NULL;
     if (mps_pool_class_of(pool) == mps_class_counted())
         return mps_pool_state(pool);
     mps_misuse(MPS_HERE, "%s: pool %p is of class %s. Pass a pool of mps_class_counted().", call,
                (void *)pool, mps_pool_class_of(pool)->name);
+    mps_pool_leave(pool);
     return NULL;
 }
 
@@ -190,6 +192,7 @@ static cell_record *counted_enter_for(mps_pool_t pool, mps_addr_t object, const 
                    "%s: over-release, or no object at %p. Pass the client pointer of a committed "
                    "object, and release it once for its creation and once for each retain.",
                    call, object);
+    mps_pool_leave(pool);
     return NULL;
 }
 
@@ -201,24 +204,29 @@ static void counted_increment(cell_record *cell)
 
 void mps_counted_retain(mps_pool_t pool, mps_addr_t object)
 {
-    counted_increment(counted_enter_for(pool, object, "mps_counted_retain"));
+    cell_record *cell = counted_enter_for(pool, object, __func__);
+    if (cell == NULL)
+        return;
+    counted_increment(cell);
     mps_pool_leave(pool);
 }
 
 void mps_counted_release(mps_pool_t pool, mps_addr_t object)
 {
-    cell_record *cell = counted_enter_for(pool, object, "mps_counted_release");
-    if (cell != NULL) {
-        counted_decrement(mps_pool_state(pool), cell);
-        counted_free_dying(mps_pool_state(pool));
-    }
+    cell_record *cell = counted_enter_for(pool, object, __func__);
+    if (cell == NULL)
+        return;
+    counted_decrement(mps_pool_state(pool), cell);
+    counted_free_dying(mps_pool_state(pool));
     mps_pool_leave(pool);
 }
 
 size_t mps_counted_count(mps_pool_t pool, mps_addr_t object)
 {
-    const counted_state *state = counted_enter(pool, "mps_counted_count");
-    const cell_record *cell = state == NULL ? NULL : cells_find(&state->heap, object);
+    const counted_state *state = counted_enter(pool, __func__);
+    if (state == NULL)
+        return 0;
+    const cell_record *cell = cells_find(&state->heap, object);
     const size_t count = cell == NULL ? 0 : cell->count;
     mps_pool_leave(pool);
     return count;
@@ -248,17 +256,22 @@ static mps_res_t counted_add_tie(mps_pool_t pool, cell_record *cell, mps_addr_t 
 
 mps_res_t mps_counted_retain_for(mps_pool_t pool, mps_addr_t object, mps_addr_t *holder_p)
 {
-    cell_record *cell = counted_enter_for(pool, object, "mps_counted_retain_for");
-    const mps_res_t res =
-        cell == NULL ? MPS_RES_PARAM : counted_add_tie(pool, cell, *(_mps_any_pointer_t *)holder_p);
+    if (!mps_pointer_check(holder_p, sizeof *holder_p, "holder_p", __func__))
+        return MPS_RES_PARAM;
+    cell_record *cell = counted_enter_for(pool, object, __func__);
+    if (cell == NULL)
+        return MPS_RES_PARAM;
+    const mps_res_t res = counted_add_tie(pool, cell, *(_mps_any_pointer_t *)holder_p);
     mps_pool_leave(pool);
     return res;
 }
 
 mps_counted_weak_s mps_counted_weak(mps_pool_t pool, mps_addr_t object)
 {
-    const cell_record *cell = counted_enter_for(pool, object, "mps_counted_weak");
-    const mps_counted_weak_s weak = {(mps_word_t)object, cell == NULL ? 0 : cell->serial};
+    const cell_record *cell = counted_enter_for(pool, object, __func__);
+    if (cell == NULL)
+        return (mps_counted_weak_s){(mps_word_t)object, 0};
+    const mps_counted_weak_s weak = {(mps_word_t)object, cell->serial};
     mps_pool_leave(pool);
     return weak;
 }
@@ -272,8 +285,10 @@ cell_record *counted_find_weak(const counted_state *state, mps_counted_weak_s we
 
 mps_addr_t mps_counted_retain_weak(mps_pool_t pool, mps_counted_weak_s weak)
 {
-    const counted_state *state = counted_enter(pool, "mps_counted_retain_weak");
-    cell_record *cell = state == NULL ? NULL : counted_find_weak(state, weak);
+    const counted_state *state = counted_enter(pool, __func__);
+    if (state == NULL)
+        return NULL;
+    cell_record *cell = counted_find_weak(state, weak);
     counted_increment(cell);
     mps_pool_leave(pool);
     return cell == NULL ? NULL : (mps_addr_t)weak._mps_address;
@@ -281,12 +296,16 @@ mps_addr_t mps_counted_retain_weak(mps_pool_t pool, mps_counted_weak_s weak)
 
 mps_addr_t mps_counted_retain_slot(mps_pool_t pool, mps_addr_t *ref_p)
 {
-    const counted_state *state = counted_enter(pool, "mps_counted_retain_slot");
+    if (!mps_pointer_check(ref_p, sizeof *ref_p, "ref_p", __func__))
+        return NULL;
+    const counted_state *state = counted_enter(pool, __func__);
+    if (state == NULL)
+        return NULL;
     mps_addr_t object = *(_mps_any_pointer_t *)ref_p;
     cell_record *cell = NULL;
-    if (state != NULL && mps_pool_setup(pool)->has_tombstones)
+    if (mps_pool_setup(pool)->has_tombstones)
         cell = cells_find(&state->heap, object);
-    else if (state != NULL)
+    else
         mps_misuse(MPS_HERE,
                    "mps_counted_retain_slot: pool %p reuses addresses at once, so a weak slot may "
                    "lead to the wrong object. Create it with MPS_KEY_COUNTED_WEAK_SLOTS.",

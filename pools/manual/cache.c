@@ -28,6 +28,7 @@ typedef struct cache_class {
 /* Class i has the list numbered i + 1. */
 typedef struct cache_state {
     struct mps_sac_s inline_part;
+    mps_word_t seal;
     mps_pool_t pool;
     size_t count;
     cache_class classes[_mps_SAC_LISTS - 1];
@@ -36,6 +37,15 @@ typedef struct cache_state {
 static cache_state *cache_of(mps_sac_t sac)
 {
     return (cache_state *)sac;
+}
+
+static const char cache_kind[] = "cache";
+
+/* Its pool may have been destroyed under it. */
+static bool cache_check(mps_sac_t sac, const char *call)
+{
+    return mps_handle_check(sac, offsetof(cache_state, seal), cache_kind, call) &&
+           mps_pool_check(cache_of(sac)->pool, call);
 }
 
 static struct _mps_sac_list_s *cache_list(cache_state *cache, size_t index)
@@ -62,7 +72,7 @@ static const char *cache_objection(mps_pool_t pool, size_t count, const mps_sac_
     mps_pool_class_t methods = mps_pool_class_of(pool);
     if (methods->alloc == NULL || methods->free == NULL)
         return "the pool lacks mps_alloc or mps_free. Use an MVFF or MFS pool";
-    if (count == 0 || classes == NULL)
+    if (count == 0)
         return "there are no size classes. Give at least one";
     for (size_t i = 0; i < count; i++) {
         const size_t size = classes[i].mps_block_size;
@@ -79,7 +89,8 @@ static void cache_init(cache_state *cache, mps_pool_t pool, size_t count,
                        const mps_sac_class_s *classes)
 {
     const bool keeps = CACHE_KEEPS_BLOCKS && mps_pool_class_of(pool)->check_fenceposts == NULL;
-    *cache = (cache_state){.pool = pool, .count = count};
+    *cache =
+        (cache_state){.seal = mps_handle_seal(cache, cache_kind), .pool = pool, .count = count};
     for (size_t i = 0; i < count; i++) {
         cache->classes[i].size = classes[i].mps_block_size;
         cache->classes[i].capacity = keeps ? classes[i].mps_cached_count : 0;
@@ -113,6 +124,10 @@ void cache_check_none_remain(mps_pool_t pool)
 
 mps_res_t mps_sac_create(mps_sac_t *sac_o, mps_pool_t pool, size_t count, mps_sac_class_s *classes)
 {
+    if (!mps_pointer_check(sac_o, sizeof(void *), "sac_o", __func__) ||
+        !mps_pool_check(pool, __func__) ||
+        (count > 0 && !mps_pointer_check(classes, sizeof(void *), "classes", __func__)))
+        return MPS_RES_PARAM;
     if (count >= _mps_SAC_LISTS)
         return MPS_RES_LIMIT;
     const char *objection = cache_objection(pool, count, classes);
@@ -121,7 +136,8 @@ mps_res_t mps_sac_create(mps_sac_t *sac_o, mps_pool_t pool, size_t count, mps_sa
         return MPS_RES_PARAM;
     }
     void *record = NULL;
-    mps_pool_enter(pool, "mps_sac_create");
+    if (!mps_pool_enter_checked(pool, __func__))
+        return MPS_RES_PARAM;
     const mps_res_t res = mps_record_alloc(&record, pool, sizeof(cache_state));
     if (res == MPS_RES_OK && cache_tally_of(pool) != NULL)
         cache_tally_of(pool)->caches++;
@@ -170,23 +186,29 @@ static void cache_stock(cache_state *cache, size_t index, size_t count)
         _mps_sac_push(list, block);
 }
 
-static void cache_flush(cache_state *cache, const char *call)
+static bool cache_flush(cache_state *cache, const char *call)
 {
-    mps_pool_enter(cache->pool, call);
+    if (!mps_pool_enter_checked(cache->pool, call))
+        return false;
     for (size_t i = 0; i < cache->count; i++)
         cache_drain(cache, i, SIZE_MAX);
     mps_pool_leave(cache->pool);
+    return true;
 }
 
 void mps_sac_flush(mps_sac_t sac)
 {
-    cache_flush(cache_of(sac), "mps_sac_flush");
+    if (cache_check(sac, __func__))
+        (void)cache_flush(cache_of(sac), __func__);
 }
 
 void mps_sac_destroy(mps_sac_t sac)
 {
+    if (!cache_check(sac, __func__) || !cache_flush(cache_of(sac), __func__))
+        return;
     mps_pool_t pool = cache_of(sac)->pool;
-    cache_flush(cache_of(sac), "mps_sac_destroy");
+    /* With no room and no blocks the macros call in, and are reported. */
+    *cache_of(sac) = (cache_state){.seal = 0};
     mps_pool_enter(pool, "mps_sac_destroy");
     if (cache_tally_of(pool) != NULL)
         cache_tally_of(pool)->caches--;
@@ -200,12 +222,14 @@ static mps_res_t cache_alloc_from_pool(mps_addr_t *p_o, cache_state *cache, size
     const mps_res_t res = mps_alloc(p_o, cache->pool, size);
     if (res == MPS_RES_OK || res == MPS_RES_PARAM)
         return res;
-    cache_flush(cache, "mps_sac_alloc");
+    (void)cache_flush(cache, "mps_sac_alloc");
     return mps_alloc(p_o, cache->pool, size);
 }
 
 mps_res_t mps_sac_fill(mps_addr_t *p_o, mps_sac_t sac, size_t size, mps_bool_t unused)
 {
+    if (!cache_check(sac, "mps_sac_alloc"))
+        return MPS_RES_PARAM;
     cache_state *cache = cache_of(sac);
     const size_t index = cache_class_for(cache, size);
     (void)unused;
@@ -228,6 +252,8 @@ mps_res_t mps_sac_fill(mps_addr_t *p_o, mps_sac_t sac, size_t size, mps_bool_t u
 
 void mps_sac_empty(mps_sac_t sac, mps_addr_t p, size_t size)
 {
+    if (!cache_check(sac, "mps_sac_free"))
+        return;
     cache_state *cache = cache_of(sac);
     const size_t index = cache_class_for(cache, size);
     if (index == cache->count) {
@@ -254,11 +280,16 @@ void mps_sac_empty(mps_sac_t sac, mps_addr_t p, size_t size)
 
 mps_res_t mps_sac_alloc(mps_addr_t *p_o, mps_sac_t sac, size_t size, mps_bool_t unused)
 {
+    if (!CACHE_KEEPS_BLOCKS &&
+        (!mps_pointer_check(p_o, sizeof(void *), "p_o", __func__) || !cache_check(sac, __func__)))
+        return MPS_RES_PARAM;
     (void)unused;
     return _mps_sac_alloc(p_o, sac, size);
 }
 
 void mps_sac_free(mps_sac_t sac, mps_addr_t p, size_t size)
 {
+    if (!CACHE_KEEPS_BLOCKS && !cache_check(sac, __func__))
+        return;
     _mps_sac_free(sac, p, size);
 }

@@ -76,6 +76,8 @@ void span_catch_up(struct span *span)
 
 mps_res_t mps_span_walk_holes(mps_span_t shown, mps_range_visitor_t visit, void *closure)
 {
+    if (!SPAN_CHECK_LOCKED(shown) || !NONNULL_CHECK(visit, __func__))
+        return MPS_RES_PARAM;
     struct span *const span = span_from(shown);
     span_catch_up(span);
     mps_res_t res = MPS_RES_OK;

@@ -93,9 +93,13 @@ static mps_res_t snc_ap_init(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s args[])
     mps_arg_s arg;
     (void)ap;
     (void)rank_io;
-    if (!mps_arg_take(&arg, args, MPS_KEY_RANK) || arg.val.rank != mps_rank_ambig())
+    if (!mps_arg_take(&arg, args, MPS_KEY_RANK) || arg.val.rank == mps_rank_exact() ||
+        arg.val.rank == mps_rank_weak())
         return MPS_RES_OK;
-    mps_misuse(MPS_HERE, "mps_ap_create_k: class SNC does not offer ambiguous rank. Use AMS.");
+    mps_misuse(MPS_HERE,
+               "mps_ap_create_k: class SNC does not offer rank %u. Pass mps_rank_exact(), or use "
+               "AMS for ambiguous rank.",
+               arg.val.rank);
     return MPS_RES_PARAM;
 }
 

@@ -49,6 +49,11 @@ mps_pool_class_t mps_class_aeph(void)
     return mps_class_awl();
 }
 
+mps_pool_class_t mps_class_awl0(void)
+{
+    return mps_class_awl();
+}
+
 mps_rank_t mps_rank_ephemeron(void)
 {
     return mps_rank_exact();
