@@ -23,17 +23,20 @@ struct Coroutine {
     mps_thr_t thread = nullptr;
     Body body;
     std::vector<char> own_memory;
+    void *limit = nullptr;
     size_t scans = 0;
 
     Coroutine(mps_arena_t arena, Body run, size_t size = room, void *memory = nullptr)
         : body(std::move(run)), own_memory(memory == nullptr ? size : 0)
     {
         char *base = memory == nullptr ? own_memory.data() : static_cast<char *>(memory);
-        const mps_area_scan_t count = [](mps_ss_t ss, void *from, void *to, void *counter) {
-            ++*static_cast<size_t *>(counter);
+        limit = base + size;
+        const mps_area_scan_t count = [](mps_ss_t ss, void *from, void *to, void *counted) {
+            auto &coroutine = *static_cast<Coroutine *>(counted);
+            coroutine.scans += to == coroutine.limit ? 1 : 0; // Not a sanitizer's fake frames.
             return mps_scan_area(ss, from, to, nullptr);
         };
-        require(mps_stack_create_scanned(&self.stack, arena, base, base + size, count, &scans),
+        require(mps_stack_create_scanned(&self.stack, arena, base, limit, count, this),
                 "mps_stack_create_scanned");
         coroutine_prepare(
             &self, base, size,
@@ -553,6 +556,39 @@ TEST_F(Coroutines, TheyMayPassBetweenThreadsWhileAllCollect)
     });
 }
 #endif
+
+TEST_F(Coroutines, AStackMayBeDeclaredInTwoArenas)
+{
+    struct Hop {
+        mps_thr_t thread;
+        mps_stack_t to;
+        std::array<coroutine_s *, 2> ends;
+    };
+    const mps_stack_jump_t second_switch = [](void *closure) {
+        auto &hop = *static_cast<Hop *>(closure);
+        mps_stack_switch(hop.thread, hop.to, coroutine_jump, hop.ends.data());
+    };
+    const Heap other;
+    const Attachment there(other);
+    Coroutine &coroutine = all.emplace_back(arena, [&](Coroutine &self) {
+        mps_addr_t here = nullptr;
+        grow_list(here, amc_ap, 10);
+        for (Hop out = {there.thread, nullptr, {&self.self, &self.resumer}};;) {
+            there.work(10, [&] { mps_stack_switch(thread, nullptr, second_switch, &out); });
+            EXPECT_EQ(list_length(here), 10U);
+        }
+    });
+    Hop in = {there.thread, nullptr, {&coroutine.resumer, &coroutine.self}};
+    ASSERT_OK(mps_stack_create(&in.to, other.arena, coroutine.own_memory.data(), coroutine.limit));
+
+    for (int i = 0; i < 3; i++) {
+        mps_stack_switch(thread, coroutine.self.stack, second_switch, &in);
+        churn();
+        make_garbage(there.ap, MiB);
+    }
+
+    mps_stack_destroy(in.to);
+}
 
 TEST_F(Coroutines, MakingAndDestroyingThemWithoutCollectingUsesNoMoreMemory)
 {
