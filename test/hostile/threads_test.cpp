@@ -241,18 +241,22 @@ using Fairness = HeapTest;
 
 TEST_F(Fairness, AThreadThatCollectsInALoopLetsAnotherGetOn)
 {
-    grow_list(root_to(nullptr), amc_ap, 100000);
+    root_to(make(1));
+    in_each_collection(*this, [] { poll(nullptr, 0, 40); });
+    std::atomic<int> asked{0};
     std::atomic<bool> done{false};
-    const size_t most = 100; // The other needs the lock some 250 times.
+    const int most = 100;
+    // It must attach, allocate, and get through some naps without being stopped.
     const Crowd one(1, [&] {
-        Attachment attachment(*this);
-        make_garbage(attachment.ap, 8 * MiB);
+        wait_until([&] { return asked > 0; });
+        const Attachment attachment(*this);
+        for (int naps = 0; naps < 20; naps += poll(nullptr, 0, 2) == 0 ? 1 : 0)
+            attachment.work(100);
         done = true;
     });
 
-    size_t asked = 0;
     for (; !done && asked < most; asked++)
-        require(mps_arena_collect(arena), "mps_arena_collect");
+        collect();
 
     EXPECT_LT(asked, most);
 }
