@@ -93,7 +93,7 @@ static mps_res_t kit_scan_entries(mps_ss_t ss, mps_addr_t object, mps_addr_t lim
 }
 
 /* clang-format off */
-#define KIT_BITS(lowest, count) .at = -(long)KIT_WORD, .shift = (lowest), .width = (count)
+#define KIT_BITS(lowest, count) .at = -(ptrdiff_t)KIT_WORD, .shift = (lowest), .width = (count)
 #define KIT_STRONG_COUNT KIT_BITS(16, 8)
 #define KIT_WEAK_COUNT KIT_BITS(24, 4)
 #define KIT_SHORT_SIZE \
@@ -101,7 +101,7 @@ static mps_res_t kit_scan_entries(mps_ss_t ss, mps_addr_t object, mps_addr_t lim
 #define KIT_GIVEN_SIZE .size = {KIT_BITS(KIT_SIZE_SHIFT, 48), .plus = KIT_WORD}
 #define KIT_IN_TRAILER(member) \
     {.in = MPS_IN_TRAILER, .width = 64, \
-     .at = (long)offsetof(struct kit_trailer, member) - (long)sizeof(struct kit_trailer)}
+     .at = (ptrdiff_t)offsetof(struct kit_trailer, member) - (ptrdiff_t)sizeof(struct kit_trailer)}
 #define KIT_FIELDS(array) .fields = (array), .field_count = sizeof(array) / sizeof((array)[0])
 #define KIT_PAIR(weakness, ...) \
     {.name = "weak pair", .tag = (weakness), KIT_SHORT_SIZE, .field_count = 1, \
@@ -126,7 +126,7 @@ static const mps_kind_s kit_kinds[] = {
     {.name = "record", .tag = KIT_RECORD, KIT_SHORT_SIZE, KIT_FIELDS(kit_short_fields)},
     KIT_PAIR(MPS_WEAK_KEY, .strength = MPS_FIELD_WEAK_PAIR),
     KIT_PAIR(MPS_WEAK_VALUE, .strength = MPS_FIELD_WEAK_PAIR, .offset = KIT_WORD,
-             .partner = -(long)KIT_WORD),
+             .partner = -(ptrdiff_t)KIT_WORD),
     KIT_PAIR(MPS_WEAK_KEY_AND_VALUE, .strength = MPS_FIELD_WEAK_AND_PAIR),
     KIT_PAIR(MPS_WEAK_KEY_OR_VALUE, .strength = MPS_FIELD_WEAK_OR_PAIR),
     {.name = "ephemeron", .tag = KIT_EPHEMERON, KIT_SHORT_SIZE, KIT_FIELDS(kit_ephemeron_fields),

@@ -74,17 +74,25 @@ void mps_message_discard(mps_arena_t arena, mps_message_t message)
     arena_leave(arena);
 }
 
-mps_res_t mps_message_fd(int *fd_o, mps_arena_t arena)
+/* Gives the number of the queue's flag, if that is of the kind that the call is for. */
+static mps_res_t message_queue_flag(int *number_o, mps_arena_t arena, bool event, const char *call)
 {
-    if (!POINTER_CHECK(fd_o, __func__) || !arena_enter(arena, __func__))
+    if (!arena_enter(arena, call))
         return MPS_RES_PARAM;
     struct messages *const messages = &arena->messages;
-    if (!os_descriptor_is_ours(&messages->flag) && os_flag_open(&messages->flag) &&
+    const bool offered = event == OS_FLAG_IS_EVENT;
+    if (offered && !os_flag_is_ours(&messages->flag) && os_flag_open(&messages->flag) &&
         messages->queued > 0)
         os_flag_set(&messages->flag, true);
-    const bool open = messages->flag.open;
+    const bool open = offered && messages->flag.shown.open;
     if (open)
-        *fd_o = messages->flag.number;
+        *number_o = messages->flag.shown.number;
     arena_leave(arena);
-    return open ? MPS_RES_OK : MPS_RES_RESOURCE;
+    return open ? MPS_RES_OK : offered ? MPS_RES_RESOURCE : MPS_RES_UNIMPL;
+}
+
+mps_res_t mps_message_fd(int *fd_o, mps_arena_t arena)
+{
+    return POINTER_CHECK(fd_o, __func__) ? message_queue_flag(fd_o, arena, false, __func__)
+                                         : MPS_RES_PARAM;
 }

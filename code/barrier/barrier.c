@@ -102,7 +102,7 @@ static const char *barrier_why_rescan(const struct barrier *barrier)
     if (barrier->heap->memory.from_client)
         return "the client's own memory is never protected";
     if (!barrier->heap->protectable)
-        return "the system does not offer userfaultfd write-protection";
+        return os_watch_lack();
     return "the old objects are too few, too new or too busy to be worth protecting";
 }
 

@@ -28,5 +28,11 @@ install(FILES ${CMAKE_CURRENT_LIST_DIR}/TidepoolConfig.cmake
 
 file(RELATIVE_PATH headers_from_pkgconfig ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig
      ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+if(NOT WIN32)
+    set(system_libraries -pthread)
+endif()
+if(TIDEPOOL_BACK_END STREQUAL "posix" AND CMAKE_DL_LIBS)
+    string(APPEND system_libraries " -l${CMAKE_DL_LIBS}")
+endif()
 configure_file(${CMAKE_CURRENT_LIST_DIR}/tidepool.pc.in tidepool.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/tidepool.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

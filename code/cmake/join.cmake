@@ -60,8 +60,22 @@ set(draft "${OUTPUT}.draft")
 file(WRITE "${draft}" "")
 file(GLOB_RECURSE sources RELATIVE "${ROOT}" "${ROOT}/code/*.c" "${ROOT}/pools/*.c"
      "${ROOT}/format/*.c")
-foreach(source IN LISTS sources)
+list(FILTER sources EXCLUDE REGEX "^code/os/[^/]+/")
+file(GLOB headers RELATIVE "${ROOT}" "${ROOT}/code/os/*.h")
+foreach(source IN LISTS sources headers)
     append_file("${source}")
+endforeach()
+
+# The back ends come last, where the system's headers can harm nothing, and each under the condition
+# that code/os/platform.h gives it. The last two may use headers that came with the first.
+foreach(back_end IN ITEMS windows unix linux posix)
+    string(TOUPPER "OS_${back_end}" condition)
+    file(APPEND "${draft}" "#if ${condition}\n")
+    file(GLOB sources RELATIVE "${ROOT}" "${ROOT}/code/os/${back_end}/*.c")
+    foreach(source IN LISTS sources)
+        append_file("${source}")
+    endforeach()
+    file(APPEND "${draft}" "#endif\n")
 endforeach()
 
 # A unity build may have macros of its own by the names of our private ones, before this file or

@@ -33,7 +33,12 @@ foreach(library IN ITEMS mps mps-debug)
     # One object serves programs and shared libraries alike. This option keeps its calls direct.
     set_target_properties(${library} PROPERTIES POSITION_INDEPENDENT_CODE ON
                           C_VISIBILITY_PRESET default)
-    target_compile_options(${library} PRIVATE -fno-semantic-interposition)
+    if(NOT APPLE AND NOT WIN32)
+        target_compile_options(${library} PRIVATE -fno-semantic-interposition)
+    endif()
+    if(TIDEPOOL_POSIX)
+        target_compile_definitions(${library} PRIVATE CONFIG_OS_POSIX)
+    endif()
 endforeach()
 target_compile_definitions(mps-debug PRIVATE CONFIG_VAR_COOL)
 target_compile_options(mps-debug PRIVATE -g $<$<NOT:$<CONFIG:Debug>>:-O1>)
@@ -44,9 +49,18 @@ add_dependencies(mps-shared mps)
 set_target_properties(mps-shared PROPERTIES OUTPUT_NAME mps LINKER_LANGUAGE C
                       VERSION ${PROJECT_VERSION}
                       SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
-# It stays loaded, since the signal and fork handlers that it installs outlive any dlclose.
-target_link_options(mps-shared PRIVATE LINKER:-z,nodelete
-                    LINKER:--version-script=${CMAKE_CURRENT_LIST_DIR}/exports.map)
+if(WIN32)
+    # Only the public names are global, and the linker exports them all. With no soname, the file's
+    # own name has the version.
+    set_target_properties(mps-shared PROPERTIES RUNTIME_OUTPUT_NAME
+                          mps-${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+    target_link_options(mps-shared PRIVATE -static-libgcc)
+elseif(NOT APPLE)
+    # It stays loaded, since the signal and fork handlers that it installs outlive any dlclose.
+    # macOS never unloads a library that has thread-local variables.
+    target_link_options(mps-shared PRIVATE LINKER:-z,nodelete
+                        LINKER:--version-script=${CMAKE_CURRENT_LIST_DIR}/exports.map)
+endif()
 
 set(TIDEPOOL_LIBRARIES mps mps-shared mps-debug)
 foreach(library IN LISTS TIDEPOOL_LIBRARIES)
@@ -54,7 +68,16 @@ foreach(library IN LISTS TIDEPOOL_LIBRARIES)
     target_include_directories(${library} INTERFACE
                                $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/code/include>
                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-    target_link_libraries(${library} PUBLIC Threads::Threads)
+    if(NOT WIN32)
+        target_link_libraries(${library} PUBLIC Threads::Threads)
+    endif()
+    if(TIDEPOOL_BACK_END STREQUAL "posix")
+        target_link_libraries(${library} PUBLIC ${CMAKE_DL_LIBS})
+    endif()
+    if(TIDEPOOL_POSIX AND CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+        target_compile_definitions(${library} INTERFACE CONFIG_OS_POSIX) # mps_commit depends on it.
+        set(TIDEPOOL_CLIENT_FLAGS " -DCONFIG_OS_POSIX")
+    endif()
     if(NOT TIDEPOOL_INSTALL)
         set_target_properties(${library} PROPERTIES EXCLUDE_FROM_ALL ON)
     endif()

@@ -5,7 +5,7 @@
 #define CHECK_LONGEST_NAME 255
 /* No offset or constant size is this big, so that they fit the tables and their sums cannot wrap.
  */
-#define CHECK_FAR ((long)1 << 30)
+#define CHECK_FAR ((ptrdiff_t)1 << 30)
 
 struct checker {
     const mps_layout_s *layout;
@@ -43,23 +43,23 @@ static bool check_is_name(const char *name)
     return name != NULL && strlen(name) <= CHECK_LONGEST_NAME;
 }
 
-static bool check_is_far(long number)
+static bool check_is_far(ptrdiff_t number)
 {
     return number >= CHECK_FAR || number <= -CHECK_FAR;
 }
 
 /* Offsets from the client pointer, where they are the same in every object. */
 struct check_extent {
-    long base, limit;
+    ptrdiff_t base, limit;
 };
 
 /* The block of the kind that is being checked. */
 static struct check_extent check_block(const struct checker *checker)
 {
     const mps_layout_s *const layout = checker->layout;
-    struct check_extent block = {-(long)layout->header_size, LONG_MAX};
+    struct check_extent block = {-(ptrdiff_t)layout->header_size, PTRDIFF_MAX};
     if (checker->kind != NULL && description_is_constant(&checker->kind->size))
-        block.limit = block.base + (long)size_align_up(
+        block.limit = block.base + (ptrdiff_t)size_align_up(
                                        size_max((size_t)checker->kind->size.plus, layout->min_size),
                                        description_alignment(layout));
     return block;
@@ -70,18 +70,19 @@ static struct check_extent check_elements(const struct checker *checker, const m
 {
     if (!description_is_constant(&field->first) || !description_is_constant(&field->stride))
         return (struct check_extent){0, 0};
-    const long stride = description_stride(field);
-    const long base = description_start(field) + field->first.plus * stride;
+    const ptrdiff_t stride = description_stride(field);
+    const ptrdiff_t base = description_start(field) + field->first.plus * stride;
     if (description_is_to_end(field))
         return (struct check_extent){
             base, base > check_block(checker).limit ? base : check_block(checker).limit};
     /* A count that varies may as well be 1: the field is pointless if it never is. */
-    const long count =
+    const ptrdiff_t count =
         description_is_constant(&field->count) && field->count.plus != 0 ? field->count.plus : 1;
     return (struct check_extent){base, base + count * stride};
 }
 
-static bool check_has_slot(const struct checker *checker, const mps_field_s *field, long offset)
+static bool check_has_slot(const struct checker *checker, const mps_field_s *field,
+                           ptrdiff_t offset)
 {
     const struct check_extent elements = check_elements(checker, field);
     if (offset < elements.base || offset >= elements.limit ||
@@ -90,14 +91,14 @@ static bool check_has_slot(const struct checker *checker, const mps_field_s *fie
     const size_t word =
         (size_t)((offset - elements.base) % description_stride(field)) / LAYOUT_WORD;
     if (description_is_pair(field))
-        return word == 0 ||
-               (long)(word * LAYOUT_WORD) == __builtin_labs(description_partner(field));
+        return word == 0 || (ptrdiff_t)(word * LAYOUT_WORD) ==
+                                (ptrdiff_t)__builtin_llabs(description_partner(field));
     return field->bitmap.plus == 0 ||
            (word < 64 && ((mps_word_t)field->bitmap.plus & bit_at(word)));
 }
 
 /* The field of the kind that has a slot at that offset, or null. */
-static const mps_field_s *check_field_at(const struct checker *checker, long offset)
+static const mps_field_s *check_field_at(const struct checker *checker, ptrdiff_t offset)
 {
     for (size_t index = 0; index < checker->kind->field_count; index++)
         if (check_has_slot(checker, &checker->kind->fields[index], offset))
@@ -137,7 +138,7 @@ static const char *check_term_fault(const struct checker *checker, const mps_num
         return "is read from the trailer, which cannot be found without it. Keep it at a fixed "
                "offset.";
     const struct check_extent block = check_block(checker);
-    const long word = description_word(term);
+    const ptrdiff_t word = description_word(term);
     if (term->in == MPS_IN_TRAILER
             ? word >= 0
             : term->in == MPS_IN_OBJECT && (word < block.base || word >= block.limit))
@@ -175,7 +176,7 @@ static bool check_number(const struct checker *checker, const char *member,
 
 static bool check_class_address(const struct checker *checker, const mps_number_s *number)
 {
-    if (number->scale > 1 && number->scale % (long)LAYOUT_WORD != 0)
+    if (number->scale > 1 && number->scale % (ptrdiff_t)LAYOUT_WORD != 0)
         return check_refuse(
             checker, "class_address",
             "has a `scale` that leaves classes unaligned. Pad them to whole words.");
@@ -197,7 +198,7 @@ static bool check_is_stable(const struct checker *checker, const char *member,
                             "is read from a class that the object holds only weakly. Make that "
                             "field strong.");
     if (number->in == MPS_IN_CLASS &&
-        description_word(number) == -(long)checker->layout->header_size)
+        description_word(number) == -(ptrdiff_t)checker->layout->header_size)
         return check_refuse(checker, member,
                             "is read from the first word of a collected class, which is "
                             "overwritten when the class moves. Keep it in a later word.");
@@ -272,12 +273,12 @@ static bool check_field_numbers(const struct checker *checker, const mps_field_s
         return check_refuse(checker, "first", "is negative or huge. Give a count of elements.");
     if (description_is_constant(&field->stride) &&
         (field->stride.plus < 0 || check_is_far(field->stride.plus) ||
-         field->stride.plus % (long)LAYOUT_WORD != 0))
+         field->stride.plus % (ptrdiff_t)LAYOUT_WORD != 0))
         return check_refuse(checker, "stride", "is not a whole number of words. It counts bytes.");
     if (description_is_constant(&field->stride) && description_is_constant(&field->bitmap) &&
         field->bitmap.plus != 0 &&
         bit_highest((mps_word_t)field->bitmap.plus) >=
-            description_stride(field) / (long)LAYOUT_WORD)
+            description_stride(field) / (ptrdiff_t)LAYOUT_WORD)
         return check_refuse(checker, "bitmap",
                             "has bits for words beyond the element. Set `stride` to its size.");
     return true;
@@ -293,9 +294,9 @@ static bool check_strength(const struct checker *checker, const mps_field_s *fie
     if (description_is_pair(field) && !description_is_absent(&field->bitmap))
         return check_refuse(checker, "bitmap", "is not for pairs. Use `stride` and `partner`.");
     if (description_is_pair(field) &&
-        (field->partner % (long)LAYOUT_WORD != 0 || check_is_far(field->partner) ||
+        (field->partner % (ptrdiff_t)LAYOUT_WORD != 0 || check_is_far(field->partner) ||
          (description_is_constant(&field->stride) &&
-          __builtin_labs(description_partner(field)) >= description_stride(field))))
+          (ptrdiff_t)__builtin_llabs(description_partner(field)) >= description_stride(field))))
         return check_refuse(checker, "partner",
                             "must be a whole number of words, and less than `stride`. Both count "
                             "bytes.");
@@ -314,7 +315,7 @@ static bool check_field(const struct checker *checker, const mps_field_s *field)
         !check_field_numbers(checker, field) || !check_strength(checker, field) ||
         (field->values != NULL && !check_values(checker, field->values)))
         return false;
-    if (field->offset % (long)LAYOUT_WORD != 0 || check_is_far(field->offset))
+    if (field->offset % (ptrdiff_t)LAYOUT_WORD != 0 || check_is_far(field->offset))
         return check_refuse(checker, "offset", "is not that of an aligned word. It counts bytes.");
     const struct check_extent block = check_block(checker),
                               elements = check_elements(checker, field);
@@ -339,10 +340,10 @@ static bool check_is_apart(const struct checker *checker, const mps_field_s *fie
             continue;
         const struct check_extent mine = check_elements(checker, field);
         const struct check_extent theirs = check_elements(checker, other);
-        const long base = mine.base > theirs.base ? mine.base : theirs.base;
-        for (long offset = base;
+        const ptrdiff_t base = mine.base > theirs.base ? mine.base : theirs.base;
+        for (ptrdiff_t offset = base;
              offset < mine.limit && offset < theirs.limit && offset < base + 4096;
-             offset += (long)LAYOUT_WORD) {
+             offset += (ptrdiff_t)LAYOUT_WORD) {
             if (check_has_slot(checker, field, offset) && check_has_slot(checker, other, offset)) {
                 mps_misuse(
                     MPS_HERE,

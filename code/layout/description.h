@@ -30,9 +30,9 @@ static inline const mps_number_s *description_class(const mps_layout_s *descript
 
 /* The offset of the aligned word that holds a number's bits, and their place in it. Every target is
  * little-endian. */
-static inline long description_word(const mps_number_s *number)
+static inline ptrdiff_t description_word(const mps_number_s *number)
 {
-    return (number->at + (long)(number->shift / 8)) & -(long)LAYOUT_WORD;
+    return (number->at + (ptrdiff_t)(number->shift / 8)) & -(ptrdiff_t)LAYOUT_WORD;
 }
 
 static inline unsigned description_shift(const mps_number_s *number)
@@ -49,7 +49,7 @@ static inline bool description_is_in_header(const mps_layout_s *description,
                                             const mps_number_s *number)
 {
     return number->width != 0 && number->in == MPS_IN_OBJECT &&
-           description_word(number) == -(long)description->header_size;
+           description_word(number) == -(ptrdiff_t)description->header_size;
 }
 
 static inline mps_word_t description_last(mps_word_t first, mps_word_t last)
@@ -62,23 +62,24 @@ static inline bool description_is_pair(const mps_field_s *field)
     return field->strength >= MPS_FIELD_WEAK_PAIR && field->strength <= MPS_FIELD_WEAK_AND_PAIR;
 }
 
-static inline long description_partner(const mps_field_s *field)
+static inline ptrdiff_t description_partner(const mps_field_s *field)
 {
-    return field->partner != 0 || !description_is_pair(field) ? field->partner : (long)LAYOUT_WORD;
+    return field->partner != 0 || !description_is_pair(field) ? field->partner
+                                                              : (ptrdiff_t)LAYOUT_WORD;
 }
 
 /* Where the first element would start. A pair's value may come before its key. */
-static inline long description_start(const mps_field_s *field)
+static inline ptrdiff_t description_start(const mps_field_s *field)
 {
     return field->offset + (field->partner < 0 ? field->partner : 0);
 }
 
 /* Of a field whose stride is constant. */
-static inline long description_stride(const mps_field_s *field)
+static inline ptrdiff_t description_stride(const mps_field_s *field)
 {
     return field->stride.plus != 0      ? field->stride.plus
-           : description_is_pair(field) ? 2 * (long)LAYOUT_WORD
-                                        : (long)LAYOUT_WORD;
+           : description_is_pair(field) ? 2 * (ptrdiff_t)LAYOUT_WORD
+                                        : (ptrdiff_t)LAYOUT_WORD;
 }
 
 static inline bool description_is_to_end(const mps_field_s *field)

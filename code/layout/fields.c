@@ -16,7 +16,8 @@ struct layout_elements layout_elements_of(const struct layout_view *view,
     elements.base =
         view->base + field->offset + layout_evaluate(&field->first, view) * elements.stride;
     const size_t room = size_excess((uintptr_t)view->limit, (uintptr_t)elements.base);
-    if (elements.stride == 0 || (elements.count = layout_evaluate(&field->count, view)) > LONG_MAX)
+    if (elements.stride == 0 ||
+        (elements.count = layout_evaluate(&field->count, view)) > PTRDIFF_MAX)
         elements.count = 0;
     if (field->to_end && elements.stride != 0)
         elements.count =
@@ -249,7 +250,7 @@ static bool layout_has_slot_at(const struct layout_view *view, const struct layo
         return false;
     const size_t word = (size_t)(slot - elements.base) % elements.stride / LAYOUT_WORD;
     if (layout_is_pair(field))
-        return word == 0 || word * LAYOUT_WORD == (size_t)__builtin_labs(field->partner);
+        return word == 0 || word * LAYOUT_WORD == (size_t)__builtin_llabs(field->partner);
     return layout_bitmap(view, field, word / 64) & bit_at(word);
 }
 

@@ -49,7 +49,7 @@ struct layout_field {
     const struct layout_values *values;
     const char *name;
     size_t offset;
-    long partner;
+    ptrdiff_t partner;
     uint8_t strength;
     bool to_end;
     bool dense; /* Every word of it is a slot, and none is in a pair. */
@@ -256,7 +256,7 @@ ALWAYS_INLINE const struct layout_kind *layout_tabled_kind(const struct layout *
 
 ALWAYS_INLINE size_t layout_extract(const struct layout_bits *bits, mps_word_t word)
 {
-    return (layout_rotate(word, bits->rotation) & bits->mask) + (size_t)(long)bits->plus;
+    return (layout_rotate(word, bits->rotation) & bits->mask) + (size_t)(ptrdiff_t)bits->plus;
 }
 
 ALWAYS_INLINE mps_word_t layout_simple_word(const struct layout_simple *simple, const char *base,

@@ -80,11 +80,11 @@ void json_print(json_text *text, const char *format, ...)
             json_put_plain(text, "0x");
             json_put_number(text, (uintptr_t)va_arg(values, void *), 16, 1);
         } else {
-            _Static_assert(sizeof(size_t) == sizeof(unsigned long), "%zu is read as %lu");
-            const bool padded = *next == '0';
-            json_put_number(text, va_arg(values, unsigned long), 10,
-                            padded ? (size_t)(next[1] - '0') : 1);
-            next += padded ? 3 : 1;
+            const size_t width = *next == '0' ? (size_t)(next[1] - '0') : 1;
+            next += *next == '0' ? 2 : 0;
+            const size_t number =
+                *next++ == 'z' ? va_arg(values, size_t) : va_arg(values, unsigned long);
+            json_put_number(text, number, 10, width);
         }
     }
     va_end(values);

@@ -3,6 +3,7 @@
 #define OBSERVE_JSON_H
 
 #include "base/base.h"
+#include "os/platform.h"
 
 enum { JSON_BUFFER_SIZE = 16384 };
 
@@ -17,7 +18,6 @@ typedef struct json_text {
  *   %s   the inside of a JSON string, with whatever is not UTF-8 replaced
  *   %lu  an unsigned long, and %zu a size_t; as in %03zu, either may be padded with zeros
  *   %p   an address in hexadecimal */
-MPS_INTERNAL void json_print(json_text *text, const char *format, ...)
-    __attribute__((format(printf, 2, 3)));
+MPS_INTERNAL void json_print(json_text *text, const char *format, ...) OS_PRINTF_LIKE(2, 3);
 
 #endif

@@ -29,7 +29,7 @@ void log_pause(mps_arena_t arena, const struct pause_record *pause)
     char line[512];
     const int length =
         snprintf(line, sizeof line,
-                 "Tidepool: %.3f s: #%lu %s (%s) %s%s; %s of %s survived, %s promoted; "
+                 "Tidepool: %.3f s: #%zu %s (%s) %s%s; %s of %s survived, %s promoted; "
                  "%s in use, %s resident; %s%s\n",
                  pause->began - observer->created, observer->totals.collections,
                  pause->kind == MPS_PAUSE_MINOR ? "minor" : "full", mps_cause_name(pause->cause),

@@ -26,15 +26,15 @@ static void summary_print_memory(FILE *stream, const mps_stats_s *stats)
 
 static void summary_print_time(FILE *stream, const mps_stats_s *stats)
 {
-    (void)fprintf(stream, "Collections: %lu", stats->collections);
+    (void)fprintf(stream, "Collections: %zu", stats->collections);
     for (mps_cause_t cause = 0; cause < MPS_CAUSE_COUNT; cause++)
         if (stats->collections_by_cause[cause] > 0)
-            (void)fprintf(stream, "; %s %lu", mps_cause_name(cause),
+            (void)fprintf(stream, "; %s %zu", mps_cause_name(cause),
                           stats->collections_by_cause[cause]);
-    (void)fprintf(stream, "\nPauses: %lu", stats->pauses);
+    (void)fprintf(stream, "\nPauses: %zu", stats->pauses);
     for (mps_pause_kind_t kind = 0; kind < MPS_PAUSE_KIND_COUNT; kind++)
         if (stats->pauses_by_kind[kind] > 0)
-            (void)fprintf(stream, "; %s %lu", mps_pause_kind_name(kind),
+            (void)fprintf(stream, "; %s %zu", mps_pause_kind_name(kind),
                           stats->pauses_by_kind[kind]);
     (void)fprintf(stream, "\nPause length: median %s, 90%% %s, 99%% %s, longest %s\n",
                   words_time(stats->pause_p50).text, words_time(stats->pause_p90).text,

@@ -119,7 +119,7 @@ void timeline_arena_destroy(mps_arena_t arena)
     if (text == NULL)
         return;
     timeline_open_instant(text, "arena", "end", timeline_track(arena), os_now());
-    json_print(text, "\"allocated\":%lu}}", counters_sample(arena).allocated);
+    json_print(text, "\"allocated\":%zu}}", counters_sample(arena).allocated);
     journal_end();
 }
 
@@ -146,7 +146,7 @@ static void timeline_put_pause(json_text *text, mps_arena_t arena, const struct 
                            timeline_ticks(pause->began), timeline_ticks(pause->ended));
     json_print(text,
                ",\"args\":{\"cause\":\"%s\",\"condemned\":%zu,\"survived\":%zu,\"copied\":%zu,"
-               "\"promoted\":%zu,\"pinned\":%zu,\"nursery\":%zu,\"allocated\":%lu",
+               "\"promoted\":%zu,\"pinned\":%zu,\"nursery\":%zu,\"allocated\":%zu",
                mps_cause_name(pause->cause), pause->condemned, pause->survived, pause->copied,
                pause->promoted, pause->pinned, pause->nursery, arena->observer->sample.allocated);
     for (mps_barrier_t barrier = 0; barrier < MPS_BARRIER_COUNT; barrier++)
@@ -231,7 +231,7 @@ void timeline_intern(mps_label_t label, const char *string)
     if (text == NULL)
         return;
     timeline_open_instant(text, "intern", "intern", 0, os_now());
-    json_print(text, "\"number\":%lu,\"label\":\"%s\"}}", label, string);
+    json_print(text, "\"number\":%zu,\"label\":\"%s\"}}", label, string);
     journal_end();
 }
 

@@ -4,21 +4,47 @@
 
 /* AddressSanitizer. These are null unless the program has it. */
 
-/* NOLINTBEGIN(bugprone-reserved-identifier) */
-__attribute__((weak)) void *__asan_get_current_fake_stack(void);
-__attribute__((weak)) void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address,
-                                                         void **base_o, void **limit_o);
-__attribute__((weak)) int __asan_address_is_poisoned(const volatile void *address);
-/* NOLINTEND(bugprone-reserved-identifier) */
+#if OS_LINUX
+
+#define CHECKERS_WEAK(name) static __attribute__((weakref(name)))
+
+CHECKERS_WEAK("__asan_get_current_fake_stack") void *checkers_fake_stack(void);
+CHECKERS_WEAK("__asan_addr_is_in_fake_stack")
+void *checkers_fake_frame(void *fake_stack, void *address, void **base_o, void **limit_o);
+CHECKERS_WEAK("__asan_address_is_poisoned") int checkers_is_poisoned(const volatile void *address);
+
+#else
+
+/* Only ELF lets a reference go unresolved, so elsewhere they are looked up. */
+static void *(*checkers_fake_stack)(void);
+static void *(*checkers_fake_frame)(void *fake_stack, void *address, void **base_o, void **limit_o);
+static int (*checkers_is_poisoned)(const volatile void *address);
+
+#define CHECKERS_FIND(function, name)                                                              \
+    ((function) = (__typeof__(function))(uintptr_t)os_symbol(name))
+
+static __attribute__((constructor(101))) void checkers_start(void)
+{
+    CHECKERS_FIND(checkers_fake_stack, "__asan_get_current_fake_stack");
+    CHECKERS_FIND(checkers_fake_frame, "__asan_addr_is_in_fake_stack");
+    CHECKERS_FIND(checkers_is_poisoned, "__asan_address_is_poisoned");
+}
+
+#endif
+
+bool os_sanitizer_is_watching(void)
+{
+    return checkers_fake_stack != NULL;
+}
 
 void *os_fake_stack(void)
 {
-    return __asan_get_current_fake_stack != NULL ? __asan_get_current_fake_stack() : NULL;
+    return os_sanitizer_is_watching() ? checkers_fake_stack() : NULL;
 }
 
 bool os_fake_stack_has(void *fake_stack, void *address)
 {
-    return __asan_addr_is_in_fake_stack(fake_stack, address, NULL, NULL) != NULL;
+    return checkers_fake_frame(fake_stack, address, NULL, NULL) != NULL;
 }
 
 /* Most of a fake frame is poisoned padding, which still holds what earlier frames left there. */
@@ -27,7 +53,7 @@ static mps_res_t checkers_visit_variables(const struct os_fake_visit *fake, char
     mps_res_t res = MPS_RES_OK;
     while (base < limit && res == MPS_RES_OK) {
         char *end = base;
-        while (end < limit && !__asan_address_is_poisoned(end))
+        while (end < limit && !checkers_is_poisoned(end))
             end += sizeof(mps_word_t);
         if (end > base)
             res = fake->visit(base, end, fake->closure);
@@ -43,7 +69,7 @@ UNSANITIZED mps_res_t os_fake_stack_visit(void *base, void *limit, void *fake_vi
     mps_res_t res = fake->visit(base, limit, fake->closure);
     for (_mps_any_pointer_t *word = base; (void *)word < limit && res == MPS_RES_OK; word++) {
         void *frame_base, *frame_limit;
-        if (__asan_addr_is_in_fake_stack(fake->stack, *word, &frame_base, &frame_limit))
+        if (checkers_fake_frame(fake->stack, *word, &frame_base, &frame_limit))
             res = checkers_visit_variables(fake, frame_base, frame_limit);
     }
     return res;
@@ -73,8 +99,9 @@ static uintptr_t checkers_request(uintptr_t request, uintptr_t first, uintptr_t 
 #else
     register uintptr_t answer __asm__("x3") = 0;
     register const uintptr_t *address __asm__("x4") = words;
-    __asm__ __volatile__("ror x12, x12, #3; ror x12, x12, #13; ror x12, x12, #51;"
-                         "ror x12, x12, #61; orr x10, x10, x10"
+    /* Apple's assembler takes a semicolon to begin a comment. */
+    __asm__ __volatile__("ror x12, x12, #3\n ror x12, x12, #13\n ror x12, x12, #51\n"
+                         "ror x12, x12, #61\n orr x10, x10, x10"
                          : "+r"(answer)
                          : "r"(address)
                          : "cc", "memory");

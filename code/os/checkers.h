@@ -8,6 +8,11 @@
 
 /* AddressSanitizer can move a function's variables to a frame on a "fake stack". */
 
+MPS_INTERNAL bool os_sanitizer_is_watching(void);
+#if !OS_LINUX
+/* From a back end that has no weak references: one of the sanitizer's functions, or null. */
+MPS_INTERNAL void *os_symbol(const char *name);
+#endif
 /* The calling thread's, or null. A signal handler may call this, and it makes no system call. */
 MPS_INTERNAL void *os_fake_stack(void);
 MPS_INTERNAL bool os_fake_stack_has(void *fake_stack, void *address);

@@ -19,4 +19,13 @@ MPS_INTERNAL bool os_module_find(struct os_module *module_o, const void *address
 MPS_INTERNAL mps_res_t os_module_visit(const struct os_module *module, os_area_visitor visit,
                                        void *closure);
 
+/* For the back ends: visits the whole words of one segment, if it has any. */
+static inline mps_res_t os_module_visit_segment(uintptr_t start, size_t size, os_area_visitor visit,
+                                                void *closure)
+{
+    const uintptr_t base = size_align_up(start, sizeof(mps_word_t));
+    const uintptr_t limit = (start + size) & ~(sizeof(mps_word_t) - 1);
+    return base < limit ? visit((void *)base, (void *)limit, closure) : MPS_RES_OK;
+}
+
 #endif

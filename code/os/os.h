@@ -24,7 +24,8 @@ MPS_INTERNAL bool os_commit(void *base, size_t size, bool executable);
 MPS_INTERNAL void *os_map(size_t size, size_t alignment, bool executable);
 /* Gives back the whole of what one call of os_reserve or os_map returned. */
 MPS_INTERNAL void os_unmap(void *base, size_t size);
-/* Gives up the memory behind the whole pages of a range. Each keeps its contents or reads as 0. */
+/* Gives up the memory behind the whole pages of a range. Each keeps its contents or reads as 0, and
+ * until it is written may turn from the first to the second. */
 MPS_INTERNAL void os_release(void *base, size_t size);
 MPS_INTERNAL void os_advise_huge(void *base, size_t size, bool huge);
 /* Tries to turn small pages into huge ones, keeping their contents. */
@@ -37,7 +38,11 @@ MPS_INTERNAL size_t os_page_size(void);
 
 /* Seconds from some fixed moment. */
 MPS_INTERNAL double os_now(void);
-/* An environment variable; null if it is unset, or if the process is set-user-ID. */
+/* The processor time that the process has used, in ticks. */
+MPS_INTERNAL mps_clock_t os_processor_time(void);
+MPS_INTERNAL mps_clock_t os_processor_ticks_per_second(void);
+/* An environment variable; null if it is unset, or if the process is set-user-ID. Not for a stopped
+ * world. */
 MPS_INTERNAL const char *os_setting(const char *name);
 /* The processors that affinity and control groups let the process use. */
 MPS_INTERNAL unsigned os_processors(void);
@@ -115,7 +120,7 @@ MPS_INTERNAL uintptr_t os_caller(void);
 /* Between these two calls the thread cannot be cancelled, even in the C library or a callback, and
  * the second puts its error number back. They nest. */
 struct os_guard {
-    int error, cancellation;
+    int error, other;
 };
 
 MPS_INTERNAL struct os_guard os_guard_begin(void);
@@ -215,16 +220,25 @@ struct os_descriptor {
     long brand;
 };
 
-/* Takes charge of what a system call returned. False if that was a failure. */
-MPS_INTERNAL bool os_descriptor_adopt(struct os_descriptor *descriptor, int number);
 MPS_INTERNAL bool os_descriptor_is_ours(const struct os_descriptor *descriptor);
 MPS_INTERNAL void os_descriptor_close(struct os_descriptor *descriptor);
 
-/* A flag is a descriptor that polls readable exactly while it is raised. */
-MPS_INTERNAL bool os_flag_open(struct os_descriptor *flag);
-MPS_INTERNAL void os_flag_set(struct os_descriptor *flag, bool raised);
+/* flags.c */
+
+/* A descriptor that polls readable, or an event that is set, exactly while the flag is raised. */
+struct os_flag {
+    struct os_descriptor shown;
+    struct os_descriptor hidden; /* If it takes two. */
+};
+
+#define OS_FLAG_IS_EVENT OS_WINDOWS
+
+MPS_INTERNAL bool os_flag_open(struct os_flag *flag);
+MPS_INTERNAL bool os_flag_is_ours(const struct os_flag *flag);
+MPS_INTERNAL void os_flag_close(struct os_flag *flag);
+MPS_INTERNAL void os_flag_set(struct os_flag *flag, bool raised);
 /* In a forked child: a new flag, lowered, under the same number. */
-MPS_INTERNAL void os_flag_renew(struct os_descriptor *flag);
+MPS_INTERNAL void os_flag_renew(struct os_flag *flag);
 
 /* files.c. But for the first, these are not for a stopped world. */
 
@@ -262,11 +276,14 @@ MPS_INTERNAL bool os_watch_open(struct os_watch *watch);
 MPS_INTERNAL void os_watch_close(struct os_watch *watch);
 /* False if the program has closed either descriptor, or in a forked child. The record is lost. */
 MPS_INTERNAL bool os_watch_is_intact(const struct os_watch *watch);
+/* Why a watch may fail to open, in words for the client. */
+MPS_INTERNAL const char *os_watch_lack(void);
 /* Makes a mapping eligible for protection. */
 MPS_INTERNAL bool os_watch_add(struct os_watch *watch, void *base, size_t size);
 /* A write to a protected page succeeds, and ends its protection. */
 MPS_INTERNAL bool os_watch_protect(struct os_watch *watch, void *base, size_t size, bool protect);
-/* Visits the runs of pages that are not protected. */
+/* Visits the runs of pages that have been written since they were protected. Those that never were
+ * protected, or whose protection was lifted, may be visited or not. */
 MPS_INTERNAL bool os_watch_read(struct os_watch *watch, void *base, size_t size,
                                 void (*visit)(char *base, char *limit, void *closure),
                                 void *closure);

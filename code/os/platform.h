@@ -20,6 +20,13 @@
 
 #define OS_POSIX (OS_UNIX && !OS_LINUX)
 
+/* Has the compiler check a format. MinGW's GCC would otherwise assume a printf that lacks %zu. */
+#if OS_WINDOWS && !defined(__clang__)
+#define OS_PRINTF_LIKE(text, first) __attribute__((format(gnu_printf, text, first)))
+#else
+#define OS_PRINTF_LIKE(text, first) __attribute__((format(printf, text, first)))
+#endif
+
 #if __SIZEOF_POINTER__ != 8 || !(defined(__x86_64__) || (defined(__aarch64__) && OS_UNIX))
 #error "Tidepool runs with 64-bit pointers, on x86-64 and, except under Windows, on AArch64."
 #endif

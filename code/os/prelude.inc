@@ -55,6 +55,13 @@ char *secure_getenv(const char *name);
 #define _GNU_SOURCE
 #endif
 
+/* The same for macOS and NetBSD. MinGW takes _GNU_SOURCE to ask for a printf that knows %zu. */
+#if defined(__APPLE__) && !defined(_DARWIN_C_SOURCE)
+#define _DARWIN_C_SOURCE
+#elif defined(__NetBSD__) && !defined(_NETBSD_SOURCE)
+#define _NETBSD_SOURCE
+#endif
+
 #define MPS_SINGLE_FILE
 
 /* If mps.h came first, it did not know that. */

@@ -4,12 +4,25 @@
 
 #include "os/os.h"
 
+/* Shrinks a range to its whole pages, and returns their size. */
+static inline size_t os_whole_pages(void **base_io, size_t size)
+{
+    const size_t page = os_page_size();
+    const size_t before = size_align_up((uintptr_t)*base_io, page) - (uintptr_t)*base_io;
+    *base_io = (char *)*base_io + before;
+    return size_excess(size, before) & ~(page - 1);
+}
+
 /* process.c */
 
 /* The os_caller of the thread that came through the last fork. */
 MPS_INTERNAL uintptr_t os_process_survivor(void);
 /* True only if the process has just one thread. */
 MPS_INTERNAL bool os_process_is_alone(void);
+
+/* waiting.c: says that a thread has come that may wait, or for -1 that one has gone. Not for a
+ * stopped world. */
+MPS_INTERNAL void os_expect_waiters(int change);
 
 /* stopping.c: between these, the caller can be stopped even if it had put that off. */
 MPS_INTERNAL bool os_stoppable_begin(void);

@@ -8,16 +8,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 mps_clock_t mps_clock(void)
 {
-    return (mps_clock_t)clock();
+    return os_processor_time();
 }
 
 mps_clock_t mps_clocks_per_sec(void)
 {
-    return (mps_clock_t)CLOCKS_PER_SEC;
+    return os_processor_ticks_per_second();
 }
 
 mps_lib_FILE *mps_lib_get_stdout(void)

@@ -33,7 +33,7 @@ OFTEN_INLINE bool message_check_fetched(const struct messages *messages, mps_mes
 
 void messages_finish(struct messages *messages)
 {
-    os_descriptor_close(&messages->flag);
+    os_flag_close(&messages->flag);
 }
 
 void messages_fork_child(struct messages *messages)
@@ -65,7 +65,7 @@ void message_discard(struct messages *messages, struct mps_message_s *message)
 
 static inline void queue_count(struct messages *messages, size_t queued)
 {
-    if (messages->flag.open && (queued > 0) != (messages->queued > 0))
+    if (messages->flag.shown.open && (queued > 0) != (messages->queued > 0))
         os_flag_set(&messages->flag, queued > 0);
     STORE_RELAXED(messages->queued, queued);
 }

@@ -38,7 +38,7 @@ struct messages {
     uint64_t round;       /* Rises with each collection. */
     mps_clock_t clock;    /* When this round posted its first notice, or 0. */
     struct bulletin *end; /* Set aside for the collection under way. */
-    struct os_descriptor flag;
+    struct os_flag flag;
 };
 
 static inline bool messages_are_enabled(const struct messages *messages, mps_message_type_t type)

@@ -6,6 +6,16 @@ from scratch import CC, INCLUDE, ROOT, STRICT, ScratchTest
 
 PAGE = (ROOT / "manual/architecture.md").read_text()
 FILES = [path for room in ("code", "pools", "format") for path in (ROOT / room).rglob("*.[ch]")]
+OS = ROOT / "code/os"
+PORTABLE = [path for path in FILES if OS not in path.parents]
+COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+# The parts of standard C that mean the same on every system.
+STANDARD = {f"{name}.h" for name in "assert ctype float inttypes limits math stdalign stdarg "
+            "stdatomic stdbool stddef stdint stdio stdlib string".split()}
+# What those headers offer besides, or what needs no header.
+SYSTEM_CALL = re.compile(r"(?<![.>\w])(?:pthread_\w+|_Thread_local\b|__thread\b|(?:syscall|fork|"
+                         r"mmap|madvise|getenv|secure_getenv|fopen|fdopen|fileno|system|clock|"
+                         r"posix_memalign|aligned_alloc)(?=\())")
 
 
 def folders_in(text):
@@ -38,6 +48,19 @@ def code_of(path):
                   flags=re.DOTALL | re.MULTILINE)
 
 
+def conditions_in(path):
+    text = COMMENT.sub("", path.read_text()).replace("\\\n", "")
+    lines = re.findall(r"^# *(?:if|ifdef|ifndef|elif)\b(.*)", text, re.MULTILINE)
+    return set(re.findall(r"\b[A-Za-z_]\w*", " ".join(lines))) - {"defined"}
+
+
+def foreign_headers(path):
+    names = re.findall(r'^# *include *["<](.*)[">]', path.read_text(), re.MULTILINE)
+    ours = [str(header) for header in includes(path)]
+    return [name for name in names if name not in STANDARD
+            and not any(header.endswith("/" + name.lstrip("./")) for header in ours)]
+
+
 class Layers(ScratchTest):
     def test_the_table_has_every_folder_once(self):
         self.assertEqual(sorted(ORDER), sorted({folder_of(path) for path in FILES}))
@@ -62,6 +85,40 @@ class Layers(ScratchTest):
                           if level(path) >= top and 0 < level(header) < top], [])
 
     def test_each_file_compiles_alone(self):
-        for room in "code", "pools", "format":
+        def compile_all(paths, *flags):
             self.succeed(CC, "-std=c11", *STRICT, "-fsyntax-only", "-D_GNU_SOURCE=", f"-I{INCLUDE}",
-                         f"-I{ROOT / 'code'}", f"-I{ROOT}", *(ROOT / room).rglob("*.c"))
+                         f"-I{ROOT / 'code'}", f"-I{ROOT}", *flags, *paths)
+
+        sources = [path for path in FILES if path.suffix == ".c"]
+        compile_all(path for path in sources if path.parent not in (OS / "posix", OS / "windows"))
+        compile_all([*OS.glob("*.c"), *OS.glob("posix/*.c")], "-DCONFIG_OS_POSIX")
+
+    def test_only_the_platform_layer_asks_which_platform_it_is_on(self):
+        self.assertIn("_WIN32", conditions_in(OS / "platform.h"))
+        self.assertEqual([f"{path} tests {name}" for path in PORTABLE if path.parent != INCLUDE
+                          for name in conditions_in(path)
+                          if not re.fullmatch(r"\w+_H|CONFIG_VAR_\w+|MPS_SINGLE_FILE", name)], [])
+        self.assertEqual([f"{path} uses {name}" for path in PORTABLE if path.parent != INCLUDE
+                          for name in re.findall(r"\b(?:OS_(?:WINDOWS|UNIX|LINUX|POSIX)|__asm__)\b",
+                                                 code_of(path))], [])
+
+    def test_only_the_platform_layer_includes_a_header_of_the_system(self):
+        self.assertIn("pthread.h", foreign_headers(OS / "unix/threads.h"))
+        self.assertEqual([f"{path} includes {name}" for path in PORTABLE if path.name != "mpswin.h"
+                          for name in foreign_headers(path)], [])
+        self.assertEqual([f"{path} includes {header}" for path in PORTABLE
+                          for header in includes(path)
+                          if OS in header.parent.parents or header == OS / "system.h"], [])
+
+    def test_only_the_platform_layer_calls_the_system_or_its_threads(self):
+        self.assertIn("pthread_create", SYSTEM_CALL.findall(code_of(OS / "unix/workers.c")))
+        self.assertEqual([f"{path} uses {name}" for path in PORTABLE
+                          for name in SYSTEM_CALL.findall(code_of(path))], [])
+
+    def test_the_posix_back_end_needs_nothing_of_linux(self):
+        linux = re.compile(r"\b(?:syscall|futex|eventfd|gettid|mincore|sched_get\w+|getauxval)\b"
+                           r'|"/proc/|"/sys/|<linux/')
+        self.assertTrue(linux.search((OS / "linux/waiting.c").read_text()))
+        self.assertEqual([f"{path} uses {name}" for path in OS.rglob("*.[ch]")
+                          if path.parent != OS / "linux"
+                          for name in linux.findall(COMMENT.sub("", path.read_text()))], [])

@@ -184,8 +184,8 @@ class Packages(ClientTest):
 
 class Configuring(ScratchTest):
     def test_another_system_is_refused_with_a_reason(self):
-        self.refuse("Tidepool runs only on 64-bit Linux", CMAKE, "-S", ROOT, "-B", "build",
-                    "-DCMAKE_SYSTEM_NAME=FreeBSD", "-DCMAKE_SYSTEM_PROCESSOR=amd64")
+        self.refuse("Tidepool runs only on 64-bit systems", CMAKE, "-S", ROOT, "-B", "build",
+                    "-DCMAKE_SYSTEM_NAME=FreeBSD", "-DCMAKE_SYSTEM_PROCESSOR=riscv64")
 
     def test_it_needs_no_googletest_and_downloads_nothing(self):
         output = self.succeed(CMAKE, "-S", ROOT, "-B", "build",

@@ -13,11 +13,9 @@
 static void memory_advise(void *base, size_t size, int advice)
 {
     const int saved = errno;
-    const size_t page = os_page_size();
-    const size_t before = size_align_up((uintptr_t)base, page) - (uintptr_t)base;
-    const size_t whole = size_excess(size, before) & ~(page - 1);
-    if (whole > 0)
-        (void)madvise((char *)base + before, whole, advice);
+    size = os_whole_pages(&base, size);
+    if (size > 0)
+        (void)madvise(base, size, advice);
     errno = saved;
 }
 

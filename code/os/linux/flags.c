@@ -40,39 +40,49 @@ void os_close(int number)
     errno = saved;
 }
 
-bool os_flag_open(struct os_descriptor *flag)
+bool os_flag_is_ours(const struct os_flag *flag)
+{
+    return os_descriptor_is_ours(&flag->shown);
+}
+
+void os_flag_close(struct os_flag *flag)
+{
+    os_descriptor_close(&flag->shown);
+}
+
+bool os_flag_open(struct os_flag *flag)
 {
     const int saved = errno;
-    const bool opened = os_descriptor_adopt(flag, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
+    const bool opened = os_descriptor_adopt(&flag->shown, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
     errno = saved;
     return opened;
 }
 
-void os_flag_set(struct os_descriptor *flag, bool raised)
+void os_flag_set(struct os_flag *flag, bool raised)
 {
-    if (flag->epoch != os_process_epoch())
+    if (flag->shown.epoch != os_process_epoch())
         os_flag_renew(flag); /* It is still shared with the parent. */
-    if (!os_descriptor_is_ours(flag))
+    if (!os_flag_is_ours(flag))
         return;
     const int saved = errno;
     uint64_t count = 1;
-    (void)syscall(raised ? SYS_write : SYS_read, flag->number, &count, sizeof count);
+    (void)syscall(raised ? SYS_write : SYS_read, flag->shown.number, &count, sizeof count);
     errno = saved;
 }
 
-void os_flag_renew(struct os_descriptor *flag)
+void os_flag_renew(struct os_flag *flag)
 {
-    if (!os_descriptor_is_ours(flag)) {
-        flag->open = false;
+    if (!os_flag_is_ours(flag)) {
+        flag->shown.open = false;
         return;
     }
     const int saved = errno;
-    const int number = flag->number;
+    const int number = flag->shown.number;
     /* Closing first leaves a free number even at the process's limit. */
-    os_descriptor_close(flag);
-    if (os_flag_open(flag) && flag->number != number) {
-        const int fresh = flag->number;
-        (void)os_descriptor_adopt(flag, dup3(fresh, number, O_CLOEXEC));
+    os_flag_close(flag);
+    if (os_flag_open(flag) && flag->shown.number != number) {
+        const int fresh = flag->shown.number;
+        (void)os_descriptor_adopt(&flag->shown, dup3(fresh, number, O_CLOEXEC));
         os_close(fresh);
     }
     errno = saved;

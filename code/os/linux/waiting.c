@@ -1,5 +1,5 @@
 /* waiting.c: sleeping and waking without locks. */
-#include "os/os.h"
+#include "os/system.h"
 
 #include <errno.h>
 #include <sched.h>
@@ -19,6 +19,12 @@ void os_doze(void)
     const struct timespec moment = {0, 20000};
     (void)syscall(SYS_nanosleep, &moment, NULL);
     errno = saved;
+}
+
+/* A futex needs nothing set aside. */
+void os_expect_waiters(int change)
+{
+    (void)change;
 }
 
 void os_wait(uint32_t *word, uint32_t value)

@@ -4,6 +4,7 @@
  * The kernel resolves the faults itself, so there is no signal and system calls can write to a
  * protected page. Its interface is spelled out here because few systems have the headers. */
 #include "os/checkers.h"
+#include "os/unix/unix.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -93,6 +94,11 @@ bool os_watch_is_intact(const struct os_watch *watch)
 {
     return watch->faults.epoch == os_process_epoch() && os_descriptor_is_ours(&watch->faults) &&
            os_descriptor_is_ours(&watch->pagemap);
+}
+
+const char *os_watch_lack(void)
+{
+    return "the system does not offer userfaultfd write-protection";
 }
 
 bool os_watch_add(struct os_watch *watch, void *base, size_t size)

@@ -41,11 +41,9 @@ mps_res_t os_module_visit(const struct os_module *module, os_area_visitor visit,
     mps_res_t res = MPS_RES_OK;
     for (size_t index = 0; index < module->header_count && res == MPS_RES_OK; index++) {
         const Elf64_Phdr *const segment = &segments[index];
-        const uintptr_t start = module->bias + segment->p_vaddr;
-        const uintptr_t base = size_align_up(start, sizeof(mps_word_t));
-        const uintptr_t limit = (start + segment->p_memsz) & ~(sizeof(mps_word_t) - 1);
-        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_W) != 0 && base < limit)
-            res = visit((void *)base, (void *)limit, closure);
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_W) != 0)
+            res = os_module_visit_segment(module->bias + segment->p_vaddr, segment->p_memsz, visit,
+                                          closure);
     }
     return res;
 }

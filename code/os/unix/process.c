@@ -174,12 +174,12 @@ bool os_on_fork(void (*before)(void), void (*in_parent)(void), void (*in_child)(
 struct os_guard os_guard_begin(void)
 {
     struct os_guard guard = {errno, 0};
-    (void)pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &guard.cancellation);
+    (void)pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &guard.other);
     return guard;
 }
 
 void os_guard_end(struct os_guard guard)
 {
-    (void)pthread_setcancelstate(guard.cancellation, &guard.cancellation);
+    (void)pthread_setcancelstate(guard.other, &guard.other);
     errno = guard.error;
 }

@@ -49,6 +49,8 @@ static bool stopping_change(struct os_thread *thread, enum os_motion from, enum 
 
 static void stopping_sleep(void *hot, void *context)
 {
+    /* A futex is no point of cancellation, but a semaphore is. */
+    const struct os_guard guard = OS_LINUX ? (struct os_guard){0, 0} : os_guard_begin();
     struct os_thread *const thread = os_thread_self();
     thread->position = os_stack_position(thread, hot, &((ucontext_t *)context)->uc_sigmask);
     STORE_RELEASE(thread->motion, OS_STOPPED);
@@ -57,9 +59,11 @@ static void stopping_sleep(void *hot, void *context)
     for (;;) {
         const uint32_t releases = LOAD_ACQUIRE(stopping_releases);
         if (LOAD_ACQUIRE(thread->motion) != OS_STOPPED)
-            return;
+            break;
         os_wait(&stopping_releases, releases);
     }
+    if (!OS_LINUX)
+        os_guard_end(guard);
 }
 
 static void stopping_on_signal(int number, siginfo_t *information, void *context)

@@ -52,6 +52,7 @@ static void threads_drop(struct os_thread *thread)
     }
     ring_remove(&thread->in_process);
     free(thread);
+    os_expect_waiters(-1);
 }
 
 static void threads_drop_lingering(void)
@@ -65,10 +66,13 @@ static void threads_on_exit(void *record)
 {
     struct os_thread *const thread = record;
     os_threads_lock();
+    threads_self = thread; /* Some systems free thread-local storage between rounds. */
     if (thread->references == 0)
         threads_drop(thread);
     else if (os_life_note_exit(thread))
         (void)pthread_setspecific(threads_exit_key, thread);
+    else if (thread->life == OS_ENDED)
+        threads_self = NULL; /* Another thread may free the record now. */
     os_threads_unlock();
 }
 
@@ -88,6 +92,7 @@ static void threads_add_self(void)
     if (threads_have_key && pthread_setspecific(threads_exit_key, thread) == 0) {
         ring_append(&threads_all, &thread->in_process);
         threads_self = thread;
+        os_expect_waiters(1);
     } else {
         free(thread);
     }

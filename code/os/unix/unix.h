@@ -13,7 +13,11 @@
 #define OS_THREAD_LOCAL _Thread_local
 #endif
 
-/* descriptors.c: the same file under a number above those of the standard streams, or -1. */
+/* descriptors.c */
+
+/* Takes charge of what a system call returned. False if that was a failure. */
+MPS_INTERNAL bool os_descriptor_adopt(struct os_descriptor *descriptor, int number);
+/* The same file under a number above those of the standard streams, or -1. */
 MPS_INTERNAL int os_descriptor_lift(int number);
 
 /* Each back end's flags.c */

@@ -43,11 +43,14 @@ bool os_worker_start(struct os_worker *worker_o, void *(*run)(void *), void *arg
     if (os_thread_self() != NULL)
         (void)sigdelset(&mask, OS_STOP_SIGNAL);
     (void)pthread_sigmask(SIG_SETMASK, &mask, &before);
+    os_expect_waiters(1);
     pthread_t identity;
     const bool started = pthread_create(&identity, &attributes, os_worker_main, worker_o) == 0;
     (void)pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (started)
         worker_o->system = (uintptr_t)identity;
+    else
+        os_expect_waiters(-1);
     (void)pthread_attr_destroy(&attributes);
     os_guard_end(guard);
     return started;
@@ -61,5 +64,6 @@ void os_worker_join(struct os_worker *worker)
     const bool was_put_off = os_stoppable_begin();
     (void)pthread_join((pthread_t)worker->system, NULL);
     os_stoppable_end(was_put_off);
+    os_expect_waiters(-1);
     os_guard_end(guard);
 }
