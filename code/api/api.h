@@ -9,6 +9,9 @@
 
 /* Does whatever work is due, if the arena is unclamped. */
 MPS_INTERNAL void driver_poll(mps_arena_t arena);
+/* After a change in what is held outside the heap. Moves nothing: if a collection is now due, the
+ * next allocation runs it. */
+MPS_INTERNAL void driver_note_outside(mps_arena_t arena);
 /* Tries ever harder to free memory, as `*attempt_io` rises from 0. False when all has been tried.
  */
 MPS_INTERNAL bool driver_relieve(mps_arena_t arena, unsigned *attempt_io);
@@ -33,6 +36,13 @@ MPS_INTERNAL void turns_note_request(mps_arena_t arena, double began);
 /* After a refill; and as a commit fails. */
 MPS_INTERNAL void turns_note_fill(mps_arena_t arena, struct point *point);
 MPS_INTERNAL void turns_note_failed_commit(struct point *point);
+
+/* pressure.c */
+
+/* An allocation is about to fail with `res`. Runs the client's callback, if there is one, without
+ * the lock. True if that wants another try. */
+MPS_INTERNAL bool pressure_ask_client(mps_arena_t arena, mps_res_t res, size_t size,
+                                      const char *call);
 
 /* process.c */
 

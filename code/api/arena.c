@@ -38,7 +38,7 @@ _Static_assert(_mps_ZONE_SHIFT == BLOCK_SHIFT, "MPS_FIX1 agrees");
 struct arena_options {
     void *base;
     size_t size, commit_limit;
-    double spare, pause_time;
+    double spare, pause_time, headroom;
     bool executable;
     mps_arena_extended_t extended;
     mps_arena_contracted_t contracted;
@@ -118,7 +118,10 @@ static bool arena_take_limits(struct arena_options *options, mps_arg_s args[])
     if (mps_arg_take(&arg, args, MPS_KEY_SPARE))
         options->spare = arg.val.d;
     options->pause_time =
-        mps_arg_take(&arg, args, MPS_KEY_PAUSE_TIME) ? arg.val.d : DEFAULT_PAUSE_TIME;
+        mps_arg_take(&arg, args, MPS_KEY_PAUSE_TIME) ? arg.val.d : POLICY_PAUSE_TIME;
+    options->headroom = mps_arg_take(&arg, args, MPS_KEY_HEADROOM) ? arg.val.d : 1;
+    if (!settings_is_headroom(options->headroom))
+        return arena_refuse("MPS_KEY_HEADROOM is out of range. Pass a factor from 0.1 to 100.");
     if (!(options->spare >= 0 && options->spare <= 1))
         return arena_refuse("MPS_KEY_SPARE is out of range. Pass a fraction from 0 to 1.");
     if (!(options->pause_time >= 0))
@@ -168,7 +171,7 @@ static void arena_init_heap(struct arena_mapping *mapping)
 }
 
 /* From the lowest layer up. */
-static void arena_init_parts(struct arena_mapping *mapping, double pause_time)
+static void arena_init_parts(struct arena_mapping *mapping, const struct arena_options *options)
 {
     mps_arena_t arena = &mapping->arena;
     os_mutex_init(&arena->lock.mutex);
@@ -190,7 +193,7 @@ static void arena_init_parts(struct arena_mapping *mapping, double pause_time)
     weakness_init(&arena->weakness, &arena->tracing, &arena->messages);
     tracing_init(&arena->tracing);
     collector_init(&arena->collector, &arena->weakness);
-    schedule_init(&arena->schedule, &arena->collector, pause_time);
+    schedule_init(&arena->schedule, &arena->collector, options->pause_time, options->headroom);
 }
 
 static mps_res_t arena_add_first_region(struct memory *memory, const struct arena_options *options)
@@ -237,8 +240,10 @@ mps_res_t mps_arena_create_k(mps_arena_t *arena_o, mps_arena_class_t cls, mps_ar
     mps_res_t res = settings_parse(&arena->settings, os_setting("TIDEPOOL"));
     options.commit_limit = settings_limit(&arena->settings, options.commit_limit);
     options.pause_time = settings_pause_time(&arena->settings, options.pause_time);
+    if (arena->settings.headroom != 0)
+        options.headroom = arena->settings.headroom;
     arena_init_memory(arena, cls->from_client, &options);
-    arena_init_parts(mapping, options.pause_time);
+    arena_init_parts(mapping, &options);
     if (res == MPS_RES_OK)
         res = arena_add_first_region(&arena->heap.memory, &options);
     if (res == MPS_RES_OK)

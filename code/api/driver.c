@@ -1,31 +1,67 @@
 /* driver.c: asks the schedule for a plan, has the collector run it, and passes on the record. */
 #include "api/api.h"
 
-#define DRIVER_MOST_COMPACTIONS 8
-#define DRIVER_SWEEP_STEP 256
+/* Adds to a pause's record the time since it ended. */
+static void driver_prolong(struct pause_record *pause, mps_phase_t phase)
+{
+    const double now = os_now();
+    pause->phases[phase] += now - pause->ended;
+    pause->ended = now;
+}
 
-static void driver_run(mps_arena_t arena, struct plan plan)
+/* The record covers all the time that the caller is held up: the sweeping that comes first, waking
+ * the other threads, and giving memory back. */
+static void driver_run_since(mps_arena_t arena, struct plan plan, double began)
 {
     struct pause_record *const pause = collect(&arena->collector, plan);
+    pause->phases[MPS_PHASE_RECLAIM] += pause->began - began;
+    pause->began = began;
+    driver_prolong(pause, MPS_PHASE_STOP);
     schedule_learn(&arena->schedule, pause);
-    pause->nursery = arena->schedule.nursery;
+    if (pause->kind != MPS_PAUSE_SLICE)
+        schedule_release_memory(&arena->schedule);
+    driver_prolong(pause, MPS_PHASE_RECLAIM);
+    arena->schedule.last_pause_ended = pause->ended;
+    pause->nursery = arena->schedule.rooms.nursery;
     observe_pause(arena, pause);
 }
 
-static void driver_run_entered(mps_arena_t arena, void *plan)
+static void driver_run(mps_arena_t arena, struct plan plan)
 {
-    driver_run(arena, *(struct plan *)plan);
+    driver_run_since(arena, plan, os_now());
+}
+
+struct driver_due {
+    struct plan plan;
+    double began;
+};
+
+static void driver_run_due(mps_arena_t arena, void *closure)
+{
+    const struct driver_due *const due = closure;
+    driver_run_since(arena, due->plan, due->began > 0 ? due->began : os_now());
 }
 
 void driver_poll(mps_arena_t arena)
 {
-    if (arena->state != ARENA_UNCLAMPED)
+    struct driver_due due = {.began = arena->heap.sweeping ? os_now() : 0};
+    sweep_some(&arena->heap, POLICY_SWEEP_STEP);
+    if (arena->state != ARENA_UNCLAMPED || turns_commit_is_awaited(arena))
         return;
-    struct plan plan = schedule_poll(&arena->schedule);
-    if (plan.kind != PLAN_NOTHING)
-        world_enter(&arena->world, driver_run_entered, &plan);
+    due.plan = schedule_poll(&arena->schedule);
+    if (due.plan.kind != PLAN_NOTHING)
+        world_enter(&arena->world, driver_run_due, &due);
     else
         schedule_prefault(&arena->schedule);
+}
+
+void driver_note_outside(mps_arena_t arena)
+{
+    struct schedule *const schedule = &arena->schedule;
+    if (!schedule_read_gauges(schedule) || schedule->minor_requested || arena->heap.memory.stopped)
+        return;
+    schedule->minor_requested = true;
+    points_summon(&arena->heap);
 }
 
 void driver_finish(mps_arena_t arena)
@@ -42,11 +78,11 @@ static void driver_collect_thoroughly(mps_arena_t arena, mps_cause_t cause)
     struct heap *const heap = &arena->heap;
     driver_finish(arena);
     struct plan plan = schedule_plan(&arena->schedule, PLAN_THOROUGH, cause);
-    plan.move_all = cause != MPS_CAUSE_SHORTAGE && heap_used(heap) <= SCHEDULE_SMALL_HEAP;
+    plan.move_all = cause != MPS_CAUSE_SHORTAGE && heap_used(heap) <= POLICY_SMALL_HEAP;
     driver_run(arena, plan);
 
     /* Only now is it known which spans are sparse. Short of room, each round makes some more. */
-    for (unsigned round = 0; round < DRIVER_MOST_COMPACTIONS; round++) {
+    for (;;) {
         const size_t lent = heap->memory.lent;
         const size_t worthwhile = cause == MPS_CAUSE_SHORTAGE ? 4 * BLOCK_SIZE : MIB;
         if (!compaction_choose(heap, SIZE_MAX, size_max(arena->schedule.live / 8, worthwhile)))
@@ -92,7 +128,8 @@ bool driver_relieve(mps_arena_t arena, unsigned *attempt_io)
     if (*attempt_io == 2 && heap->demand.young < heap->memory.lent * BLOCK_SIZE / 16)
         ++*attempt_io;
     world_enter(&arena->world, driver_run_relief, attempt_io);
-    return true;
+    /* A program that is really out of memory should hear so, and not crawl towards it. */
+    return !schedule_take_starvation(&arena->schedule);
 }
 
 bool driver_step(mps_arena_t arena, double interval, double multiplier)
@@ -103,7 +140,7 @@ bool driver_step(mps_arena_t arena, double interval, double multiplier)
     if (heap->sweeping) {
         const double deadline = os_now() + policy_slice_duration(interval);
         do
-            sweep_some(heap, DRIVER_SWEEP_STEP);
+            sweep_some(heap, POLICY_SWEEP_STEP);
         while (heap->sweeping && os_now() < deadline);
         return true;
     }

@@ -1,11 +1,6 @@
 /* fill.c: finds an allocation point a new buffer. This is where allocation drives collection. */
 #include "api/api.h"
 
-#define FILL_LARGEST_CACHE 16
-
-/* Spans that are swept for each refill that takes the arena lock. */
-#define FILL_SWEEP_STEP 512
-
 static mps_res_t fill_supply(struct span **span_o, struct point *point, size_t size, bool scarce)
 {
     mps_pool_t pool = point->pool;
@@ -29,9 +24,9 @@ static mps_res_t fill_supply(struct span **span_o, struct point *point, size_t s
 static void fill_cache(struct point *point, size_t size, size_t allowance)
 {
     mps_arena_t arena = point->pool->arena;
-    const size_t share = arena->schedule.nursery / (2 * arena->heap.point_count);
+    const size_t share = arena->schedule.rooms.nursery / (2 * arena->heap.point_count);
     const size_t count = size_min(point->cache_size, size_min(allowance, share) / BLOCK_SIZE);
-    point->cache_size = (unsigned)size_min(2 * (size_t)point->cache_size, FILL_LARGEST_CACHE);
+    point->cache_size = (unsigned)size_min(2 * (size_t)point->cache_size, POLICY_LARGEST_CACHE);
     struct span **tail = &point->cache;
     for (size_t taken = 1; taken < count && *tail == NULL; taken++) {
         if (fill_supply(tail, point, size, false) != MPS_RES_OK)
@@ -79,9 +74,7 @@ static mps_res_t fill_collected(struct point *point, size_t size)
     mps_arena_t arena = point->pool->arena;
     point_close(point);
     point_report(point);
-    sweep_some(&arena->heap, FILL_SWEEP_STEP);
-    if (!turns_commit_is_awaited(arena))
-        driver_poll(arena);
+    driver_poll(arena);
     mps_res_t res;
     for (unsigned attempt = 0; (res = fill_from_spans(point, size)) != MPS_RES_OK;) {
         point_release(point);
@@ -160,7 +153,10 @@ static NEVER_INLINE mps_res_t fill_locked(struct point *point, size_t size)
     if (!arena_enter(arena, "mps_reserve"))
         return MPS_RES_PARAM;
     turns_await_commit(arena, "mps_reserve");
-    world_enter(&arena->world, fill_run, &request);
+    do
+        world_enter(&arena->world, fill_run, &request);
+    while (UNLIKELY(request.res != MPS_RES_OK) &&
+           pressure_ask_client(arena, request.res, size, "mps_reserve"));
     arena_leave(arena);
     return request.res;
 }
@@ -250,7 +246,7 @@ mps_bool_t mps_ap_trip(mps_ap_t ap, mps_addr_t p, size_t size)
         commit_refuse_block(p, size);
     bool committed = true;
     if (!point->trapped) {
-        if (ap->limit == NULL)
+        if (point->end == NULL)
             commit_refuse_idle(ap);
     } else if (ap->init != point->trap_init) {
         committed = !pool_has(point->pool, MPS_POOL_SCANNED);

@@ -1,4 +1,4 @@
-/* patterns.c: ramps, in which a point's allocation does not make a collection due. */
+/* patterns.c: ramps, in which what survives does not make a full collection due. */
 #include "api/api.h"
 
 struct mps_alloc_pattern_s {
@@ -38,9 +38,7 @@ static mps_res_t pattern_set_depth(struct point *point, unsigned depth, const ch
     point_report(point);
     point->ramp_depth = depth;
     if (depth == 0 && pool_has(point->pool, MPS_POOL_COLLECTED)) {
-        /* The ramp's garbage counts from now on. */
-        point->pool->chain->allocated[point->pool->skips_nursery] += arena->heap.demand.uncounted;
-        arena->heap.demand.uncounted = 0;
+        schedule_end_ramp(&arena->schedule);
         if (point->collect_after_ramp)
             schedule_request(&arena->schedule, MPS_CAUSE_RAMP);
         point->collect_after_ramp = false;

@@ -37,9 +37,13 @@ mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
         return MPS_RES_PARAM;
     calls_poll(pool->arena, size);
     mps_res_t res;
-    for (unsigned attempt = 0; (res = pool->methods->alloc(p_o, pool, size)) != MPS_RES_OK;)
-        if (res == MPS_RES_PARAM || !driver_relieve(pool->arena, &attempt))
+    for (unsigned attempt = 0; (res = pool->methods->alloc(p_o, pool, size)) != MPS_RES_OK;) {
+        if (res != MPS_RES_PARAM && driver_relieve(pool->arena, &attempt))
+            continue;
+        if (!pressure_ask_client(pool->arena, res, size, __func__))
             break;
+        attempt = 0;
+    }
     arena_leave(pool->arena);
     return res;
 }

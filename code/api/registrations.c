@@ -11,6 +11,7 @@ static mps_res_t finalization_register(mps_arena_t arena, bool ordered, mps_addr
     mps_addr_t object = registry_argument(&arena->heap, ref_p, call);
     struct mps_message_s *record;
     const mps_res_t res = object != NULL ? registry_add(&record, registry, object) : MPS_RES_PARAM;
+    driver_note_outside(arena);
     arena_leave(arena);
     return res;
 }

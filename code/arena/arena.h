@@ -21,6 +21,13 @@ struct turns {
     uintptr_t committer;
 };
 
+/* See mps_arena_shortage_set. */
+struct shortage {
+    mps_arena_shortage_t callback;
+    void *closure;
+    uintptr_t callers[64]; /* The threads that are in it; 0 for none. */
+};
+
 struct mps_arena_s {
     mps_word_t seal;
     struct lock lock;
@@ -42,6 +49,7 @@ struct mps_arena_s {
     struct weakness weakness;
     struct collector collector;
     struct schedule schedule;
+    struct shortage shortage;
     struct observer *observer;
     struct settings settings;
 };

@@ -5,13 +5,6 @@
 #include "barrier/barrier.h"
 #include "policy/policy.h"
 
-/* With less than this to rescan, protection is not worth two descriptors. */
-#define PROTECTION_LEAST_SIZE (4 * MIB)
-/* Protection spreads no faster than this each collection, in case the pages turn out busy. */
-#define PROTECTION_FIRST_ALLOWANCE (8 * MIB)
-#define PROTECTION_SPREAD 4
-#define PROTECTION_MOST_BACKOFF 8
-
 struct protection_choice {
     uint64_t cards[CHUNK_BLOCKS];
     size_t size;
@@ -111,7 +104,7 @@ static size_t protection_consider(struct barrier *barrier, struct chunk *chunk,
     if (protect_hot) {
         pages_protect(barrier, chunk, hot.cards);
         history->hot_wait = 0;
-        history->backoff += history->backoff < PROTECTION_MOST_BACKOFF;
+        history->backoff += history->backoff < POLICY_MOST_BACKOFF;
     }
     if (!protect_fresh || (allowance == 0 && !forced))
         return 0;
@@ -125,9 +118,10 @@ void protection_run(struct barrier *barrier, struct protection_terms terms)
     const struct heap *const heap = barrier->heap;
     INVARIANT(heap->memory.stopped && barrier->harvested);
     const bool begun = heap->memory.settings->barrier == BARRIER_PAGES || heap->protected > 0;
-    if (heap->paged < (begun ? 1 : PROTECTION_LEAST_SIZE) || !pages_are_available(barrier))
+    /* With little to rescan, protection is not worth two descriptors. */
+    if (heap->paged < (begun ? 1 : POLICY_SMALL_HEAP / 2) || !pages_are_available(barrier))
         return;
-    size_t allowance = PROTECTION_FIRST_ALLOWANCE + PROTECTION_SPREAD * heap->protected;
+    size_t allowance = policy_protection_allowance(heap->protected);
     for (struct chunk *chunk = heap->memory.chunks; chunk != NULL; chunk = chunk->next)
         if (chunk->paged & ~chunk->fully_protected)
             allowance =

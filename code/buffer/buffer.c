@@ -118,7 +118,9 @@ void point_report(struct point *point)
     struct demand *const demand = &pool->heap->demand;
     demand->total += point->consumed;
     demand->young += point->consumed;
-    if (point->hash_arrays || point->ramp_depth > 0)
+    if (point->ramp_depth > 0)
+        demand->ramped += point->consumed;
+    if (point->hash_arrays)
         demand->uncounted += point->consumed;
     else if (point->consumed > 0)
         pool->chain->allocated[pool->skips_nursery] += point->consumed;

@@ -79,6 +79,8 @@ MPS_INTERNAL void points_unhold(struct heap *heap);
 MPS_INTERNAL void points_update(struct heap *heap);
 /* Held: takes back the spans in every cache. */
 MPS_INTERNAL void points_drop_caches(struct heap *heap);
+/* Makes the next reserve on each point of a collected pool poll the schedule. */
+MPS_INTERNAL void points_summon(struct heap *heap);
 /* Commits an object of a trapped point, in a pool without references. */
 MPS_INTERNAL void point_keep_leaf(struct point *point, char *base, char *limit);
 /* Stopped: makes the owner of each point call in at its next reserve or commit. */

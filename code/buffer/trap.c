@@ -45,6 +45,19 @@ void points_drop_caches(struct heap *heap)
     }
 }
 
+/* The buffer stays the point's own, so a commit that finds no limit still succeeds. */
+void points_summon(struct heap *heap)
+{
+    points_hold(heap);
+    POINTS_FOR (point, heap) {
+        if (pool_has(pool, MPS_POOL_COLLECTED) && !point->trapped) {
+            point->metered = true;
+            STORE_RELAXED(point->shown.limit, NULL);
+        }
+    }
+    points_unhold(heap);
+}
+
 /* The spans that this lets go of are all about to be condemned. */
 static void trap_point(struct point *point)
 {

@@ -58,7 +58,9 @@ static void reclaim_promote(struct collector *collector, struct span *span)
      * copy little, so there half of them count now, or all if it has given up copying. */
     const size_t holes = span_size(span) - span->shown.used;
     const bool unfilled = span->large || (span->movable && pool->history.keep_nursery);
-    collector->old_growth += span->shown.used + (unfilled ? holes : span->movable ? holes / 2 : 0);
+    const size_t charged = unfilled ? holes : span->movable ? holes / 2 : 0;
+    collector->old_growth += span->shown.used + charged;
+    pool->chain->promoted += charged;
 }
 
 static void reclaim_span(struct collector *collector, struct span *span)

@@ -9,11 +9,9 @@
  *   caught  A marked object that refers to an unmarked old one is queued, or is on a card that is
  *           in the mod-union set, DEFERRED or still in the record of writes. */
 #include "collect/collect.h"
+#include "policy/policy.h"
 #include "pools/marksweep/sweep.h"
 #include "roots/stacks.h"
-
-/* A slice leaves this long to put back the protection of each chunk that it has suspended. */
-#define SLICES_RESTORING_TIME 10e-6
 
 static void slices_configure(struct tracing *tracing)
 {
@@ -89,7 +87,7 @@ void slice_run(struct collector *collector)
     struct heap *const heap = collector->heap;
     pause_begin(collector, MPS_PAUSE_SLICE, heap_used(heap));
     const size_t protected_chunks = heap->protected / CHUNK_SIZE;
-    const double restoring = (double)protected_chunks * SLICES_RESTORING_TIME;
+    const double restoring = (double)protected_chunks * POLICY_RESTORING_TIME;
     const double duration = collector->plan.duration;
     collector->tracing->deadline =
         collector->pause.began + (restoring < duration / 2 ? duration - restoring : duration / 2);

@@ -294,6 +294,11 @@ extern const struct mps_key_s _mps_key_PAUSE_TIME;
 #define MPS_KEY_PAUSE_TIME (&_mps_key_PAUSE_TIME)
 #define MPS_KEY_PAUSE_TIME_FIELD d
 
+/* The first value of mps_arena_headroom; 1 by default. */
+extern const struct mps_key_s _mps_key_HEADROOM;
+#define MPS_KEY_HEADROOM (&_mps_key_HEADROOM)
+#define MPS_KEY_HEADROOM_FIELD d
+
 /* An mps_arena_extended_t, cast to mps_fun_t. */
 extern const struct mps_key_s _mps_key_ARENA_EXTENDED;
 #define MPS_KEY_ARENA_EXTENDED (&_mps_key_ARENA_EXTENDED)
@@ -355,6 +360,29 @@ void mps_arena_spare_set(mps_arena_t arena, double spare);
  * for whole collections. It must not be negative. */
 double mps_arena_pause_time(mps_arena_t arena);
 void mps_arena_pause_time_set(mps_arena_t arena, double pause_time);
+
+/* Get and set the factor, from 0.1 to 100, that trades memory against time. At 2 the heap has twice
+ * as much room beyond its live size as at 1, and collects half as often. */
+double mps_arena_headroom(mps_arena_t arena);
+void mps_arena_headroom_set(mps_arena_t arena, double headroom);
+
+/* Report that objects in the heap have come to own so many more bytes outside the arena, such as
+ * from malloc, or that those have been released. The bytes hasten collections as if they were in
+ * the heap. Neither call collects: the next allocation does. Any thread may make them. */
+void mps_arena_outside_gain(mps_arena_t arena, size_t size);
+void mps_arena_outside_release(mps_arena_t arena, size_t size);
+
+/* The bytes that have been so gained, and not released. */
+size_t mps_arena_outside(mps_arena_t arena);
+
+/* Told that mps_reserve or mps_alloc is about to be refused `size` bytes, for want of memory, when
+ * collecting has not helped. It runs on the thread that asked, with no lock held, so it may drop
+ * caches, run finalizers or raise the commit limit. It must return: true to collect and try again,
+ * or false to let the call fail. An allocation that it makes itself just fails. */
+typedef mps_bool_t (*mps_arena_shortage_t)(mps_arena_t arena, size_t size, void *closure);
+
+/* Sets that callback; null removes it. */
+void mps_arena_shortage_set(mps_arena_t arena, mps_arena_shortage_t callback, void *closure);
 
 /* Clamps the arena: until it is released, every reference keeps its value. */
 void mps_arena_clamp(mps_arena_t arena);

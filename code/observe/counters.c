@@ -145,7 +145,7 @@ mps_stats_s counters_of_arena(mps_arena_t arena)
             stats.generation[age] += part.generation[age];
     }
     stats.resident = memory_committed(&arena->heap.memory);
-    stats.nursery = arena->schedule.nursery;
+    stats.nursery = arena->schedule.rooms.nursery;
     stats.elapsed = os_now() - observer->created;
     stats.pause_p50 = histogram_quantile(&observer->pause_lengths, 500);
     stats.pause_p90 = histogram_quantile(&observer->pause_lengths, 900);

@@ -53,6 +53,8 @@ static const struct setting settings_table[] = {
     {"pause|pausetime", SETTING_TIME, SETTING(pause_time),
      "a time with its unit, such as 500us, 10ms or 1.5s, or none", .most = INFINITY,
      .off = INFINITY, .can_be_off = true},
+    {"headroom", SETTING_NUMBER, SETTING(headroom), "a number from 0.1 to 100, such as 0.5 or 2",
+     .least = SETTINGS_LEAST_HEADROOM, .most = SETTINGS_MOST_HEADROOM, .bare_unit = 1},
 };
 
 static const char settings_on[] = "1|on|true|yes|y|enable|enabled";

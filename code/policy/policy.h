@@ -1,41 +1,133 @@
-/* policy.h: every decision that tunes the collector, as pure functions of measured numbers. */
+/* policy.h: every constant that tunes the collector, with its reason; and the smaller decisions, as
+ * pure functions. The sizes of the generations are decided in model.h.
+ *
+ * Sizes are bytes and times seconds. */
 #ifndef POLICY_POLICY_H
 #define POLICY_POLICY_H
 
 #include "base/base.h"
 
-/* Less than this is too little to judge a pool's survival by, or the speed of a scan. */
+/* The price of memory */
+
+/* A heap is priced as if it were this much bigger, since no process is tiny. */
+#define POLICY_BASE (44 * MIB)
+/* One per cent of the time is worth this many per cent of the memory. */
+#define POLICY_EXCHANGE 2.0
+/* The rooms together take no more than the base and this share of the live size. What holds
+ * references counts twice, since it is what marking spends its time on. */
+#define POLICY_CAP_SHARE (1.0 / 3)
+/* A heap that grows slowly is still marked only a logarithmic number of times. */
+#define POLICY_LEAST_GROWTH 0.25
+/* Where no cap applies, the client gets this many times what fixed work takes; */
+#define POLICY_CLIENT_SHARE 2.0
+/* but a cost that was misjudged must not make a nursery of more than this many caps. */
+#define POLICY_MOST_CAPS 3.0
+/* What a registration for finalization is taken to hold: about an open file, with its buffer. */
+#define POLICY_REGISTRATION_SIZE (8 * KIB)
+
+/* A nursery of this size stays in the cache, so a smaller one gains nothing, */
+#define POLICY_LEAST_ROOM (4 * MIB)
+/* unless to shorten a pause, */
+#define POLICY_LEAST_PAUSE_ROOM MIB
+/* or to fit a limit. */
+#define POLICY_SMALLEST_ROOM (128 * KIB)
+/* A heap this small is cheap to move whole, to mark or to rescan. */
+#define POLICY_SMALL_HEAP (8 * MIB)
+
+/* Limits */
+
+/* A full collection that makes room for less than this share of the heap is not worth its time, */
+#define POLICY_WORTHWHILE (1.0 / 64)
+/* and after so many in a row the client is told that it is out of memory. */
+#define POLICY_MOST_STARVED 3
+/* One part in so many of a control group's limit is left for what the heap cannot foresee. */
+#define POLICY_GROUP_RESERVE 8
+/* That limit may change, and takes some tens of microseconds to read. */
+#define POLICY_LIMITS_INTERVAL 0.1
+
+/* Measuring */
+
+/* Less than this is too little to judge survival by, or the speed of a scan. */
 #define POLICY_LEAST_SAMPLE (256 * KIB)
+/* The weight of the latest count in an average: a change of phase shows within a few collections.
+ */
+#define POLICY_SMOOTHING 0.25
+/* Guesses for each byte, until there are measurements: small objects, on a modest processor. */
+#define POLICY_SCAN_COST 0.25e-9
+#define POLICY_TRACE_COST 1.5e-9
+#define POLICY_MOVE_COST 15e-9
+/* Tracing takes no longer for each byte even with a cache miss for each object; and if it has been
+ * faster than this, the objects were big or had no references, which may not last. */
+#define POLICY_SLOWEST 4e-9
+#define POLICY_FASTEST 0.4e-9
+/* Fixed work that is shorter is lost in the noise, and is no reason to overrule a client's chain.
+ */
+#define POLICY_NOTICEABLE 1e-3
 
-/* What a minor collection cost, and its circumstances. Sizes are bytes and times seconds. */
-struct minor_sample {
-    size_t nursery; /* The size in force. */
-    size_t threads; /* Those that may be allocating at once. */
-    size_t survived;
-    size_t ageing;    /* Survivors that the next collection will trace again. */
-    size_t allocated; /* Since the collection before. */
-    size_t live;      /* After the last full collection. */
-    size_t room;      /* What limits on memory leave for the heap to grow by. */
-    double mutator;   /* Since the pause before. */
-    double pause;     /* All of it. The next two are parts, and the last includes the first. */
-    double fixed;     /* What a smaller nursery would not shorten. */
+/* Pauses */
 
-    double scanning;   /* All but the tracing of survivors. */
-    double pause_goal; /* The client's. */
-};
+/* As in MPS. */
+#define POLICY_PAUSE_TIME 0.1
+/* The part of the client's pause time that work is planned to take. The rest is for surprises. */
+#define POLICY_PAUSE_SHARE 0.6
+/* A longer slice is no more efficient, and a shorter one would never keep up with allocation. */
+#define POLICY_LONGEST_SLICE 10e-3
+#define POLICY_SHORTEST_SLICE 100e-6
+/* Threads take about this long to wake. Two pauses that are closer would feel like one. */
+#define POLICY_REST 300e-6
+/* Marking in slices is paced to end within this share of the old generation's room, */
+#define POLICY_MARKING_SHARE 0.25
+/* and ends at once when the growth is this many rooms, or after this many minor collections have
+ * each handed on more than the slices could scan. */
+#define POLICY_OUTRUN 3
+#define POLICY_MOST_CATCH_UPS 12
+/* Putting back the protection of one chunk. */
+#define POLICY_RESTORING_TIME 10e-6
+/* The spans that are swept at a time, in about a third of a millisecond. */
+#define POLICY_SWEEP_STEP 512
+/* The spans that an allocation point takes at a time, so that the arena's lock is seldom wanted. */
+#define POLICY_LARGEST_CACHE 16
+/* Bytes a second that free memory can be given back at. */
+#define POLICY_RELEASE_RATE 2e9
 
-/* What the choice of nursery size remembers. */
-struct nursery_history {
-    double overhead;      /* The smoothed share of time in minor collections. */
-    double cost_per_byte; /* Of allocation, at its recent worst. */
-    double survivor_cost; /* The same, for each byte that survives. */
-};
+MPS_INTERNAL bool policy_fits_pause(double expected, double pause_time);
+MPS_INTERNAL double policy_slice_duration(double pause_time);
+/* Whether to mark in slices, given the time that marking takes and the fixed cost of a pause. */
+MPS_INTERNAL bool policy_should_slice(double marking, double fixed, double pause_time);
+/* The allocation to allow between slices that each get through `progress` bytes of `work`. */
+MPS_INTERNAL size_t policy_slice_interval(size_t progress, size_t work, size_t growth);
 
-MPS_INTERNAL size_t policy_first_nursery(size_t room, double pause_goal);
-MPS_INTERNAL size_t policy_nursery(struct nursery_history *history,
-                                   const struct minor_sample *sample);
+/* Looking for old garbage */
 
-/* What became of a pool's new objects, in bytes. */
+/* When growth has stopped, a full collection follows after allocation of so many times the old
+ * generation. Each that finds little doubles the wait, up to the most. */
+#define POLICY_FIRST_PATIENCE 6
+#define POLICY_MOST_PATIENCE 96
+/* What ramps may promote, and hash arrays take, without making a collection due; unless the live
+ * size is more. A ramp that never ends must not fill the machine. */
+#define POLICY_UNCHARGED (256 * MIB)
+
+/* The next wait, after a full collection that came of waiting, or did not. */
+MPS_INTERNAL unsigned policy_patience(unsigned patience, bool waited, size_t live_before,
+                                      size_t live);
+
+/* Promotion */
+
+/* Objects that are tenured early cannot be seen to age, so one collection in so many lets them. */
+#define POLICY_PROBE_INTERVAL 16
+/* Copying frees only what lies between survivors. At this density that is not worth it, and the
+ * choice is kept down to the lower one, so that it does not flap. */
+#define POLICY_DENSE 0.75
+#define POLICY_STILL_DENSE 0.6
+/* Tracing twice is wasted if this fraction survives the second time. */
+#define POLICY_LONG_LIVED 0.8
+/* An old span that is less full than this frees more than it takes to copy. */
+#define POLICY_SPARSE 0.5
+/* Holes are slower to allocate in, and dear to compact, so up to this share of the objects' size
+ * is put up with. */
+#define POLICY_TOLERATED_HOLES 0.25
+
+/* What became of a pool's new objects. */
 struct survival_sample {
     size_t condemned, survived;
     size_t shared; /* What was condemned in the spans that had survivors. */
@@ -45,44 +137,31 @@ struct survival_sample {
  * collection, given the last answer and the fraction that survived at the age in question. */
 MPS_INTERNAL bool policy_keep_nursery(bool keeping, const struct survival_sample *sample);
 MPS_INTERNAL bool policy_tenure_early(double survival, unsigned since_probe);
-/* Whether a pool that is promoted in place should make new objects in the holes of its old spans,
- * given how much those spans hold and use. */
-MPS_INTERNAL bool policy_fill_holes(size_t held, size_t used);
 
-/* How far the heap may outgrow its live size, given what a full collection took and the time that
- * the client had since the one before. */
-MPS_INTERNAL size_t policy_headroom(size_t live, double marking, double mutator);
-
-struct growth_sample {
-    size_t live, headroom, nursery;
-    size_t room; /* What limits on memory leave, beyond the live size. */
-};
-
-/* How far the old generation may grow before the next full collection. */
-MPS_INTERNAL size_t policy_old_growth(const struct growth_sample *sample);
-/* How much allocation makes one due even without growth, so that old garbage goes in the end. */
-MPS_INTERNAL size_t policy_old_patience(size_t old);
-
-/* How much of its recent peak a heap will need again, once a full collection has found its live
- * size. Memory below that would be given back only to be faulted in afresh. */
-MPS_INTERNAL size_t policy_peak(size_t peak, size_t live_before, size_t live);
-
-/* Whether a full collection that is expected to take so long may run in one pause. */
-MPS_INTERNAL bool policy_fits_pause(double expected, double pause_goal);
-MPS_INTERNAL double policy_slice_duration(double pause_goal);
-
-/* The allocation to allow between slices that each get through `progress` bytes of `work`. */
-MPS_INTERNAL size_t policy_slice_interval(size_t progress, size_t work, size_t growth);
-
+/* Whether a moving pool should make new objects in its old spans, given the holes there that
+ * copying will not fill, the size of the objects, and that of its nursery. */
+MPS_INTERNAL bool policy_fill_holes(size_t stranded, size_t used, size_t nursery);
 /* The fraction of an old span below which it is worth emptying. */
 MPS_INTERNAL double policy_sparse(bool thorough);
-
-/* Whether marking just for compaction may follow the last such after so much allocation. */
-MPS_INTERNAL bool policy_may_mark_to_compact(size_t live, size_t since_last);
 /* The least that compaction in slices must promise to free. */
 MPS_INTERNAL size_t policy_worth_compacting(size_t live);
 
-/* What protecting pages would cost and save. Times are seconds for each page. */
+/* The barrier. Like renting skis: rescan until that has cost what protection would. */
+
+/* In faults: changing a chunk's protection, which every thread pays for afterwards in lost
+ * translations; and splitting a huge page, then living without it. Where faults are slow, it is
+ * because a hypervisor must map each small page afresh. */
+#define POLICY_CALL_COST 60.0
+#define POLICY_SPLIT_COST 300.0
+/* Pages that are seen to be written this often stay unprotected, however long that goes on. */
+#define POLICY_TOO_BUSY 0.5
+/* A sample is small, so pages that it finds quiet are still taken to be written this often. */
+#define POLICY_LEAST_CHANCE (1.0 / 32)
+/* The wait before a hot page is protected again doubles at most so many times, since a program may
+ * change its ways. */
+#define POLICY_MOST_BACKOFF 8
+
+/* What protecting pages would cost and save. Times are for each page. */
 struct protection_sample {
     double scan_cost, fault_cost;
 
@@ -95,6 +174,8 @@ struct protection_sample {
 };
 
 MPS_INTERNAL bool policy_should_protect(const struct protection_sample *sample);
+/* How much more may be protected in one collection, in case the pages turn out busy. */
+MPS_INTERNAL size_t policy_protection_allowance(size_t already);
 /* Whether so much of a chunk is written that it may as well be a huge page again. */
 MPS_INTERNAL bool policy_is_busy(size_t written, size_t size);
 

@@ -1,42 +1,42 @@
-/* due.c: says which kinds of collection allocation has made due. */
+/* due.c: says which kinds of collection have become due, because their rooms are full. */
 #include "schedule/schedule.h"
 
-#define DUE_SHORTEST_GAP (64 * KIB)
+/* The checks of verify=1 are no cost of the program's, so they do not raise a small capacity. */
+static size_t due_fit_capacity(const struct schedule *schedule, size_t capacity)
+{
+    if (capacity == 0)
+        return schedule->rooms.nursery;
+    if (schedule->heap->verifier == NULL)
+        capacity = size_max(capacity, schedule->rooms.least_nursery);
+    return size_min(capacity, schedule->rooms.most_nursery);
+}
 
 size_t schedule_capacity(const struct schedule *schedule, mps_chain_t chain)
 {
-    size_t capacity = chain->young_capacity;
-    if (capacity == 0 ||
-        (capacity > schedule->nursery && schedule->pause_time < DEFAULT_PAUSE_TIME))
-        return schedule->nursery;
-    /* A small nursery was chosen for a collector that never rescans the old generation. */
-    if (schedule->rescanned > SCHEDULE_SMALL_HEAP)
-        capacity = size_max(capacity, size_min(schedule->nursery, schedule->rescanned));
-    return size_min(capacity, size_max(schedule->nursery, schedule->room / 2));
+    return due_fit_capacity(schedule, chain->young_capacity);
 }
 
 /* The same, for its nursery or its later generations. */
-static size_t schedule_generation_capacity(const struct schedule *schedule, mps_chain_t chain,
-                                           bool later)
+static size_t due_generation_capacity(const struct schedule *schedule, mps_chain_t chain,
+                                      bool later)
 {
-    if (!later)
-        return schedule_capacity(schedule, chain);
-    if (chain->old_capacity == 0 || schedule->pause_time < DEFAULT_PAUSE_TIME)
-        return schedule->nursery;
-    return size_max(chain->old_capacity, schedule_capacity(schedule, chain));
+    return due_fit_capacity(schedule, !later ? chain->young_capacity
+                                      : chain->old_capacity == 0
+                                          ? 0
+                                          : size_max(chain->old_capacity, chain->young_capacity));
 }
 
 size_t schedule_slice_gap(const struct schedule *schedule)
 {
-    return size_max(size_min(schedule->slice_interval, schedule->nursery / 8), DUE_SHORTEST_GAP);
+    return size_max(size_min(schedule->slice_interval, schedule->rooms.nursery / 4),
+                    POLICY_SMALLEST_ROOM / 2);
 }
 
 size_t schedule_allowance(const struct schedule *schedule, mps_pool_t pool)
 {
     if (schedule->heap->memory.clamped)
         return SIZE_MAX;
-    const size_t capacity =
-        schedule_generation_capacity(schedule, pool->chain, pool->skips_nursery);
+    const size_t capacity = due_generation_capacity(schedule, pool->chain, pool->skips_nursery);
     size_t allowance = size_excess(capacity, pool->chain->allocated[pool->skips_nursery]);
     if (schedule->heap->stage == STAGE_MARKING)
         allowance = size_min(allowance, schedule_slice_gap(schedule));
@@ -53,15 +53,30 @@ bool schedule_is_stressed(const struct schedule *schedule)
            schedule->heap->demand.young >= schedule->heap->memory.settings->stress;
 }
 
-/* Even a ramp must not fill the machine. */
+/* With no objects in the heap, none can be holding anything. */
+bool schedule_read_gauges(struct schedule *schedule)
+{
+    const struct weakness *const weakness = schedule->collector->weakness;
+    const struct demand *const demand = &schedule->heap->demand;
+    gauge_read(&schedule->outside, schedule->reported + demand->manual);
+    gauge_read(&schedule->registrations, weakness->unordered.count + weakness->ordered.count);
+    if (gauge_young(&schedule->registrations) >= schedule->rooms.young_registrations)
+        return true;
+    const size_t young = gauge_young(&schedule->outside);
+    return young > 0 && young + schedule->default_chain.allocated[0] >= schedule->rooms.nursery &&
+           (demand->total > 0 || schedule->registrations.level > 0);
+}
+
+/* Even arrays that are not to set off a collection must not fill the machine. */
 bool schedule_minor_is_due(struct schedule *schedule)
 {
     RING_FOR (struct mps_chain_s, chain, &schedule->chains, in_arena)
         for (unsigned later = 0; later < 2; later++)
-            if (chain->allocated[later] >= schedule_generation_capacity(schedule, chain, later))
+            if (chain->allocated[later] >= due_generation_capacity(schedule, chain, later))
                 return true;
-    return schedule->minor_requested || schedule_is_stressed(schedule) ||
-           schedule->heap->demand.uncounted > size_max(schedule->live, 256 * MIB);
+    return schedule_read_gauges(schedule) || schedule->minor_requested ||
+           schedule_is_stressed(schedule) ||
+           schedule->heap->demand.uncounted > size_max(schedule->live, POLICY_UNCHARGED);
 }
 
 /* Minor collections come first, but however often they come, the slices get their turn. */
@@ -71,37 +86,82 @@ bool schedule_slice_is_overdue(const struct schedule *schedule)
            size_max(2 * schedule_slice_gap(schedule), schedule->heap->demand.young + 1);
 }
 
-double schedule_full_cost(const struct schedule *schedule)
+/* What would survive a minor collection now. */
+static size_t due_survivors(const struct schedule *schedule)
 {
-    /* If rescanning has become dearer, references have become denser, and so has marking. */
-    const double dearer = schedule->scan_cost / schedule->scan_cost_at_mark;
-    const double factor = dearer < 1 ? 1 : dearer;
-    return schedule->mark_cost * (factor < 2 ? factor : 2) *
-           ((double)schedule->live + schedule->old_survival * (double)schedule->grown +
-            schedule->young_survival * (double)schedule->heap->demand.young);
+    return size_from(schedule->model.survival *
+                     (double)(schedule->heap->demand.young + schedule->ageing));
 }
 
-bool schedule_full_is_due(struct schedule *schedule)
+/* Nothing old is relied on to have died, nor anything young until some have been seen to. */
+double schedule_full_cost(const struct schedule *schedule)
 {
-    /* Slices start early, because the heap grows while they run. */
-    const bool sliced = !policy_fits_pause(schedule_full_cost(schedule), schedule->pause_time);
-    /* What would survive a minor collection now takes up room too. But it is not yet garbage, so
-     * it cannot make a collection due by itself. */
-    const size_t expected = size_from(schedule->young_survival *
-                                      (double)(schedule->heap->demand.young + schedule->ageing));
-    const size_t grown = schedule->grown + size_min(expected, schedule->growth / 3);
-    if (grown >= (sliced ? schedule->growth - schedule->growth / 8 : schedule->growth))
-        return true;
+    const size_t young =
+        schedule->collector->epoch > 0 ? due_survivors(schedule) : schedule->heap->demand.young;
+    return model_mark_cost(&schedule->model) *
+           (double)(schedule->live + schedule->grown + schedule->ramped + young);
+}
+
+bool schedule_should_slice(const struct schedule *schedule, double goal)
+{
+    return policy_should_slice(schedule_full_cost(schedule), model_fixed_cost(&schedule->model),
+                               goal);
+}
+
+bool schedule_has_waited(const struct schedule *schedule)
+{
+    const size_t old = heap_old_size(schedule->heap);
+    const size_t held = size_max(old + schedule->outside.settled, POLICY_SMALL_HEAP);
+    return old > 0 && schedule_since(schedule, schedule->full_at) / schedule->patience >= held;
+}
+
+/* What is charged to the old generation's room. Holes that have stayed unfilled count too, but only
+ * up to the real growth: a full collection might leave them just as they are. */
+static size_t due_charged(const struct schedule *schedule)
+{
+    const size_t held =
+        size_excess(heap_old_size(schedule->heap), schedule->live + schedule->ramped);
+    const size_t grown = schedule->heap->sweeping
+                             ? schedule->grown
+                             : size_max(schedule->grown, size_min(held, 2 * schedule->grown));
+    return grown + gauge_grown(&schedule->outside);
+}
+
+static bool due_by_chains(struct schedule *schedule)
+{
     RING_FOR (struct mps_chain_s, chain, &schedule->chains, in_arena)
         if (chain->old_capacity != 0 &&
             chain->promoted > size_max(chain->old_capacity, schedule->live / 2))
             return true;
-    const size_t old = heap_old_size(schedule->heap);
-    return old > 0 && schedule_since(schedule, schedule->full_at) >= policy_old_patience(old);
+    return false;
+}
+
+bool schedule_full_is_due(struct schedule *schedule)
+{
+    const size_t growth = schedule->rooms.growth;
+    const bool ramping = schedule->heap->demand.ramped > 0;
+    /* What would survive the minor collection needs room too, and so does what would while slices
+     * ran. But that is not yet garbage, so it cannot make a collection due by itself. */
+    size_t expected = ramping ? 0 : due_survivors(schedule);
+    if (schedule_should_slice(schedule, schedule->pause_time))
+        expected += size_from(schedule->model.survival * POLICY_MARKING_SHARE * (double)growth);
+    if (due_charged(schedule) + size_min(expected, growth / 2) >= growth ||
+        gauge_grown(&schedule->registrations) >=
+            schedule->rooms.old_registrations + schedule->registrations.base / 2)
+        return true;
+    if (ramping)
+        return schedule->ramped > size_max(schedule->live, POLICY_UNCHARGED);
+    return due_by_chains(schedule) || schedule_has_waited(schedule);
 }
 
 void schedule_request(struct schedule *schedule, mps_cause_t cause)
 {
     schedule->requested = true;
     schedule->cause = cause;
+}
+
+void schedule_end_ramp(struct schedule *schedule)
+{
+    schedule->grown += schedule->ramped;
+    schedule->ramped = schedule->heap->demand.ramped = 0;
 }

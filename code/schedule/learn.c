@@ -1,132 +1,100 @@
-/* learn.c: feeds the measurements of each pause to the policies, and applies their answers. */
+/* learn.c: feeds the measurements of each pause to the model, and takes the rooms from it. */
 #include "schedule/schedule.h"
 
-/* How much more the heap may hold before it meets a limit. */
-static size_t learn_room(struct schedule *schedule)
+/* What has reached the old generation in this cycle. */
+static struct filling learn_ageing(const struct schedule *schedule)
 {
-    const struct memory *const memory = &schedule->heap->memory;
-    const size_t limit = memory->from_client ? size_min(memory->reserved, memory->commit_limit)
-                                             : memory->commit_limit;
-    size_t room = size_excess(limit, memory_in_use(memory));
-    const size_t allowed = schedule->memory_allowed;
-    if (allowed != 0 && allowed != SIZE_MAX) {
-        /* The rest of the process counts too. Reading its size is slow, so only do it when close.
-         */
-        const size_t ours = memory_committed(memory);
-        const size_t others = ours > allowed / 8 ? size_excess(os_memory_resident(), ours) : 0;
-        room = size_min(room, size_excess(allowed - allowed / 8, memory_in_use(memory) + others));
-    }
-    return room;
-}
-
-static void learn_set_growth(struct schedule *schedule, size_t room)
-{
-    schedule->room = room;
-    schedule->growth = policy_old_growth(
-        &(struct growth_sample){schedule->live, schedule->headroom, schedule->nursery,
-                                size_min(room, SIZE_CEILING) + schedule->grown});
+    return (struct filling){schedule->grown + gauge_grown(&schedule->outside),
+                            gauge_grown(&schedule->registrations), schedule->mutator_since_full};
 }
 
 void schedule_refit(struct schedule *schedule)
 {
-    const size_t room = learn_room(schedule);
-    schedule->nursery = policy_first_nursery(room, schedule->pause_time);
-    learn_set_growth(schedule, room);
+    struct heap *const heap = schedule->heap;
+    const struct filling ageing = learn_ageing(schedule), last = schedule->last;
+    const double scanned = (double)(heap->carded + heap->paged) / (double)(heap_old_size(heap) + 1);
+    size_t asked = 0;
+    RING_FOR (struct mps_chain_s, chain, &schedule->chains, in_arena)
+        asked = size_max(asked, chain->pool_count > 0 ? chain->old_capacity : 0);
+    schedule->available = schedule_available(schedule);
+    const struct situation situation = {
+        .pause_time = schedule->pause_time,
+        .headroom = schedule->headroom,
+        .live = schedule->live,
+        .scanned = size_min(size_from(scanned * (double)schedule->live), schedule->live),
+        .outside = schedule->outside.base,
+        .grown = schedule->grown,
+        .asked = asked,
+        .available = schedule->available,
+        .ageing = {ageing.bytes + last.bytes, ageing.registrations + last.registrations,
+                   ageing.time + last.time}};
+    schedule->rooms = model_rooms(&schedule->model, &situation);
 }
-
-void schedule_read_limits(struct schedule *schedule)
-{
-    if (schedule->memory_allowed != 0)
-        return;
-    schedule->memory_allowed = os_memory_allowed();
-    learn_set_growth(schedule, learn_room(schedule));
-}
-
-/* More threads than this are taken to share their data, or to be mostly idle. */
-#define LEARN_MOST_THREADS 8
 
 /* Of the pause, leaving out what would not be paid again. */
-static double learn_duration(struct schedule *schedule)
+static double learn_duration(const struct schedule *schedule, const struct pause_record *pause)
 {
-    return schedule->collector->pause.ended - schedule->collector->pause.began -
-           schedule->heap->memory.touching;
+    return pause->ended - pause->began - schedule->heap->memory.touching;
 }
 
-static double learn_smaller(double a, double b)
+/* What a ramp has promoted is taken to be in proportion to what it has allocated. */
+static void learn_growth(struct schedule *schedule, size_t growth)
 {
-    return a < b ? a : b;
+    const struct demand *const demand = &schedule->heap->demand;
+    const double share = (double)demand->ramped / (double)size_max(demand->young, 1);
+    const size_t ramped = size_min(size_from(share * (double)growth), growth);
+    if (demand->ramped == 0)
+        schedule_end_ramp(schedule);
+    schedule->ramped += ramped;
+    schedule->grown += growth - ramped;
 }
 
-static void learn_from_minor(struct schedule *schedule, const struct pause_record *pause,
-                             size_t room)
+static void learn_from_minor(struct schedule *schedule, const struct pause_record *pause)
 {
-    const size_t unknown = pause->scanned[MPS_BARRIER_PAGES] + pause->scanned[MPS_BARRIER_RESCAN];
-    const size_t scanned = unknown + pause->scanned[MPS_BARRIER_CARDS];
-    const double written = pause->phases[MPS_PHASE_WRITTEN];
-    if (scanned >= 4 * POLICY_LEAST_SAMPLE && pause->copied < scanned / 4 &&
-        schedule->heap->memory.touching < written / 8)
-        schedule->scan_cost = (schedule->scan_cost + written / (double)scanned) / 2;
-    const double rescanning = learn_smaller((double)unknown * schedule->scan_cost, written);
-    const double stopping = pause->phases[MPS_PHASE_STOP] + pause->phases[MPS_PHASE_HARVEST];
-
-    const double weakness = pause->phases[MPS_PHASE_WEAKNESS];
-
+    struct heap *const heap = schedule->heap;
+    struct minor_sample sample = {.pause = pause,
+                                  .filled = {heap->demand.young + gauge_young(&schedule->outside),
+                                             gauge_young(&schedule->registrations),
+                                             schedule->mutator_since_minor},
+                                  .touching = heap->memory.touching,
+                                  .carded = heap->carded};
+    RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena) {
+        sample.aged += pool->survival[1].condemned;
+        sample.aged_survived += pool->survival[1].survived;
+    }
+    model_learn_minor(&schedule->model, &sample);
     schedule->ageing = size_excess(pause->survived, pause->promoted);
-    const struct minor_sample sample = {
-        .nursery = schedule->nursery,
-        .threads = size_min(schedule->heap->memory.threads,
-                            size_min(schedule->heap->workers->limit, LEARN_MOST_THREADS)),
-        .survived = pause->survived,
-        .ageing = schedule->ageing,
-        .allocated = schedule->heap->demand.young,
-        .live = schedule->live,
-        .room = room,
-        .mutator = schedule->mutator_since_minor,
-        .pause = learn_duration(schedule) - pause->phases[MPS_PHASE_ARM],
-        .fixed = stopping + rescanning,
-
-        .scanning = stopping + pause->phases[MPS_PHASE_ROOTS] + weakness +
-                    learn_smaller((double)scanned * schedule->scan_cost, written),
-        .pause_goal = schedule->pause_time};
-    schedule->nursery = policy_nursery(&schedule->history, &sample);
-    schedule->rescanned = unknown;
     schedule->copied = pause->copied;
-    schedule->young_survival = (double)pause->survived / (double)(pause->condemned + 1);
-    schedule->grown += schedule->collector->old_growth;
-    learn_set_growth(schedule, room);
+    learn_growth(schedule, schedule->collector->old_growth);
 }
 
-static void learn_from_full(struct schedule *schedule, const struct pause_record *pause,
-                            size_t room)
+static void learn_from_full(struct schedule *schedule, const struct pause_record *pause)
 {
-    const double duration = learn_duration(schedule);
-    /* Only half of any hope that new objects die is relied on. */
-    const double survival =
-        (double)size_excess(pause->survived, schedule->live) / (double)(schedule->grown + 1);
-    schedule->old_survival = (1 + learn_smaller(survival, 1)) / 2;
-    schedule->peak = policy_peak(schedule->peak, schedule->live, pause->survived);
+    const double marking = schedule->marking_time + learn_duration(schedule, pause);
+    model_learn_marking(&schedule->model,
+                        marking - pause->phases[MPS_PHASE_STOP] - pause->phases[MPS_PHASE_ROOTS],
+                        pause->survived);
+    schedule->patience = policy_patience(schedule->patience, schedule_has_waited(schedule),
+                                         schedule->live, pause->survived);
+    schedule->last = learn_ageing(schedule);
+    schedule->last.bytes += schedule->collector->old_growth;
     schedule->live = pause->survived;
-    if (pause->kind == MPS_PAUSE_FULL && pause->survived >= 16 * POLICY_LEAST_SAMPLE)
-        schedule->mark_cost = duration / (double)pause->survived;
-    /* What is not yet swept will soon be room. */
-    room = size_min(room, SIZE_CEILING) + size_excess(heap_used(schedule->heap), schedule->live);
-    schedule->headroom = policy_headroom(schedule->live, schedule->marking_time + duration,
-                                         schedule->mutator_since_full);
-    schedule->nursery = size_min(
-        schedule->nursery, size_max(room / 3, policy_first_nursery(room, schedule->pause_time)));
-    if (pause->cause == MPS_CAUSE_IDLE) /* What made the nursery grow is over. */
-        schedule->nursery = policy_first_nursery(room, schedule->pause_time);
-    schedule->scan_cost_at_mark = schedule->scan_cost;
-    schedule->last_grown = schedule->grown;
-    schedule->grown = schedule->ageing = 0;
+    schedule->grown = schedule->ramped = schedule->ageing = 0;
     schedule->full_at = schedule->heap->demand.total;
-    learn_set_growth(schedule, room);
     schedule->marking_time = schedule->mutator_since_full = 0;
     schedule->requested = false;
     schedule->compact_due = true;
     schedule->idle_at = pause->cause == MPS_CAUSE_IDLE ? schedule->full_at : SIZE_MAX;
+    if (pause->cause == MPS_CAUSE_IDLE) { /* The work that needed room is over. */
+        schedule->model.byte_rate = (struct estimate){.count = 0};
+        schedule->peak = 0;
+    }
     RING_FOR (struct mps_chain_s, chain, &schedule->chains, in_arena)
         chain->promoted = 0;
+    if (pause->cause == MPS_CAUSE_GROWTH || pause->cause == MPS_CAUSE_SHORTAGE)
+        schedule_judge_progress(schedule);
+    else
+        schedule->starved = 0;
 }
 
 static void learn_from_compaction(struct schedule *schedule, const struct pause_record *pause)
@@ -135,26 +103,33 @@ static void learn_from_compaction(struct schedule *schedule, const struct pause_
     schedule->compact_due = schedule->collector->old_freed > 0;
     if (schedule->collector->plan.kind == PLAN_MOVE)
         return;
-    schedule->grown += pause->promoted;
-    if (pause->copied >= POLICY_LEAST_SAMPLE)
-        schedule->compact_cost =
-            (schedule->compact_cost + (pause->ended - pause->began) / (double)pause->copied) / 2;
+    learn_growth(schedule, pause->promoted);
+    model_learn_moving(&schedule->model, learn_duration(schedule, pause), pause->copied);
 }
 
-static void learn_from_slice(struct schedule *schedule)
+static void learn_from_slice(struct schedule *schedule, const struct pause_record *pause)
 {
-    const double duration = learn_duration(schedule);
     const size_t marked = tracing_marked(schedule->collector->tracing);
-    schedule->marking_time += duration;
-    if (marked >= 16 * POLICY_LEAST_SAMPLE)
-        schedule->mark_cost = (schedule->mark_cost + duration / (double)marked) / 2;
+    schedule->marking_time += learn_duration(schedule, pause);
     schedule->slice_interval =
-        policy_slice_interval(marked, heap_used(schedule->heap), schedule->growth);
+        policy_slice_interval(marked, heap_used(schedule->heap), schedule->rooms.growth);
 }
 
-static void learn_start_nursery(struct schedule *schedule)
+static void learn_settle_gauge(struct gauge *gauge, bool full)
 {
-    schedule->heap->demand.young = schedule->heap->demand.uncounted = 0;
+    gauge->settled = gauge->low;
+    gauge->low = gauge->level;
+    if (full)
+        gauge->base = gauge->settled = gauge->level;
+}
+
+static void learn_start_nursery(struct schedule *schedule, bool full)
+{
+    struct demand *const demand = &schedule->heap->demand;
+    (void)schedule_read_gauges(schedule);
+    learn_settle_gauge(&schedule->outside, full);
+    learn_settle_gauge(&schedule->registrations, full);
+    demand->young = demand->uncounted = demand->ramped = 0;
     schedule->mutator_since_minor = 0;
     schedule->minor_requested = false;
     RING_FOR (struct mps_chain_s, chain, &schedule->chains, in_arena)
@@ -163,31 +138,34 @@ static void learn_start_nursery(struct schedule *schedule)
 
 void schedule_learn(struct schedule *schedule, const struct pause_record *pause)
 {
+    struct heap *const heap = schedule->heap;
     const struct plan *const plan = &schedule->collector->plan;
     schedule->mutator_since_minor += pause->began - schedule->last_pause_ended;
     schedule->mutator_since_full += pause->began - schedule->last_pause_ended;
     schedule->last_pause_ended = pause->ended;
     /* A pause puts off the next slice, unless the nursery is too small to leave room for one. */
-    if (plan->kind != PLAN_MINOR ||
-        schedule->heap->demand.young >= 2 * schedule_slice_gap(schedule))
-        schedule->slice_at = schedule->heap->demand.total;
+    if (plan->kind != PLAN_MINOR || heap->demand.young >= 2 * schedule_slice_gap(schedule))
+        schedule->slice_at = heap->demand.total;
     if (pause->kind == MPS_PAUSE_SLICE) {
-        learn_from_slice(schedule);
+        learn_from_slice(schedule, pause);
         return;
     }
-    schedule_read_limits(schedule);
-    schedule->peak = size_max(schedule->peak, schedule->heap->memory.lent * BLOCK_SIZE);
+    schedule->peak =
+        size_max(size_excess(schedule->peak, heap->demand.young / POLICY_FIRST_PATIENCE),
+                 heap->memory.lent * BLOCK_SIZE);
     if (pause->kind != MPS_PAUSE_MINOR)
-        learn_from_full(schedule, pause, learn_room(schedule));
+        learn_from_full(schedule, pause);
     else if (plan_compacts(plan))
         learn_from_compaction(schedule, pause);
     else
-        learn_from_minor(schedule, pause, learn_room(schedule));
+        learn_from_minor(schedule, pause);
+    learn_start_nursery(schedule, pause->kind != MPS_PAUSE_MINOR);
+    schedule_read_limits(schedule);
+    schedule_refit(schedule);
     if (plan->kind != PLAN_MOVE && !plan->move_all) {
-        RING_FOR (struct mps_pool_s, pool, &schedule->heap->pools, in_arena)
-            ageing_learn(pool);
+        RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena)
+            if (pool_has(pool, MPS_POOL_COLLECTED))
+                ageing_learn(pool, schedule_capacity(schedule, pool->chain));
     }
-    learn_start_nursery(schedule);
-    schedule_release_memory(schedule);
     schedule_check(schedule);
 }

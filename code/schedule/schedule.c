@@ -5,32 +5,17 @@
  * and then compaction if much of the old generation was sparse. */
 #include "schedule/schedule.h"
 
-/* Guesses, until there are measurements: seconds for each byte. */
-#define SCHEDULE_FIRST_MARK_COST 0.5e-9
-#define SCHEDULE_FIRST_SCAN_COST 0.25e-9
-#define SCHEDULE_FIRST_COMPACT_COST 15e-9
-#define SCHEDULE_MOST_CATCH_UPS 6
-/* If each minor collection hands on more than the slices can scan, they would never catch up. */
-#define SCHEDULE_MOST_PRECLEANINGS 16
-/* Slices that allocation drives do at least this much, or marking would never keep up. */
-#define SCHEDULE_SHORTEST_SLICE 100e-6
-#define SCHEDULE_LEAST_COMPACTED (512 * KIB)
-#define SCHEDULE_LONGEST_REST 300e-6
-
-void schedule_init(struct schedule *schedule, struct collector *collector, double pause_time)
+void schedule_init(struct schedule *schedule, struct collector *collector, double pause_time,
+                   double headroom)
 {
     *schedule = (struct schedule){.heap = collector->heap,
                                   .collector = collector,
                                   .default_chain.arena = collector->heap->memory.arena,
                                   .pause_time = pause_time,
+                                  .headroom = headroom,
+                                  .patience = POLICY_FIRST_PATIENCE,
                                   .idle_at = SIZE_MAX,
                                   .compacted_at = -SIZE_CEILING,
-                                  .mark_cost = SCHEDULE_FIRST_MARK_COST,
-                                  .scan_cost = SCHEDULE_FIRST_SCAN_COST,
-                                  .scan_cost_at_mark = SCHEDULE_FIRST_SCAN_COST,
-                                  .compact_cost = SCHEDULE_FIRST_COMPACT_COST,
-                                  .old_survival = 1,
-                                  .young_survival = 0.5,
                                   .last_pause_ended = os_now()};
     ring_init(&schedule->chains);
     ring_append(&schedule->chains, &schedule->default_chain.in_arena);
@@ -38,21 +23,21 @@ void schedule_init(struct schedule *schedule, struct collector *collector, doubl
 
 void schedule_check(struct schedule *schedule)
 {
-    INVARIANT_NAMED("roomy", schedule->nursery > 0 && schedule->growth > 0);
+    INVARIANT_NAMED("roomy", schedule->rooms.nursery > 0 && schedule->rooms.growth > 0);
     INVARIANT_NAMED("past", size_max(schedule->full_at, schedule->slice_at) <=
                                 schedule->heap->demand.total);
 }
 
 struct plan schedule_plan(const struct schedule *schedule, enum plan_kind kind, mps_cause_t cause)
 {
-    const double movable = policy_slice_duration(schedule->pause_time) / schedule->compact_cost;
+    const double movable =
+        POLICY_PAUSE_SHARE * schedule->pause_time / 2 / model_move_cost(&schedule->model);
     return (struct plan){.kind = kind,
                          .cause = cause,
                          .move_all = cause == MPS_CAUSE_STRESS,
                          .pause_goal = schedule->pause_time,
-                         .scan_cost = schedule->scan_cost,
-                         .compaction_budget =
-                             size_max(size_from(movable), SCHEDULE_LEAST_COMPACTED),
+                         .scan_cost = model_scan_cost(&schedule->model),
+                         .compaction_budget = size_max(size_from(movable), 2 * POLICY_LEAST_SAMPLE),
                          .compaction_gain = policy_worth_compacting(schedule->live)};
 }
 
@@ -83,7 +68,7 @@ static struct plan schedule_begin_marking(struct schedule *schedule, mps_cause_t
     schedule->requested = false;
     schedule->catch_ups = 0;
     schedule->slice_interval = 0;
-    bool at_once = heap_used(schedule->heap) <= SCHEDULE_SMALL_HEAP;
+    bool at_once = heap_used(schedule->heap) <= POLICY_SMALL_HEAP;
     RING_FOR (struct span, span, &schedule->heap->young, in_set)
         at_once = at_once && !span_is_mixed(span);
     return at_once ? schedule_plan_slice(schedule, goal)
@@ -92,9 +77,8 @@ static struct plan schedule_begin_marking(struct schedule *schedule, mps_cause_t
 
 static struct plan schedule_begin_full(struct schedule *schedule, mps_cause_t cause, double goal)
 {
-    return policy_fits_pause(schedule_full_cost(schedule), goal)
-               ? schedule_plan(schedule, PLAN_FULL, cause)
-               : schedule_begin_marking(schedule, cause, goal);
+    return schedule_should_slice(schedule, goal) ? schedule_begin_marking(schedule, cause, goal)
+                                                 : schedule_plan(schedule, PLAN_FULL, cause);
 }
 
 /* The last pause comes when the slices have caught up and the nursery is nearly empty, so it is no
@@ -103,12 +87,13 @@ static struct plan schedule_go_on_marking(struct schedule *schedule, double goal
 {
     const enum progress progress = schedule->collector->progress;
     const bool caught_up = progress == PROGRESS_CAUGHT_UP;
-    const bool nursery_is_low =
-        schedule->heap->demand.young <= size_max(schedule->nursery / 2, MIB);
+    const bool nursery_is_low = schedule->heap->demand.young <=
+                                size_max(schedule->rooms.nursery / 2, POLICY_LEAST_PAUSE_ROOM);
     const bool outrun =
-        schedule->grown > 3 * schedule->growth ||
-        (progress == PROGRESS_PRECLEANING && schedule->catch_ups >= SCHEDULE_MOST_PRECLEANINGS);
-    if (outrun || (caught_up && (nursery_is_low || schedule->catch_ups >= SCHEDULE_MOST_CATCH_UPS)))
+        schedule->grown > POLICY_OUTRUN * schedule->rooms.growth ||
+        (progress == PROGRESS_PRECLEANING && schedule->catch_ups >= POLICY_MOST_CATCH_UPS);
+    if (outrun ||
+        (caught_up && (nursery_is_low || schedule->catch_ups >= POLICY_MOST_CATCH_UPS / 2)))
         return schedule_plan(schedule, PLAN_FULL, schedule->cause);
     if (!caught_up && (!schedule_minor_is_due(schedule) || schedule_slice_is_overdue(schedule)))
         return schedule_plan_slice(schedule, goal);
@@ -123,7 +108,7 @@ static struct plan schedule_most_urgent(struct schedule *schedule, double goal)
         return schedule_go_on_marking(schedule, goal);
     if (schedule->requested)
         return schedule_begin_full(schedule, schedule->cause, goal);
-    if (schedule_is_stressed(schedule) && heap_used(schedule->heap) <= SCHEDULE_SMALL_HEAP &&
+    if (schedule_is_stressed(schedule) && heap_used(schedule->heap) <= POLICY_SMALL_HEAP &&
         schedule->collector->epoch % 2 == 1)
         return schedule_plan(schedule, PLAN_FULL, MPS_CAUSE_STRESS);
     if (!schedule_minor_is_due(schedule))
@@ -138,7 +123,7 @@ static bool schedule_has_rested(struct schedule *schedule)
 {
     const struct pause_record *const last = &schedule->collector->pause;
     const double rest = os_now() - last->ended;
-    return schedule->heap->memory.threads <= 1 || rest > SCHEDULE_LONGEST_REST ||
+    return schedule->heap->memory.threads <= 1 || rest > POLICY_REST ||
            rest > last->ended - last->began;
 }
 
@@ -147,12 +132,12 @@ static bool schedule_has_rested(struct schedule *schedule)
 static bool schedule_should_mark_to_compact(struct schedule *schedule, bool idle)
 {
     if (!schedule->compact_due || schedule->heap->stage != STAGE_IDLE || schedule->heap->sweeping ||
-        !(idle || policy_may_mark_to_compact(schedule->live,
-                                             schedule_since(schedule, schedule->compacted_at))))
+        !(idle ||
+          schedule_since(schedule, schedule->compacted_at) / schedule->patience >= schedule->live))
         return false;
     schedule->compact_due = false;
-    const bool can_wait = policy_fits_pause(schedule_full_cost(schedule), schedule->pause_time);
-    const size_t refilled = idle ? 0 : schedule->last_grown * (can_wait ? 2 : 1);
+    const bool can_wait = !schedule_should_slice(schedule, schedule->pause_time);
+    const size_t refilled = idle ? 0 : schedule->last.bytes * (can_wait ? 2 : 1);
     if (!compaction_pays(schedule->heap, refilled + policy_worth_compacting(schedule->live)))
         return false;
     schedule->compacted_at = schedule->heap->demand.total;
@@ -161,15 +146,17 @@ static bool schedule_should_mark_to_compact(struct schedule *schedule, bool idle
 
 struct plan schedule_poll(struct schedule *schedule)
 {
-    if (schedule->heap->demand.young >
-        SCHEDULE_SMALL_HEAP / 2) /* A chain may put off the first pause. */
+    /* A chain may put off the first pause. */
+    if (schedule->memory_allowed == 0 && schedule->heap->demand.young > POLICY_LEAST_ROOM) {
         schedule_read_limits(schedule);
+        schedule_refit(schedule);
+    }
     if (schedule->heap->stage == STAGE_MARKING && !schedule_minor_is_due(schedule) &&
         (schedule_since(schedule, schedule->slice_at) < schedule_slice_gap(schedule) ||
          !schedule_has_rested(schedule)))
         return (struct plan){.kind = PLAN_NOTHING};
-    const double goal = schedule->pause_time > SCHEDULE_SHORTEST_SLICE ? schedule->pause_time
-                                                                       : SCHEDULE_SHORTEST_SLICE;
+    const double goal =
+        schedule->pause_time > POLICY_SHORTEST_SLICE ? schedule->pause_time : POLICY_SHORTEST_SLICE;
     return !schedule->requested && schedule_should_mark_to_compact(schedule, false)
                ? schedule_begin_marking(schedule, MPS_CAUSE_GROWTH, goal)
                : schedule_most_urgent(schedule, goal);

@@ -1,5 +1,8 @@
 /* schedule.h: when to collect, and how much at a time. Callers hold the arena lock.
  *
+ * The model gives each generation its room. The schedule charges to those rooms all that is held,
+ * in the heap and outside it, and plans a pause when one is full.
+ *
  * Invariants, verified by schedule_check:
  *   roomy  The nursery and the old generation always have some room to grow.
  *   past   The moments that it remembers are no later than the heap's total demand. */
@@ -7,11 +10,35 @@
 #define SCHEDULE_SCHEDULE_H
 
 #include "collect/collect.h"
+#include "policy/model.h"
 #include "policy/policy.h"
 
-#define DEFAULT_PAUSE_TIME 0.1
-/* A heap this small is cheap to move whole, and to mark without emptying the nursery first. */
-#define SCHEDULE_SMALL_HEAP (8 * MIB)
+/* An amount of something that is outside the heap, but that a collection may lead the client to
+ * release. Nobody says which object holds it, so its age is told from how low it has been. */
+struct gauge {
+    size_t level;
+    size_t low;     /* Since the last collection. What lies above this is young. */
+    size_t settled; /* The low of the interval before: that much has outlived a collection. */
+    size_t base;    /* The lowest since the last full collection. */
+};
+
+static inline void gauge_read(struct gauge *gauge, size_t level)
+{
+    gauge->level = level;
+    gauge->low = size_min(gauge->low, level);
+    gauge->settled = size_min(gauge->settled, level);
+    gauge->base = size_min(gauge->base, level);
+}
+
+static inline size_t gauge_young(const struct gauge *gauge)
+{
+    return gauge->level - gauge->low;
+}
+
+static inline size_t gauge_grown(const struct gauge *gauge)
+{
+    return size_excess(gauge->settled, gauge->base);
+}
 
 /* Sizes are bytes and times seconds. */
 struct schedule {
@@ -19,26 +46,30 @@ struct schedule {
     struct collector *collector;
     struct ring chains; /* The default one is among them. */
     struct mps_chain_s default_chain;
-    double pause_time;
-    size_t memory_allowed; /* By the process's control groups; 0 while the heap is tiny. */
+    double pause_time, headroom; /* The client's. */
 
-    size_t room;    /* What limits on memory left the heap, when last looked at. */
-    size_t nursery; /* Allocation in the default chain that makes a minor collection due. */
+    struct model model;
+    struct rooms rooms;
+
+    size_t memory_allowed; /* By the process's control groups; 0 while the heap is tiny. */
+    double limits_read;    /* When that was found out. */
+    size_t available;      /* What all limits left the heap, when last looked at. */
+    unsigned starved;      /* Full collections in a row that left next to no room. */
+
+    size_t reported; /* What the client says that it holds outside the arena. */
+    struct gauge outside, registrations;
 
     size_t ageing;        /* What the last minor collection left young. */
     size_t copied;        /* What it copied. */
-    size_t rescanned;     /* The old bytes that the last minor collection scanned. */
-    bool minor_requested; /* By a pool class. */
-    struct nursery_history history;
+    bool minor_requested; /* By a pool class, or by what is held outside the heap. */
 
-    size_t live;     /* After the last full collection. */
-    size_t headroom; /* See policy_headroom. */
-    size_t grown;    /* The old generation's growth since then, */
-    size_t growth;   /* and how much makes the next one due. */
-
-    size_t last_grown; /* Its growth in the cycle before. */
-    size_t peak;       /* The most memory that the heap has lately held. See policy_peak. */
-    bool requested;    /* The client has asked for one. */
+    size_t live;         /* After the last full collection. */
+    size_t grown;        /* The old generation's growth since then, */
+    size_t ramped;       /* apart from this, which is not charged until the ramps end. */
+    struct filling last; /* Its growth in the cycle before. */
+    size_t peak;         /* The memory that the heap has lately held, and may need again. */
+    unsigned patience;   /* See POLICY_FIRST_PATIENCE. */
+    bool requested;      /* The client has asked for one. */
 
     bool compact_due;  /* Look for sparse spans, once sweeping ends. */
     mps_cause_t cause; /* Of the one requested or under way. */
@@ -49,11 +80,6 @@ struct schedule {
     unsigned catch_ups;    /* Minor collections run to let the marking finish. */
     double marking_time;   /* In the slices so far. */
 
-    double mark_cost;                    /* For each live byte of a full collection. */
-    double compact_cost;                 /* For each byte that compaction moves. */
-    double old_survival, young_survival; /* The fractions that are expected to be live. */
-    double scan_cost;                    /* For each old byte scanned in a minor one. */
-    double scan_cost_at_mark;            /* What that was at the last full one. */
     double last_pause_ended, mutator_since_minor, mutator_since_full;
 };
 
@@ -70,18 +96,25 @@ MPS_INTERNAL size_t schedule_allowance(const struct schedule *schedule, mps_pool
 MPS_INTERNAL size_t schedule_capacity(const struct schedule *schedule, mps_chain_t chain);
 MPS_INTERNAL size_t schedule_slice_gap(const struct schedule *schedule);
 MPS_INTERNAL bool schedule_is_stressed(const struct schedule *schedule);
+/* Takes note of what is held outside the heap, and says whether that makes a collection due. */
+MPS_INTERNAL bool schedule_read_gauges(struct schedule *schedule);
 MPS_INTERNAL bool schedule_minor_is_due(struct schedule *schedule);
 MPS_INTERNAL bool schedule_slice_is_overdue(const struct schedule *schedule);
+/* Whether so much has been allocated since the last full collection that another should look. */
+MPS_INTERNAL bool schedule_has_waited(const struct schedule *schedule);
 MPS_INTERNAL bool schedule_full_is_due(struct schedule *schedule);
-/* How long a full collection is expected to take. */
+/* How long a full collection may take; and whether it should be in slices. */
 MPS_INTERNAL double schedule_full_cost(const struct schedule *schedule);
+MPS_INTERNAL bool schedule_should_slice(const struct schedule *schedule, double goal);
 /* Asks for a full collection at the next poll. */
 MPS_INTERNAL void schedule_request(struct schedule *schedule, mps_cause_t cause);
+/* Charges what has survived in ramps. */
+MPS_INTERNAL void schedule_end_ramp(struct schedule *schedule);
 
 /* schedule.c. The caller must run each plan that it is given. */
 
 MPS_INTERNAL void schedule_init(struct schedule *schedule, struct collector *collector,
-                                double pause_time);
+                                double pause_time, double headroom);
 MPS_INTERNAL void schedule_check(struct schedule *schedule);
 /* A plan of the given kind; and one for a minor collection that suits the heap's stage. */
 MPS_INTERNAL struct plan schedule_plan(const struct schedule *schedule, enum plan_kind kind,
@@ -101,13 +134,22 @@ MPS_INTERNAL void schedule_prefault(struct schedule *schedule);
 MPS_INTERNAL void schedule_release_memory(struct schedule *schedule);
 MPS_INTERNAL bool schedule_release_idle(struct schedule *schedule, double interval);
 
+/* limits.c */
+
+/* Finds out how much memory the process's control groups allow, unless that was done lately. */
+MPS_INTERNAL void schedule_read_limits(struct schedule *schedule);
+/* How much more the heap may hold before it meets any limit. */
+MPS_INTERNAL size_t schedule_available(struct schedule *schedule);
+/* After a full collection: notes whether it has won a worthwhile share of the arena's limit. */
+MPS_INTERNAL void schedule_judge_progress(struct schedule *schedule);
+/* Whether an allocation should be refused for want of such progress. True once for each verdict. */
+MPS_INTERNAL bool schedule_take_starvation(struct schedule *schedule);
+
 /* learn.c */
 
 /* Takes in the measurements of the pause that has just ended. */
 MPS_INTERNAL void schedule_learn(struct schedule *schedule, const struct pause_record *pause);
-/* Finds out, once, how much memory the process's control groups allow. */
-MPS_INTERNAL void schedule_read_limits(struct schedule *schedule);
-/* Fits the sizes to a new commit limit or pause time. */
+/* Asks the model for the rooms again, as after a change in a limit or in the pause time. */
 MPS_INTERNAL void schedule_refit(struct schedule *schedule);
 
 #endif

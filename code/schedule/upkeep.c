@@ -1,72 +1,77 @@
 /* upkeep.c: touches memory before it is needed, and gives it back once it is not. */
 #include "schedule/schedule.h"
 
-#define UPKEEP_MOST_PREFAULTED (12 * MIB)
-/* A smaller heap is not worth a thread. */
-#define UPKEEP_LEAST_PREFAULTED_HEAP (20 * MIB)
-/* Bytes a second that free memory can be given back at. */
-#define UPKEEP_RELEASE_RATE 2e9
-
-/* A heap that is growing will soon use the rest of its nursery, and room for the survivors. */
-static void schedule_prefault_ahead(struct schedule *schedule)
+/* A heap that is growing will soon use the rest of its nursery, and room for the survivors. One
+ * that is small is not worth a thread. */
+static void upkeep_prefault_ahead(struct schedule *schedule)
 {
     struct memory *const memory = &schedule->heap->memory;
-    size_t wanted = size_excess(schedule->nursery, schedule->heap->demand.young);
+    size_t wanted = size_excess(schedule->rooms.nursery, schedule->heap->demand.young);
     RING_FOR (struct mps_chain_s, chain, &schedule->chains, in_arena)
         if (chain->allocated[0] > 0)
             wanted = size_min(wanted,
                               size_excess(schedule_capacity(schedule, chain), chain->allocated[0]));
     wanted += schedule->copied;
+    /* If the survivors stay where they are, the next nursery is fresh memory too. */
+    wanted += size_min(size_excess(schedule->collector->old_growth, schedule->copied),
+                       size_excess(schedule->rooms.growth, schedule->grown));
     const size_t count = size_excess(wanted, memory->kept * BLOCK_SIZE) / CHUNK_SIZE;
     memory->growing = count > 1 && schedule->heap->workers->limit > 1 &&
-                      memory_committed(memory) > UPKEEP_LEAST_PREFAULTED_HEAP &&
+                      memory_committed(memory) > 2 * POLICY_SMALL_HEAP &&
                       !prefault_begin(&schedule->heap->memory, count);
 }
 
-/* Touching a fresh chunk can take milliseconds. If pauses are to be short, the room that the next
- * will copy into is touched beforehand even if that is on this thread, a chunk at a time. */
+/* Touching a fresh chunk can take milliseconds. So the room that the next pause will copy into is
+ * touched beforehand even if that is on this thread, a chunk at a time. */
 void schedule_prefault(struct schedule *schedule)
 {
-    if (schedule->heap->memory.spare == 0)
+    struct memory *const memory = &schedule->heap->memory;
+    if (memory->spare == 0)
         return;
-    if (schedule->heap->memory.growing)
-        schedule_prefault_ahead(schedule);
-    if (schedule->pause_time < DEFAULT_PAUSE_TIME && !schedule->heap->memory.prefault.started &&
-        schedule->heap->memory.lent * BLOCK_SIZE > SCHEDULE_SMALL_HEAP / 4 &&
-        schedule->heap->memory.kept * BLOCK_SIZE <
-            size_min(schedule->nursery, UPKEEP_MOST_PREFAULTED))
-        prefault_now(&schedule->heap->memory);
+    if (memory->growing)
+        upkeep_prefault_ahead(schedule);
+    if (schedule->copied >= CHUNK_SIZE / 2 && !memory->prefault.started &&
+        memory->kept * BLOCK_SIZE < size_min(schedule->copied, schedule->rooms.nursery))
+        prefault_now(memory);
 }
 
-/* Keeps the free memory that will be wanted before the next full collection, and lets the rest go
- * a pause's worth at a time. */
+/* Gives back the free blocks beyond `keep`, but for no longer than a slice. */
+static void upkeep_trim(struct memory *memory, size_t keep, double pause_time)
+{
+    const size_t step = size_from(policy_slice_duration(pause_time) * POLICY_RELEASE_RATE);
+    spare_trim(memory,
+               size_max(keep, size_excess(memory->kept, size_max(step, CHUNK_SIZE) / BLOCK_SIZE)));
+}
+
+/* Keeps the free memory that the rooms will take, and what the heap has lately needed: that would
+ * be given back only to be faulted in afresh. */
 void schedule_release_memory(struct schedule *schedule)
 {
     struct memory *const memory = &schedule->heap->memory;
-    size_t nursery = schedule->nursery;
+    size_t nursery = 0;
     RING_FOR (struct mps_chain_s, chain, &schedule->chains, in_arena)
         if (chain->pool_count > 0)
-            nursery = size_max(nursery, schedule_capacity(schedule, chain));
-    const size_t growth = size_min(size_excess(schedule->growth, schedule->grown),
-                                   64 * schedule->collector->old_growth + schedule->live / 8);
-    memory->working = (2 * nursery + growth + CHUNK_SIZE) / BLOCK_SIZE;
-    const size_t step =
-        size_max(size_from(schedule->pause_time / 8 * UPKEEP_RELEASE_RATE), CHUNK_SIZE) /
-        BLOCK_SIZE;
+            nursery =
+                size_max(nursery, size_min(schedule_capacity(schedule, chain), SIZE_CEILING / 4));
+    const size_t growth = schedule->rooms.growth;
+    const size_t coming =
+        size_min(size_excess(growth, schedule->grown), schedule->last.bytes + schedule->grown);
+    memory->working = (nursery + 2 * schedule->copied + coming + CHUNK_SIZE) / BLOCK_SIZE;
+    schedule->peak = size_min(schedule->peak, 2 * (schedule->live + growth + nursery));
     const size_t wanted =
         size_max(memory->working, size_excess(schedule->peak / BLOCK_SIZE, memory->lent));
-    if (memory->kept > wanted + wanted / 4)
-        spare_trim(memory, size_max(wanted, size_excess(memory->kept, step)));
+    if (memory->kept > 2 * wanted - wanted / 2 || memory->kept * BLOCK_SIZE > schedule->available)
+        upkeep_trim(memory, size_min(wanted, schedule->available / BLOCK_SIZE),
+                    schedule->pause_time / 4);
 }
 
 bool schedule_release_idle(struct schedule *schedule, double interval)
 {
     struct memory *const memory = &schedule->heap->memory;
     const size_t keep = size_min(
-        memory->working, size_max(spare_allowed(memory), 2 * schedule->nursery / BLOCK_SIZE));
-    const size_t step = size_max(size_from(interval * 1e9), CHUNK_SIZE) / BLOCK_SIZE;
+        memory->working, size_max(spare_allowed(memory), 2 * schedule->rooms.nursery / BLOCK_SIZE));
     if (memory->kept <= keep)
         return false;
-    spare_trim(memory, size_max(keep, size_excess(memory->kept, step)));
+    upkeep_trim(memory, keep, interval);
     return true;
 }

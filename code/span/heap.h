@@ -35,7 +35,9 @@ struct verifier_hook {
 struct demand {
     size_t total;     /* Ever. */
     size_t young;     /* Since the last collection, */
-    size_t uncounted; /* and the part of that in ramps or hash arrays. */
+    size_t uncounted; /* the part of that in hash arrays, */
+    size_t ramped;    /* and the part in ramps. */
+    size_t manual;    /* What the other pools hold now. */
 };
 
 struct heap {

@@ -59,8 +59,9 @@ struct mps_pool_s {
     struct survival survival[MPS_AGE_OLD];
     struct pool_history {
         bool keep_nursery, tenure_early, fill_holes;
-        unsigned since_probe; /* Collections since objects were last left to age. */
-
+        unsigned since_probe;   /* Collections since objects were last left to age. */
+        size_t holes, stranded; /* In the old spans: all, and those that copying will not fill, */
+        uint32_t sweep_epoch;   /* as of this sweep. */
     } history;
 
     _Alignas(16) unsigned char state[];

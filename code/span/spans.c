@@ -32,6 +32,8 @@ static void span_join_pool(struct span *span, mps_pool_t pool)
     if (span->collected) {
         pool->held[span->shown.age] += span_size(span);
         pool->used[span->shown.age] += span->shown.used;
+    } else {
+        pool->heap->demand.manual += span_size(span);
     }
 }
 
@@ -47,6 +49,8 @@ static void span_leave_pool(struct span *span)
     if (span->collected) {
         pool->held[span->shown.age] -= span_size(span);
         pool->used[span->shown.age] -= span->shown.used;
+    } else {
+        pool->heap->demand.manual -= span_size(span);
     }
 }
 

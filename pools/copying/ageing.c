@@ -20,7 +20,25 @@ mps_treatment_t ageing_treatment(struct span *span, struct ageing_terms terms)
     return tenure ? MPS_TREAT_MARK_TENURE : MPS_TREAT_MARK;
 }
 
-void ageing_learn(mps_pool_t pool)
+/* What is made in a hole is old once it survives, so that is only for holes that copying will not
+ * fill: all of them if the pool has given up copying, and otherwise those that minor collections
+ * add faster than they fill, as they do around pinned objects. */
+static void ageing_learn_holes(mps_pool_t pool, size_t nursery)
+{
+    struct pool_history *const history = &pool->history;
+    const size_t used = pool->used[MPS_AGE_OLD], holes = size_excess(pool->held[MPS_AGE_OLD], used);
+    if (pool->heap->sweeping) /* Dead objects still count as used. */
+        return;
+    if (history->sweep_epoch == pool->heap->sweep_epoch)
+        history->stranded = size_excess(history->stranded + holes, history->holes);
+    history->stranded = size_min(history->stranded, holes);
+    history->holes = holes;
+    history->sweep_epoch = pool->heap->sweep_epoch;
+    history->fill_holes =
+        policy_fill_holes(history->keep_nursery ? holes : history->stranded, used, nursery);
+}
+
+void ageing_learn(mps_pool_t pool, size_t nursery)
 {
     struct pool_history *const history = &pool->history;
     const struct survival *const first = &pool->survival[0], *const second = &pool->survival[1];
@@ -28,10 +46,7 @@ void ageing_learn(mps_pool_t pool)
         history->keep_nursery = policy_keep_nursery(
             history->keep_nursery,
             &(struct survival_sample){first->condemned, first->survived, first->shared});
-    /* Until sweeping ends, dead objects count as used. */
-    if (!pool->heap->sweeping)
-        history->fill_holes = policy_fill_holes(pool->held[MPS_AGE_OLD], pool->used[MPS_AGE_OLD]);
-    history->fill_holes &= history->keep_nursery;
+    ageing_learn_holes(pool, nursery);
     if (history->tenure_early) {
         history->tenure_early = policy_tenure_early(1, ++history->since_probe);
     } else if (second->condemned >= POLICY_LEAST_SAMPLE) {

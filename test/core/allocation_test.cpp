@@ -308,15 +308,34 @@ TEST_F(Patterns, ResetEndsThemAll)
     EXPECT_GT(mps_collections(arena), 0U);
 }
 
-TEST_F(Patterns, ARampDoesNotMakeItsChainDueButShortageStillCollects)
+TEST_F(Patterns, InARampTheNurseryIsCollectedButWhatSurvivesMakesNoFullCollectionDue)
 {
+    Options options;
+    options.generations = {{256, 0.9}, {1024, 0.5}};
+    reopen(options);
+    auto &list = root_to(nullptr);
     EXPECT_OK(mps_ap_alloc_pattern_begin(amc_ap, mps_alloc_pattern_ramp()));
-    make_garbage(amc_ap, 2 * MiB);
-    EXPECT_EQ(mps_collections(arena), 0U);
+    make_garbage(amc_ap, 32 * MiB);
+    EXPECT_LT(mps_arena_committed(arena), 8 * MiB);
+    grow_list(list, amc_ap, 20000, 1000);
+    EXPECT_EQ(stats().collections_by_cause[MPS_CAUSE_GROWTH], 0U);
 
+    EXPECT_OK(mps_ap_alloc_pattern_end(amc_ap, mps_alloc_pattern_ramp()));
+    collect_minor();
+    mps_arena_park(arena);
+    EXPECT_EQ(stats().collections_by_cause[MPS_CAUSE_GROWTH], 1U);
+}
+
+TEST_F(Patterns, ShortageCollectsWhatARampHasPromoted)
+{
+    auto &list = root_to(nullptr);
     EXPECT_OK(mps_arena_commit_limit_set(arena, 4 * MiB));
-    make_garbage(amc_ap, 8 * MiB);
-    EXPECT_GT(mps_collections(arena), 0U);
+    EXPECT_OK(mps_ap_alloc_pattern_begin(amc_ap, mps_alloc_pattern_ramp()));
+    for (int round = 0; round < 8; round++) {
+        list = nullptr;
+        grow_list(list, amc_ap, 2000, 1000);
+    }
+    EXPECT_GT(stats().collections_by_cause[MPS_CAUSE_SHORTAGE], 0U);
 }
 
 TEST_F(Patterns, TheCollectionAfterACollectAllRampIsAFullOne)

@@ -1,0 +1,224 @@
+/* model.c: the cost model's arithmetic. model.h has the argument, and policy.h the constants. */
+#include "policy/model.h"
+#include "policy/policy.h"
+
+static double model_larger(double a, double b)
+{
+    return a > b ? a : b;
+}
+
+static double model_smaller(double a, double b)
+{
+    return a < b ? a : b;
+}
+
+/* By Newton's method, from above: sqrt would make every client link the mathematics library. */
+static double model_root(double square)
+{
+    double root = model_larger(square, 1), last;
+    do {
+        last = root;
+        root = (root + square / root) / 2;
+    } while (root < last - 1);
+    return root;
+}
+
+/* Learning */
+
+double model_scan_cost(const struct model *model)
+{
+    return estimate_value(&model->scanning, POLICY_SCAN_COST);
+}
+
+static double model_trace_cost(const struct model *model)
+{
+    return estimate_value(&model->tracing, POLICY_TRACE_COST);
+}
+
+double model_mark_cost(const struct model *model)
+{
+    return estimate_value(&model->marking, model_trace_cost(model));
+}
+
+double model_move_cost(const struct model *model)
+{
+    return estimate_value(&model->moving, POLICY_MOVE_COST);
+}
+
+double model_fixed_cost(const struct model *model)
+{
+    return estimate_value(&model->fixed, 0);
+}
+
+/* For each byte allocated, if such a fraction survives. */
+static double model_cost_per_byte(const struct model *model, double survival)
+{
+    return estimate_value(&model->proportional, 0) + survival * model_trace_cost(model);
+}
+
+static void model_learn_counts(struct model *model, const struct minor_sample *sample)
+{
+    const struct pause_record *const pause = sample->pause;
+    model->survival = (double)pause->survived / (double)(pause->condemned + 1);
+    model->survivors += POLICY_SMOOTHING * ((double)pause->survived - model->survivors);
+    if (sample->aged >= POLICY_LEAST_SAMPLE) {
+        const double died = (double)size_excess(sample->aged, sample->aged_survived);
+        /* A few survivors say little about many. */
+        const double weight = model_smaller((double)sample->aged / (model->survivors + 1), 1);
+        model->mortality +=
+            2 * POLICY_SMOOTHING * weight * (died / (double)sample->aged - model->mortality);
+    }
+    if (sample->filled.time > 0) {
+        estimate_add(&model->byte_rate, (double)sample->filled.bytes / sample->filled.time);
+        estimate_add(&model->registration_rate,
+                     (double)sample->filled.registrations / sample->filled.time);
+    }
+}
+
+/* Scanning a root or an old object also copies what it refers to, and no clock can part the two.
+ * So such time is fixed only so far as the survivors and the cards cannot account for it. That
+ * finds deep stacks, and big objects that are scanned whole, without being told of them. */
+void model_learn_minor(struct model *model, const struct minor_sample *sample)
+{
+    const struct pause_record *const pause = sample->pause;
+    const double *const phases = pause->phases;
+    const double survived = (double)pause->survived;
+    const double cards = (double)pause->scanned[MPS_BARRIER_CARDS];
+    const double pages =
+        (double)(pause->scanned[MPS_BARRIER_PAGES] + pause->scanned[MPS_BARRIER_RESCAN]);
+    const double written = phases[MPS_PHASE_WRITTEN], weakness = phases[MPS_PHASE_WEAKNESS];
+    model_learn_counts(model, sample);
+    if (cards + pages >= 4 * model_larger(POLICY_LEAST_SAMPLE, (double)pause->copied))
+        estimate_add(&model->scanning, written / (cards + pages));
+
+    const double roots = model_larger(phases[MPS_PHASE_ROOTS] - survived * POLICY_SLOWEST, 0);
+    const double outer = phases[MPS_PHASE_STOP] + roots;
+    const double explained = (survived + cards) * POLICY_SLOWEST + sample->touching;
+    const double rescanning =
+        model_larger(model_smaller(pages * model_scan_cost(model), written), written - explained);
+    /* An object that has weak slots is scanned twice more. */
+    const double settling = model_smaller(model_larger(weakness - explained, 0), 2 * rescanning);
+    estimate_add(&model->outer, outer);
+    estimate_add(&model->fixed, outer + phases[MPS_PHASE_HARVEST] + rescanning + settling);
+
+    const double unexplained = model_larger(written - rescanning, 0);
+    const double carding = model_smaller(cards * model_scan_cost(model), unexplained);
+    /* The more of the cards are dirty, the fewer of them a longer wait would add. */
+    estimate_add(&model->repeated,
+                 carding * cards / model_larger((double)sample->carded, cards + 1));
+
+    const double tracing = phases[MPS_PHASE_ROOTS] - roots + unexplained - carding +
+                           phases[MPS_PHASE_TRACE] - sample->touching;
+    if (pause->survived >= POLICY_LEAST_SAMPLE)
+        estimate_add(&model->tracing, model_larger(tracing, 0) / survived);
+    if (pause->condemned >= POLICY_LEAST_SAMPLE)
+        estimate_add(&model->proportional,
+                     (carding + weakness - settling) / (double)pause->condemned);
+}
+
+void model_learn_marking(struct model *model, double duration, size_t marked)
+{
+    if (marked >= 4 * POLICY_LEAST_SAMPLE)
+        estimate_add(&model->marking, duration / (double)marked);
+}
+
+void model_learn_moving(struct model *model, double duration, size_t moved)
+{
+    if (moved >= POLICY_LEAST_SAMPLE)
+        estimate_add(&model->moving, duration / (double)moved);
+}
+
+/* Deciding */
+
+/* The law. `stake` is the cost of a collection times the rate of filling. */
+static double model_room(const struct situation *situation, double stake)
+{
+    const double size = (double)(POLICY_BASE + situation->live + situation->outside);
+    return situation->headroom * model_root(stake * size * POLICY_EXCHANGE);
+}
+
+static double model_cap(const struct situation *situation)
+{
+    const double size = (double)(situation->live + situation->scanned + situation->outside);
+    return situation->headroom * (POLICY_BASE + POLICY_CAP_SHARE * size);
+}
+
+/* What a registration holds is only a guess, so it has a room of its own, under no cap. */
+static size_t model_registrations(const struct situation *situation, double cost, double rate)
+{
+    const double stake = cost * rate * POLICY_REGISTRATION_SIZE;
+    const double room = model_larger(model_room(situation, stake), POLICY_CLIENT_SHARE * stake);
+    return size_from(model_larger(room, POLICY_LEAST_ROOM) / POLICY_REGISTRATION_SIZE);
+}
+
+/* The nursery whose own work fits the pause, at such a cost for each byte. Where the fixed work
+ * takes longer than that anyway, it may take as long again. */
+static double model_fitting(const struct model *model, const struct situation *situation,
+                            double cost_per_byte)
+{
+    const double planned = POLICY_PAUSE_SHARE * situation->pause_time / (cost_per_byte + 1e-15);
+    const double again =
+        model_fixed_cost(model) / (model_cost_per_byte(model, model->survival) + 1e-15);
+    return model_larger(model_larger(planned, again), POLICY_LEAST_PAUSE_ROOM);
+}
+
+/* At any moment everything may begin to survive, so this plans for half way there. */
+static double model_cautious_cost(const struct model *model)
+{
+    const double survival = model->fixed.count > 0 ? model->survival : 1;
+    return model_larger(model_cost_per_byte(model, (1 + survival) / 2), POLICY_FASTEST / 2);
+}
+
+/* Survivors need somewhere to be copied to. */
+static size_t model_within_limits(const struct situation *situation, double nursery)
+{
+    return size_max(size_min(size_from(nursery), situation->available / 3), POLICY_SMALLEST_ROOM);
+}
+
+struct rooms model_rooms(const struct model *model, const struct situation *situation)
+{
+    const double rate = estimate_value(&model->byte_rate, 0);
+    const double minor = model_fixed_cost(model) + estimate_value(&model->repeated, 0) +
+                         model->survivors * model->mortality * model_trace_cost(model);
+    /* A full collection takes the place of a minor one, so its fixed work is nothing extra. */
+    const double full = model_mark_cost(model) * (double)(situation->live + situation->grown);
+    const double elapsed = situation->ageing.time + 1e-9;
+    const double least = POLICY_LEAST_ROOM * model_smaller(situation->headroom, 1);
+
+    double nursery = model_larger(model_room(situation, minor * rate), least);
+    double growth =
+        model_larger(model_room(situation, full * (double)situation->ageing.bytes / elapsed),
+                     least + situation->headroom * POLICY_LEAST_GROWTH * (double)situation->live);
+
+    const double cap = model_cap(situation);
+    const double fitting = model_fitting(model, situation, model_cautious_cost(model));
+    if (nursery + growth > cap) {
+        nursery = model_smaller(model_larger(nursery * cap / (nursery + growth), least), fitting);
+        growth = model_smaller(growth, cap - nursery);
+    }
+    growth = model_larger(growth, model_smaller((double)situation->asked, cap));
+    const double for_outer =
+        situation->headroom * POLICY_CLIENT_SHARE * estimate_value(&model->outer, 0) * rate;
+    nursery = model_larger(nursery, model_smaller(for_outer, POLICY_MOST_CAPS * cap));
+    nursery = model_smaller(nursery, fitting);
+
+    /* A client that chooses a size is overruled only by what has been seen. */
+    const double for_fixed = model_fixed_cost(model) < POLICY_NOTICEABLE
+                                 ? 0
+                                 : POLICY_CLIENT_SHARE * model_fixed_cost(model) * rate;
+    const double seen =
+        model->fixed.count < ESTIMATE_QUORUM ? 0 : model_cost_per_byte(model, model->survival);
+
+    struct rooms rooms = {
+        .nursery = model_within_limits(situation, nursery),
+        .growth =
+            size_max(size_min(size_from(growth), (situation->available + situation->grown) / 2),
+                     size_from(POLICY_WORTHWHILE * (double)situation->live) + POLICY_SMALLEST_ROOM),
+        .most_nursery = model_within_limits(situation, model_fitting(model, situation, seen)),
+        .young_registrations =
+            model_registrations(situation, minor, estimate_value(&model->registration_rate, 0)),
+        .old_registrations = model_registrations(
+            situation, full, (double)situation->ageing.registrations / elapsed)};
+    rooms.least_nursery = size_min(size_from(for_fixed), rooms.nursery);
+    return rooms;
+}

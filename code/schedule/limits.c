@@ -1,0 +1,58 @@
+/* limits.c: what the commit limit and the process's control groups leave for the heap. */
+#include "schedule/schedule.h"
+
+/* The limit at which allocation is refused. */
+static size_t limits_of_arena(const struct memory *memory)
+{
+    return memory->from_client ? size_min(memory->reserved, memory->commit_limit)
+                               : memory->commit_limit;
+}
+
+/* What is not yet swept will soon be room. */
+static size_t limits_room_in_arena(struct schedule *schedule)
+{
+    struct heap *const heap = schedule->heap;
+    const size_t limit = size_min(limits_of_arena(&heap->memory), SIZE_CEILING);
+    const size_t unswept =
+        heap->sweeping ? size_excess(heap_used(heap), schedule->live + schedule->grown) : 0;
+    return size_excess(limit + unswept, memory_in_use(&heap->memory));
+}
+
+void schedule_read_limits(struct schedule *schedule)
+{
+    if (schedule->memory_allowed != 0 &&
+        schedule->last_pause_ended - schedule->limits_read < POLICY_LIMITS_INTERVAL)
+        return;
+    schedule->memory_allowed = os_memory_allowed();
+    schedule->limits_read = schedule->last_pause_ended;
+}
+
+size_t schedule_available(struct schedule *schedule)
+{
+    const struct memory *const memory = &schedule->heap->memory;
+    const size_t room = limits_room_in_arena(schedule), allowed = schedule->memory_allowed;
+    if (allowed == 0 || allowed == SIZE_MAX)
+        return room;
+    /* The rest of the process counts too. Its size is slow to read, so a small heap does not. */
+    const size_t ours = memory_committed(memory), reserve = allowed / POLICY_GROUP_RESERVE;
+    const size_t others = ours > reserve ? size_excess(os_memory_resident(), ours) : 0;
+    const size_t left = size_excess(allowed, memory_in_use(memory) + others);
+    /* Nothing is refused at this limit, so the heap eases into the reserve, and does not crawl. */
+    return size_min(room, size_max(size_excess(left, reserve), size_min(left, reserve) / 2));
+}
+
+void schedule_judge_progress(struct schedule *schedule)
+{
+    const size_t limit = limits_of_arena(&schedule->heap->memory);
+    const bool poor = limit < SIZE_CEILING &&
+                      (double)limits_room_in_arena(schedule) < POLICY_WORTHWHILE * (double)limit;
+    schedule->starved = poor ? schedule->starved + 1 : 0;
+}
+
+bool schedule_take_starvation(struct schedule *schedule)
+{
+    if (schedule->starved < POLICY_MOST_STARVED)
+        return false;
+    schedule->starved = 0;
+    return true;
+}
