@@ -5,6 +5,7 @@
  *
  *   short forms  strong slots (8), weak slots (4), raw bytes (9), hash (27; 0 until needed)
  *   sized forms  the size of the body in bytes
+ *   blocks       the bytes by which the size falls short (5), of an extent in units of 16 (43)
  *
  * Invariants:
  *   never-empty  A body has at least one word, so that a reference points into its block.
@@ -40,9 +41,6 @@ _Static_assert(_mps_KIT_IS_PLAIN(KIT_EPHEMERON) && !_mps_KIT_IS_PLAIN(KIT_TABLE)
 
 /* No body is this big, which leaves room to add to a size without overflowing the header. */
 #define KIT_SIZE_LIMIT ((size_t)1 << 47)
-
-/* Blocks are aligned as by malloc, so a spare word comes before the header. */
-#define KIT_BLOCK_ALIGNMENT ((size_t)16)
 
 struct kit_trailer {
     size_t strong, weak, bytes;
@@ -105,10 +103,15 @@ static inline size_t kit_body_size(mps_word_t header)
     return size == 0 ? KIT_WORD : size;
 }
 
-/* What a block of `size` bytes takes up. One more byte lets a pointer past its end hold it. */
-static inline size_t kit_block_extent(size_t size)
+/* A block's extent runs from its header to the next block's. */
+static inline mps_word_t kit_block_header(unsigned tag, size_t extent, size_t size)
 {
-    return KIT_BLOCK_ALIGNMENT + kit_round_up(size + 1, KIT_BLOCK_ALIGNMENT);
+    return kit_sized_header(KIT_BLOCK, tag, 2 * extent + (extent - KIT_WORD - size));
+}
+
+static inline size_t kit_block_size(mps_word_t header)
+{
+    return _mps_KIT_BLOCK_EXTENT(header) - KIT_WORD - (header >> KIT_SIZE_SHIFT & 31);
 }
 
 static inline struct kit_trailer *kit_trailer_of(mps_value_t object, mps_word_t header)
@@ -150,6 +153,9 @@ MPS_INTERNAL mps_bool_t kit_holds_only(mps_value_t value, unsigned tag, const vo
 
 /* methods.c */
 MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena);
+MPS_INTERNAL mps_addr_t kit_class(mps_addr_t object);
+
+/* blocks.c */
 MPS_INTERNAL mps_res_t kit_block_format_create(mps_fmt_t *format_o, mps_arena_t arena);
 
 /* objects.c. The checks report misuse by `call` and return false; any kit notes the failure. */

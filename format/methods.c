@@ -1,4 +1,4 @@
-/* methods.c: the formats of the ready-made heap, and the types that they report.
+/* methods.c: the format of the ready-made heap's objects, and the types that it reports.
  *
  * Objects are declared as a layout, but for a weak table's entries, which count their losses. Each
  * method writes only to the object that it is given, as MPS_KEY_FMT_PARALLEL requires. */
@@ -145,7 +145,7 @@ static const mps_layout_s kit_layout = {
     .values.tag_mask = KIT_WORD - 1, .header_size = KIT_WORD, .min_size = 2 * KIT_WORD};
 /* clang-format on */
 
-static mps_addr_t kit_class(mps_addr_t object)
+MPS_INTERNAL mps_addr_t kit_class(mps_addr_t object)
 {
     const mps_word_t header = *kit_header_of(object);
     switch (_mps_KIT_FORM(header)) {
@@ -157,34 +157,6 @@ static mps_addr_t kit_class(mps_addr_t object)
     default:
         return &kit_types[_mps_KIT_TAG(header)];
     }
-}
-
-static mps_addr_t kit_block_skip(mps_addr_t block)
-{
-    return (char *)block + kit_block_extent(kit_body_size(*kit_header_of(block)));
-}
-
-/* The allocation point's rank is what makes these words ambiguous. */
-static mps_res_t kit_block_scan_part(mps_ss_t ss, mps_addr_t block, mps_addr_t base,
-                                     mps_addr_t limit)
-{
-    const mps_word_t header = *kit_header_of(block);
-    const struct kit_bounds bounds = {base, limit};
-    const struct kit_bounds part = kit_clip(bounds, block, kit_body_size(header) / KIT_WORD);
-    if (_mps_KIT_FORM(header) != KIT_BLOCK || part.base >= part.limit)
-        return MPS_RES_OK;
-    return mps_scan_area(ss, part.base, part.limit, NULL);
-}
-
-static mps_res_t kit_block_scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
-{
-    mps_res_t res = MPS_RES_OK;
-    for (char *block = base; block < (char *)limit && res == MPS_RES_OK;) {
-        char *const next = kit_block_skip(block);
-        res = kit_block_scan_part(ss, block, block, next);
-        block = next;
-    }
-    return res;
 }
 
 MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena)
@@ -199,19 +171,6 @@ MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena)
                         {MPS_KEY_FMT_BARRIER, {.b = 1}},
                         {MPS_KEY_ARGS_END, {0}}};
     return mps_fmt_create_layout(format_o, arena, &kit_layout, args);
-}
-
-MPS_INTERNAL mps_res_t kit_block_format_create(mps_fmt_t *format_o, mps_arena_t arena)
-{
-    mps_arg_s args[] = {{MPS_KEY_FMT_ALIGN, {.align = KIT_BLOCK_ALIGNMENT}},
-                        {MPS_KEY_FMT_HEADER_SIZE, {.size = KIT_BLOCK_ALIGNMENT}},
-                        {MPS_KEY_FMT_SCAN, {.fmt_scan = kit_block_scan}},
-                        {MPS_KEY_FMT_SCAN_PART, {.fmt_scan_part = kit_block_scan_part}},
-                        {MPS_KEY_FMT_SKIP, {.fmt_skip = kit_block_skip}},
-                        {MPS_KEY_FMT_CLASS, {.fmt_class = kit_class}},
-                        {MPS_KEY_FMT_PARALLEL, {.b = 1}},
-                        {MPS_KEY_ARGS_END, {0}}};
-    return mps_fmt_create_k(format_o, arena, args);
 }
 
 mps_addr_t mps_tag_type(unsigned tag)

@@ -37,20 +37,20 @@ MPS_INTERNAL mps_bool_t kit_check_weakness(mps_kit_t kit, const char *call, mps_
 
 /* Commits `extent` bytes as padding, and only then clears the body. Clearing a huge object before
  * the commit could take so long that other threads' collections made every commit fail. */
-static mps_value_t kit_new_padding(mps_kit_t kit, mps_ap_t ap, size_t header_size, size_t body_size,
-                                   size_t extent)
+static mps_value_t kit_new_padding(mps_kit_t kit, mps_ap_t ap, size_t body_size)
 {
+    const size_t extent = KIT_WORD + body_size;
     mps_addr_t base = NULL;
     do {
         const mps_res_t res = mps_reserve(&base, ap, extent);
         if (res != MPS_RES_OK)
             return kit_fail(kit, res);
-        *kit_header_of((char *)base + header_size) = kit_sized_header(KIT_PADDING, 0, body_size);
+        *kit_header_of((char *)base + KIT_WORD) = kit_sized_header(KIT_PADDING, 0, body_size);
     } while (!mps_commit(ap, base, extent));
-    char *const body = (char *)base + header_size;
+    char *const body = (char *)base + KIT_WORD;
     /* Keeps `body` in sight of the collector, whatever memset does with its copy. */
     mps_value_t volatile held = body;
-    memset(body, 0, extent - header_size);
+    memset(body, 0, body_size);
     return held;
 }
 
@@ -67,7 +67,7 @@ MPS_INTERNAL mps_value_t kit_new_object(mps_kit_t kit, mps_ap_t ap, mps_word_t h
     const size_t body_size = kit_body_size(header);
     const size_t extent = KIT_WORD + body_size;
     if (!kit_is_short(header))
-        return kit_publish(kit_new_padding(kit, ap, KIT_WORD, body_size, extent), header);
+        return kit_publish(kit_new_padding(kit, ap, body_size), header);
 
     mps_addr_t base = NULL;
     do {
@@ -97,7 +97,7 @@ static mps_value_t kit_new_long_record(mps_kit_t kit, mps_ap_t ap, unsigned tag,
     const size_t body_size = (counts.strong + counts.weak) * KIT_WORD +
                              kit_round_up(counts.bytes, KIT_WORD) + sizeof counts;
     const mps_word_t header = kit_sized_header(KIT_LONG_RECORD, tag, body_size);
-    mps_value_t object = kit_new_padding(kit, ap, KIT_WORD, body_size, KIT_WORD + body_size);
+    mps_value_t object = kit_new_padding(kit, ap, body_size);
     if (object != NULL)
         *kit_trailer_of(object, header) = counts;
     return kit_publish(object, header);
@@ -131,16 +131,6 @@ static inline mps_value_t kit_new_two_slots(mps_kit_t kit, const char *call, uns
         slots[1] = second;
     } while (!mps_commit(kit->object_ap, base, extent));
     return slots;
-}
-
-static void *kit_new_block(mps_kit_t kit, const char *call, mps_ap_t ap, unsigned tag, size_t size)
-{
-    if (!kit_check_tag(kit, call, tag))
-        return NULL;
-    if (size >= KIT_SIZE_LIMIT)
-        return kit_fail(kit, MPS_RES_RESOURCE);
-    return kit_publish(kit_new_padding(kit, ap, KIT_BLOCK_ALIGNMENT, size, kit_block_extent(size)),
-                       kit_sized_header(KIT_BLOCK, tag, size));
 }
 
 mps_value_t mps_new_record(mps_kit_t kit, unsigned tag, size_t strong, size_t weak, size_t bytes)
@@ -193,45 +183,4 @@ mps_value_t mps_new_weak_pair(mps_kit_t kit, unsigned tag, mps_weakness_t weakne
 mps_value_t mps_new_ephemeron(mps_kit_t kit, unsigned tag, mps_value_t key, mps_value_t value)
 {
     return kit_new_two_slots(kit, "mps_new_ephemeron", KIT_EPHEMERON, tag, key, value);
-}
-
-void *mps_new_block(mps_kit_t kit, unsigned tag, size_t size)
-{
-    return kit_new_block(kit, "mps_new_block", kit->block_ap, tag, size);
-}
-
-void *mps_new_atomic_block(mps_kit_t kit, unsigned tag, size_t size)
-{
-    return kit_new_block(kit, "mps_new_atomic_block", kit->atomic_ap, tag, size);
-}
-
-void *mps_resize_block(mps_kit_t kit, void *block, size_t size)
-{
-    if (block == NULL)
-        return kit_new_block(kit, "mps_resize_block", kit->block_ap, 0, size);
-    mps_pool_t pool = NULL;
-    if (!mps_is_object(block) || !mps_addr_pool(&pool, kit->arena, block) ||
-        (pool != kit->block_pool && pool != kit->atomic_pool) ||
-        _mps_KIT_FORM(_mps_KIT_HEADER(block)) != KIT_BLOCK) {
-        mps_misuse(MPS_HERE,
-                   "mps_resize_block: %p is not a block. Pass what mps_new_block or "
-                   "mps_new_atomic_block returned.",
-                   block);
-        return kit_fail(kit, MPS_RES_PARAM);
-    }
-    const unsigned tag = (unsigned)mps_tag(block);
-    const size_t old_size = mps_byte_count(block);
-    const size_t kept = size < old_size ? size : old_size;
-    if (size < KIT_SIZE_LIMIT && kit_block_extent(size) == kit_block_extent(old_size)) {
-        /* What lies past a block's end is always zero. */
-        memset((char *)block + kept, 0, old_size - kept);
-        return kit_publish(block, kit_sized_header(KIT_BLOCK, tag, size));
-    }
-    mps_ap_t ap = pool == kit->block_pool ? kit->block_ap : kit->atomic_ap;
-    void *const resized = kit_new_block(kit, "mps_resize_block", ap, tag, size);
-    if (resized != NULL)
-        memcpy(resized, block, kept);
-    /* The old block holds its targets still, so it does not matter how memcpy splits words. */
-    MPS_KEEP_ALIVE(block);
-    return resized;
 }

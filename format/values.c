@@ -29,7 +29,7 @@ size_t _mps_kit_byte_count(mps_value_t object)
     const mps_word_t header = _mps_KIT_HEADER(object);
     if (_mps_KIT_FORM(header) == KIT_LONG_RECORD)
         return kit_trailer_of(object, header)->bytes;
-    return _mps_KIT_FORM(header) == KIT_BLOCK ? kit_body_size(header) : 0;
+    return _mps_KIT_FORM(header) == KIT_BLOCK ? kit_block_size(header) : 0;
 }
 
 void _mps_kit_refuse(const char *call, mps_value_t object, size_t index)

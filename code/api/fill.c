@@ -1,5 +1,6 @@
 /* fill.c: finds an allocation point a new buffer. This is where allocation drives collection. */
 #include "api/api.h"
+#include "span/conservative.h"
 
 static mps_res_t fill_supply(struct span **span_o, struct point *point, size_t size, bool scarce)
 {
@@ -82,8 +83,10 @@ static mps_res_t fill_collected(struct point *point, size_t size)
             return res;
     }
     point_report(point);
-    if (arena->settings.verify)
-        poison_reserved(point->start, size);
+    if (arena->settings.verify) {
+        char *const first = span_overhang(point->span, point->start);
+        poison_reserved(first, size - (size_t)(first - point->start));
+    }
     return MPS_RES_OK;
 }
 

@@ -85,6 +85,8 @@ typedef void *mps_value_t;
 #define _mps_KIT_WEAK(header) ((size_t)((header) >> 24 & 15u))
 #define _mps_KIT_BYTES(header) ((size_t)((header) >> 28 & 511u))
 #define _mps_KIT_IS_PLAIN(header) (_mps_KIT_FORM(header) <= 5u)
+#define _mps_KIT_BLOCK_EXTENT(header) ((size_t)((header) >> 21 << 4))
+void _mps_kit_declare_blocks(mps_fmt_t format);
 typedef mps_value_t __attribute__((__may_alias__)) _mps_kit_slot_t;
 size_t _mps_kit_slot_count(mps_value_t object) __attribute__((__pure__));
 size_t _mps_kit_byte_count(mps_value_t object) __attribute__((__pure__));

@@ -1,4 +1,5 @@
 /* contents.c: finds the objects and the holes of a span from its bitmaps. See span.h. */
+#include "span/conservative.h"
 #include "span/pool.h"
 
 #define NO_UNIT SIZE_MAX
@@ -71,6 +72,7 @@ void span_add_new(struct span *span, char *base, char *limit)
         contents_set_end(span, limit);
     else
         span->dense = limit;
+    span->indexed = false;
     span->shown.used += (size_t)(limit - base);
 }
 
@@ -144,7 +146,8 @@ static char *contents_piece_around(const struct span *span, const char *address)
 
 bool span_find_object(struct range *object_o, struct span *span, const char *address)
 {
-    char *base = contents_piece_around(span, address);
+    address = span_held_by(span, address);
+    char *base = address < span->shown.base ? NULL : contents_piece_around(span, address);
     if (base == NULL)
         return false;
     const size_t header = span_header_size(span);
@@ -261,15 +264,18 @@ void span_examine_large(struct span *span)
         span_record_new(span);
 }
 
+/* Without interior pointers, a low tag is still allowed. */
+bool span_is_held_by(const struct span *span, const char *object, const char *word)
+{
+    return span->ambiguity == AMBIGUITY_INTERIOR ||
+           (uintptr_t)word - (uintptr_t)object < span->format->alignment;
+}
+
 mps_addr_t span_ambiguous_target(struct span *span, mps_addr_t word)
 {
     struct range range;
     if (span->ambiguity == AMBIGUITY_NONE || !span_find_object(&range, span, word))
         return NULL;
     char *const object = range.base + span_header_size(span);
-    /* Without interior pointers, a low tag is still allowed. */
-    return span->ambiguity == AMBIGUITY_INTERIOR ||
-                   (uintptr_t)word - (uintptr_t)object < span->format->alignment
-               ? object
-               : NULL;
+    return span_is_held_by(span, object, word) ? object : NULL;
 }

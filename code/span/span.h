@@ -111,6 +111,8 @@ struct span {
     uint8_t contents;   /* An enum span_contents. */
     uint8_t reuse;      /* An enum span_reuse. */
     uint8_t ambiguity;  /* An enum ambiguity, from the pool that first held it. */
+    bool conservative;  /* It holds the blocks of conservative.h. */
+    bool indexed;       /* See index.h. */
     bool has_bits;      /* Some bit may be set. */
     bool being_scanned; /* From its cards. */
     bool evacuated;     /* While condemned: some object has been copied from it. */
@@ -263,7 +265,7 @@ MPS_INTERNAL void span_add_new(struct span *span, char *base, char *limit);
 /* The first hole of at least `size` bytes that starts at or after `from`, where a piece ends. */
 MPS_INTERNAL bool span_find_hole(struct range *hole_o, const struct span *span, char *from,
                                  size_t size);
-/* The object around an address. May call `skip`, on one thread only. */
+/* The object that an address holds: see span_held_by. May call `skip`, on one thread only. */
 MPS_INTERNAL bool span_find_object(struct range *object_o, struct span *span, const char *address);
 /* Visits every gapless run of objects, old and new. */
 MPS_INTERNAL mps_res_t span_walk_runs(struct span *span, mps_range_visitor_t visit, void *closure);
@@ -278,6 +280,8 @@ MPS_INTERNAL char *span_piece_base(const struct span *span, const char *address)
 MPS_INTERNAL void span_record_new(struct span *span);
 /* Decides whether a large span has one object. A client may have rewritten it into many. */
 MPS_INTERNAL void span_examine_large(struct span *span);
+/* Whether an ambiguous word that points into an object keeps it alive. */
+MPS_INTERNAL bool span_is_held_by(const struct span *span, const char *object, const char *word);
 /* The object that an ambiguous word would keep alive, or null. */
 MPS_INTERNAL mps_addr_t span_ambiguous_target(struct span *span, mps_addr_t word);
 

@@ -2,6 +2,7 @@
  *
  * One tracer takes a whole span, so no object is in two tracers' hands, and nothing is drained
  * meanwhile for the same reason. */
+#include "span/conservative.h"
 #include "trace/trace.h"
 
 /* Findings are recorded on all that one scan covers, so scans are kept this short. */
@@ -65,6 +66,8 @@ static void card_scan_runs(struct card_scan *scan, char *from, char *to)
 static void card_scan_range(struct card_scan *scan, char *from, char *to)
 {
     struct span *const span = scan->span;
+    if (span->conservative && from > span->shown.base) /* For the block that overhangs. */
+        from -= CONSERVATIVE_HEADER_SIZE;
     from = from > scan->done ? from : scan->done;
     to = to < scan->limit ? to : scan->limit;
     if (from >= to)

@@ -195,6 +195,8 @@ static bool drain_step(struct tracer *tracer)
                 return false;
         }
     }
+    if (conservative_step(tracer))
+        return true;
     if (!tracer_is_parallel(tracer)) {
         drain_stack(tracer, NULL);
         return true;

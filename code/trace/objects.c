@@ -13,7 +13,8 @@ COLD void tracer_scan_failed(mps_res_t res)
 
 bool span_needs_one_thread(const struct span *span)
 {
-    return span->shown.rank == RANK_AMBIGUOUS || span->shown.pool->setup.has_dependents;
+    return (span->shown.rank == RANK_AMBIGUOUS && !span->conservative) ||
+           span->shown.pool->setup.has_dependents;
 }
 
 /* Lifts the protection of the pages that a scan of this range may write to. */
@@ -59,6 +60,10 @@ static bool objects_leave_weak(struct tracer *tracer, struct span *span, char *b
 
 void tracer_scan_run(struct tracer *tracer, struct span *span, char *base, char *limit)
 {
+    if (span->conservative) {
+        conservative_scan(tracer, span, base + span_header_size(span), base, limit);
+        return;
+    }
     if (UNLIKELY(tracer->suspending))
         tracer_suspend_protection(tracer, span, base, limit);
     if (LIKELY(span->plain)) {
@@ -82,6 +87,10 @@ void tracer_scan_run(struct tracer *tracer, struct span *span, char *base, char 
 void tracer_scan_part(struct tracer *tracer, struct span *span, mps_addr_t object, char *base,
                       char *limit)
 {
+    if (span->conservative) {
+        conservative_scan(tracer, span, object, base, limit);
+        return;
+    }
     if (objects_leave_weak(tracer, span, base, limit))
         return;
     if (tracer->suspending)

@@ -36,6 +36,8 @@ MPS_INTERNAL void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io);
 /* ambiguous.c */
 
 MPS_INTERNAL mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io);
+/* Marks what a word of an object holds in a condemned span. False if that needs one thread. */
+MPS_INTERNAL bool ambiguous_mark(struct tracer *tracer, struct span *span, char *word);
 /* Keeps an object alive and in place. */
 MPS_INTERNAL void tracer_pin(struct tracer *tracer, mps_addr_t object);
 
@@ -54,6 +56,14 @@ MPS_INTERNAL bool span_needs_one_thread(const struct span *span);
 /* Scans the roots of a rank, with the pools whose objects are exact roots. If `findings` is not 0,
  * scans only those whose last scan had one of them. */
 MPS_INTERNAL void tracer_scan_roots(struct tracer *tracer, mps_rank_t rank, unsigned findings);
+
+/* conservative.c */
+
+/* Scans the part of a run of blocks, the first of which is `object`, that lies in [base, limit). */
+MPS_INTERNAL void conservative_scan(struct tracer *tracer, struct span *span, char *object,
+                                    char *base, char *limit);
+/* Scans some of the work in hand, or returns false if the next is not a small block. */
+MPS_INTERNAL bool conservative_step(struct tracer *tracer);
 
 /* card_scan.c */
 

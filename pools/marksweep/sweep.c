@@ -3,6 +3,7 @@
  * A full collection leaves the old spans to be swept as allocation goes on. Until then a span's
  * marks tell the truth, and whoever needs its objects calls span_catch_up. */
 #include "pools/marksweep/sweep.h"
+#include "span/conservative.h"
 
 #include <string.h>
 
@@ -31,10 +32,9 @@ static size_t sweep_bits(struct card_bits *bits, size_t words)
     return covered;
 }
 
-static mps_res_t sweep_poison(void *base, void *limit, void *unused)
+static mps_res_t sweep_poison(void *base, void *limit, void *span)
 {
-    (void)unused;
-    poison_dead(base, limit);
+    poison_dead(span_overhang(span, base), span_overhang(span, limit));
     return MPS_RES_OK;
 }
 
@@ -65,7 +65,7 @@ void span_sweep(struct span *span)
     span->progress = span->swept_ahead = 0;
     span->sweep_epoch = heap->sweep_epoch;
     if (heap->verifier != NULL && span_is_recorded(span) && !span->shown.busy)
-        (void)mps_span_walk_holes(&span->shown, sweep_poison, NULL);
+        (void)mps_span_walk_holes(&span->shown, sweep_poison, span);
 }
 
 void span_catch_up(struct span *span)

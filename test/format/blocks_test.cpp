@@ -1,0 +1,236 @@
+// blocks_test.cpp: how conservative blocks are packed, and just which words hold them.
+#include "kit_fixture.h"
+
+#include <cstring>
+#include <random>
+
+namespace
+{
+
+char *as_bytes(mps_value_t block)
+{
+    return static_cast<char *>(block);
+}
+
+char **as_words(mps_value_t block)
+{
+    return static_cast<char **>(block);
+}
+
+TEST_F(Kit, ABlockCostsOneWordAndIsRoundedUpTo16Bytes)
+{
+    for (const auto &[size, cost] :
+         {std::pair{0, 16}, {8, 16}, {9, 32}, {24, 32}, {40, 48}, {120, 128}, {1000, 1008}}) {
+        char *const first = as_bytes(mps_new_block(kit, 0, size));
+        EXPECT_EQ(as_bytes(mps_new_block(kit, 0, size)) - first, cost) << size;
+    }
+}
+
+TEST_F(Kit, NeighbouringBlocksShareNoByte)
+{
+    reopen("verify=1");
+    const size_t count = 6000;
+    const auto size_of = [](size_t i) { return i % 1000 == 999 ? 16360 + i / 1000 * 4 : i % 43; };
+    root[0] = mps_new_vector(kit, 0, count, nullptr);
+    for (size_t round = 1; round <= 3; round++) {
+        for (size_t i = 0; i < count; i += round) {
+            char *const block = as_bytes(mps_new_atomic_block(kit, i % 7, size_of(i)));
+            ASSERT_EQ(std::string(block, size_of(i)), std::string(size_of(i), '\0'));
+            std::memset(block, char(i), size_of(i));
+            mps_set(kit, root[0], i, block);
+        }
+        make_everything_old();
+    }
+    for (size_t i = 0; i < count; i++) {
+        mps_value_t block = mps_get(root[0], i);
+        ASSERT_EQ(mps_tag(block), int(i % 7));
+        ASSERT_EQ(std::string(as_bytes(block), mps_byte_count(block)),
+                  std::string(size_of(i), char(i)));
+    }
+}
+
+// Every third block is pointed at, so a word that held a neighbour instead would show.
+TEST_F(Kit, AWordHoldsJustTheBlockThatItPointsIntoOrPast)
+{
+    const size_t count = 4000;
+    for (const bool old : {false, true}) {
+        root[0] = mps_new_record(kit, 0, 0, count, 0);
+        root[1] = mps_new_block(kit, 0, count * sizeof(char *));
+        root[2] = mps_new_vector(kit, 0, count, nullptr);
+        for (size_t i = 0; i < count; i++) {
+            const size_t size = i % 500 < 2 ? 32751 + i / 500 : i % 100 == 7 ? 2000 : i % 41;
+            mps_value_t block = (i / 3 % 2 ? mps_new_block : mps_new_atomic_block)(kit, 0, size);
+            mps_set(kit, root[0], i, block);
+            mps_set(kit, root[2], i, block);
+            if (i % 3 == 0)
+                as_words(root[1])[i] = as_bytes(block) + size * (i / 6 % 3) / 2;
+        }
+        if (old)
+            make_everything_old();
+        root[2] = nullptr;
+        collect();
+        for (size_t i = 0; i < count; i++)
+            ASSERT_EQ(mps_get(root[0], i) != nullptr, i % 3 == 0) << i;
+    }
+}
+
+TEST_F(Kit, AWordThatPointsIntoAHoleHoldsNothing)
+{
+    const size_t count = 900;
+    std::vector<char *> places;
+    root[0] = mps_new_record(kit, 0, 0, count, 0);
+    root[1] = mps_new_vector(kit, 0, count, nullptr);
+    root[2] = mps_new_block(kit, 0, count * sizeof(char *));
+    for (size_t i = 0; i < count; i++) {
+        places.push_back(as_bytes(mps_new_atomic_block(kit, 0, i % 10 == 1 ? 1500 : 24)));
+        mps_set(kit, root[0], i, places[i]);
+        mps_set(kit, root[1], i, i % 2 == 0 ? places[i] : nullptr);
+    }
+    collect();
+    root[1] = nullptr;
+    for (size_t i = 1; i < count; i += 2)
+        as_words(root[2])[i] = places[i] + (i % 20 == 1 ? 800 : i % 24);
+    collect();
+    for (size_t i = 0; i < count; i++)
+        ASSERT_EQ(mps_get(root[0], i), nullptr) << i;
+}
+
+TEST_F(Kit, ARootThatPointsAtABlocksHeaderHoldsIt)
+{
+    char *header = nullptr;
+    ASSERT_EQ(mps_kit_add_conservative_root(kit, nullptr, &header, sizeof header), MPS_RES_OK);
+    root[0] = mps_new_record(kit, 0, 0, 1, 0);
+    mps_set(kit, root[0], 0, mps_new_block(kit, 0, 24));
+    header = as_bytes(mps_get(root[0], 0)) - sizeof(mps_word_t);
+    collect();
+    EXPECT_NE(mps_get(root[0], 0), nullptr);
+}
+
+// That word lies beyond the block's limit, so here it is the only one written on its page.
+TEST_F(Kit, AStoreToTheLastWordOfAnOldBlockIsNoticed)
+{
+    const size_t count = 4096, page = 4096;
+    root[0] = mps_new_vector(kit, 0, count, nullptr);
+    for (size_t i = 0; i < count; i++)
+        mps_set(kit, root[0], i, mps_new_block(kit, 0, 3 * sizeof(char *)));
+    make_everything_old();
+    for (int i = 0; i < 40 && stats().barrier != MPS_BARRIER_PAGES; i++)
+        collect_minor();
+    root[1] = mps_new_record(kit, 0, 0, count, 0);
+    std::vector<size_t> written;
+    for (size_t i = 0; i < count; i++) {
+        char **const last = as_words(mps_get(root[0], i)) + 2;
+        if (reinterpret_cast<mps_word_t>(last) % (2 * page) == 0) {
+            mps_set(kit, root[1], i, *last = as_bytes(box(long(i))));
+            written.push_back(i);
+        }
+    }
+    ASSERT_GT(written.size(), 4U);
+    for (int i = 0; i < 3; i++)
+        collect_minor();
+    for (const size_t i : written)
+        ASSERT_EQ(mps_get(root[1], i), as_words(mps_get(root[0], i))[2]) << i;
+}
+
+TEST_F(Kit, AFewRecordsStayPutRatherThanHaveManyBlocksScannedTwice)
+{
+    const size_t count = 500;
+    for (const bool many_blocks : {false, true}) {
+        reopen("");
+        std::vector<mps_word_t> places;
+        root[0] = mps_new_vector(kit, 0, count, nullptr);
+        for (size_t i = 0; i < count; i++) {
+            mps_set(kit, root[0], i, box(1));
+            places.push_back(place_of(mps_get(root[0], i)));
+        }
+        do
+            mps_new_block(kit, 0, 400);
+        while (many_blocks && mps_collections(kit->arena) == 0);
+        if (!many_blocks)
+            collect_minor();
+        size_t moved = 0;
+        for (size_t i = 0; i < count; i++)
+            moved += place_of(mps_get(root[0], i)) != places[i];
+        EXPECT_EQ(moved, many_blocks ? 0 : count);
+    }
+}
+
+// Blocks and records in a random graph. Each node has a number, and then links to inner bytes of
+// blocks or to records. The model knows which number each link should lead to.
+class BlockGraph : public Kit, public testing::WithParamInterface<const char *>
+{
+public:
+    struct Link {
+        long node = -1;
+        size_t offset = 0;
+    };
+    static constexpr size_t width = 20000;
+    std::vector<std::vector<Link>> links;
+    std::vector<bool> is_record;
+    std::mt19937 random{20261224};
+
+    char *make()
+    {
+        const size_t count = random() % 500 == 0 ? 3000 : random() % 6;
+        is_record.push_back(random() % 8 == 0);
+        links.emplace_back(is_record.back() ? 0 : count);
+        mps_value_t node = is_record.back() ? box(0) : mps_new_block(kit, 0, 8 * (1 + count));
+        *static_cast<mps_value_t *>(node) = mps_from_int(long(links.size() - 1));
+        return as_bytes(node);
+    }
+
+    static long number_of(char *node) { return mps_to_int(*reinterpret_cast<mps_value_t *>(node)); }
+
+    void link(char *from, char *to)
+    {
+        std::vector<Link> &own = links[number_of(from)];
+        if (own.empty())
+            return;
+        const size_t index = random() % 2 == 0 ? own.size() - 1 : random() % own.size();
+        own[index] = {number_of(to), random() % (8 * (1 + links[number_of(to)].size()) + 1)};
+        as_words(from)[1 + index] = to + own[index].offset;
+    }
+
+    void check()
+    {
+        std::vector<char *> stack(as_words(root[0]), as_words(root[0]) + width);
+        std::vector<bool> seen(links.size());
+        while (!stack.empty()) {
+            char *const node = stack.back();
+            stack.pop_back();
+            const long number = number_of(node);
+            for (size_t i = 0; !seen.at(number) && i < links[number].size(); i++) {
+                const Link &expected = links[number][i];
+                if (expected.node < 0)
+                    continue;
+                stack.push_back(as_words(node)[1 + i] - expected.offset);
+                ASSERT_EQ(number_of(stack.back()), expected.node);
+            }
+            seen[number] = true;
+        }
+    }
+};
+
+TEST_P(BlockGraph, KeepsAllThatIsReachable)
+{
+    reopen(GetParam());
+    root[0] = mps_new_block(kit, 0, width * sizeof(char *));
+    char **const table = as_words(root[0]);
+    for (size_t step = 0; step < 12 * width; step++) {
+        char *const node = make();
+        if (step >= width) {
+            link(node, table[random() % width]);
+            link(table[random() % width], random() % 3 == 0 ? node : make());
+        }
+        table[step < width ? step : random() % width] = node;
+        if (step % (5 * width) == 2 * width)
+            collect();
+    }
+    check();
+}
+
+INSTANTIATE_TEST_SUITE_P(Settings, BlockGraph,
+                         testing::Values("threads=1,stress=512K", "threads=3,stress=2M",
+                                         "threads=2,pause=0.1ms,stress=512K"));
+
+} // namespace
