@@ -61,6 +61,7 @@ static void model_learn_counts(struct model *model, const struct minor_sample *s
     const struct pause_record *const pause = sample->pause;
     model->survival = (double)pause->survived / (double)(pause->condemned + 1);
     model->survivors += POLICY_SMOOTHING * ((double)pause->survived - model->survivors);
+    model->condemned += POLICY_SMOOTHING * ((double)pause->condemned - model->condemned);
     if (sample->aged >= POLICY_LEAST_SAMPLE) {
         const double died = (double)size_excess(sample->aged, sample->aged_survived);
         /* A few survivors say little about many. */
@@ -219,6 +220,12 @@ struct rooms model_rooms(const struct model *model, const struct situation *situ
             model_registrations(situation, minor, estimate_value(&model->registration_rate, 0)),
         .old_registrations = model_registrations(
             situation, full, (double)situation->ageing.registrations / elapsed)};
+    /* Both the last nursery and those before it must say so. */
+    const double kept = model_smaller(model->survival, model->survivors / (model->condemned + 1)) *
+                        (1 - model->mortality);
+    const double promoting = full / (double)rooms.growth;
+    rooms.futile = model->tracing.count >= ESTIMATE_QUORUM && kept > POLICY_LONG_LIVED &&
+                   kept * model_trace_cost(model) > (1 - kept) * promoting;
     rooms.least_nursery = size_min(size_from(for_fixed), rooms.nursery);
     return rooms;
 }

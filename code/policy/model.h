@@ -49,8 +49,8 @@ struct model {
     struct estimate moving;       /* For each byte that compaction moves. */
     struct estimate byte_rate, registration_rate; /* Of filling the nursery. */
 
-    double survival;  /* The fraction of the last nursery that survived. */
-    double survivors; /* Bytes, on average. */
+    double survival;             /* The fraction of the last nursery that survived. */
+    double condemned, survivors; /* Bytes, on average. */
     double mortality; /* The fraction of survivors that has died by the next collection. */
 };
 
@@ -91,6 +91,7 @@ struct rooms {
     size_t nursery, growth;
     size_t least_nursery, most_nursery; /* Bounds on one whose size a client has chosen. */
     size_t young_registrations, old_registrations;
+    bool futile; /* Tracing the nursery costs more than promoting its garbage would. */
 };
 
 MPS_INTERNAL struct rooms model_rooms(const struct model *model, const struct situation *situation);

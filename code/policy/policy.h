@@ -113,7 +113,8 @@ MPS_INTERNAL unsigned policy_patience(unsigned patience, bool waited, size_t liv
 
 /* Promotion */
 
-/* Objects that are tenured early cannot be seen to age, so one collection in so many lets them. */
+/* Objects that are tenured early, or untraced, cannot be seen to die. So one collection in so many
+ * lets them. */
 #define POLICY_PROBE_INTERVAL 16
 /* Copying frees only what lies between survivors. At this density that is not worth it, and the
  * choice is kept down to the lower one, so that it does not flap. */

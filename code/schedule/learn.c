@@ -65,6 +65,14 @@ static void learn_from_minor(struct schedule *schedule, const struct pause_recor
     model_learn_minor(&schedule->model, &sample);
     schedule->ageing = size_excess(pause->survived, pause->promoted);
     schedule->copied = pause->copied;
+    schedule->untraced = 0;
+    learn_growth(schedule, schedule->collector->old_growth);
+}
+
+static void learn_from_untraced(struct schedule *schedule)
+{
+    schedule->ageing = schedule->copied = 0;
+    schedule->untraced++;
     learn_growth(schedule, schedule->collector->old_growth);
 }
 
@@ -157,12 +165,14 @@ void schedule_learn(struct schedule *schedule, const struct pause_record *pause)
         learn_from_full(schedule, pause);
     else if (plan_compacts(plan))
         learn_from_compaction(schedule, pause);
+    else if (plan->untraced)
+        learn_from_untraced(schedule);
     else
         learn_from_minor(schedule, pause);
     learn_start_nursery(schedule, pause->kind != MPS_PAUSE_MINOR);
     schedule_read_limits(schedule);
     schedule_refit(schedule);
-    if (plan->kind != PLAN_MOVE && !plan->move_all) {
+    if (plan->kind != PLAN_MOVE && !plan->move_all && !plan->untraced) {
         RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena)
             if (pool_has(pool, MPS_POOL_COLLECTED))
                 ageing_learn(pool, schedule_capacity(schedule, pool->chain));

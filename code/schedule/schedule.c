@@ -48,10 +48,21 @@ struct plan schedule_plan_minor(const struct schedule *schedule, mps_cause_t cau
         cause);
 }
 
+/* Whether to promote the nursery without tracing it. One in so many is traced all the same, to
+ * notice a change; and so is each that may let the client release something. */
+static bool schedule_may_skip_tracing(const struct schedule *schedule)
+{
+    return schedule->rooms.futile && schedule->untraced < POLICY_PROBE_INTERVAL &&
+           !schedule->minor_requested && gauge_young(&schedule->outside) == 0 &&
+           !schedule_is_stressed(schedule);
+}
+
 static struct plan schedule_plan_nursery(const struct schedule *schedule)
 {
-    return schedule_plan_minor(schedule, schedule_is_stressed(schedule) ? MPS_CAUSE_STRESS
-                                                                        : MPS_CAUSE_NURSERY);
+    struct plan plan = schedule_plan_minor(
+        schedule, schedule_is_stressed(schedule) ? MPS_CAUSE_STRESS : MPS_CAUSE_NURSERY);
+    plan.untraced = plan.kind == PLAN_MINOR && schedule_may_skip_tracing(schedule);
+    return plan;
 }
 
 static struct plan schedule_plan_slice(const struct schedule *schedule, double goal)
@@ -71,8 +82,11 @@ static struct plan schedule_begin_marking(struct schedule *schedule, mps_cause_t
     bool at_once = heap_used(schedule->heap) <= POLICY_SMALL_HEAP;
     RING_FOR (struct span, span, &schedule->heap->young, in_set)
         at_once = at_once && !span_is_mixed(span);
-    return at_once ? schedule_plan_slice(schedule, goal)
-                   : schedule_plan(schedule, PLAN_MINOR_THEN_MARK, cause);
+    if (at_once)
+        return schedule_plan_slice(schedule, goal);
+    struct plan plan = schedule_plan(schedule, PLAN_MINOR_THEN_MARK, cause);
+    plan.untraced = schedule_may_skip_tracing(schedule);
+    return plan;
 }
 
 static struct plan schedule_begin_full(struct schedule *schedule, mps_cause_t cause, double goal)

@@ -61,6 +61,7 @@ struct schedule {
 
     size_t ageing;        /* What the last minor collection left young. */
     size_t copied;        /* What it copied. */
+    unsigned untraced;    /* Minor collections in a row that have traced nothing. */
     bool minor_requested; /* By a pool class, or by what is held outside the heap. */
 
     size_t live;         /* After the last full collection. */
