@@ -1,7 +1,7 @@
 /* compile.c: turns a client's description into the tables of layout.h, in one piece of memory. */
 #include "layout/description.h"
 
-/* Objects with higher tags are matched by a search. */
+/* Tags that differ only in higher bits are told apart by a search. */
 #define COMPILE_MOST_TABLED_TAGS ((mps_word_t)1024)
 
 struct compiler {
@@ -12,6 +12,7 @@ struct compiler {
 
 /* Room */
 
+/* A power of two. */
 static size_t compile_tabled_tags(const mps_layout_s *description)
 {
     mps_word_t highest = 0;
@@ -19,7 +20,8 @@ static size_t compile_tabled_tags(const mps_layout_s *description)
         const mps_kind_s *const kind = &description->kinds[index];
         highest = size_max(highest, description_last(kind->tag, kind->last_tag));
     }
-    return size_min(highest, COMPILE_MOST_TABLED_TAGS - 1) + 1;
+    return highest == 0 ? 1
+                        : bit_at(bit_highest(size_min(highest, COMPILE_MOST_TABLED_TAGS - 1)) + 1);
 }
 
 static size_t compile_name_room(const char *name)
@@ -41,7 +43,7 @@ static size_t compile_number_room(const mps_number_s *number)
 size_t layout_compiled_size(const mps_layout_s *description)
 {
     size_t size = sizeof(struct layout) + description->kind_count * sizeof(struct layout_kind) +
-                  compile_tabled_tags(description) * sizeof(struct layout_kind *) +
+                  2 * compile_tabled_tags(description) * sizeof(struct layout_kind *) +
                   compile_number_room(&description->class_address);
     for (size_t index = 0; index < description->kind_count; index++) {
         const mps_kind_s *const kind = &description->kinds[index];
@@ -177,7 +179,7 @@ static bool compile_bits(struct layout_bits *bits_o, mps_word_t *guard_io,
     const mps_word_t plus = number->plus * unit + extra, scale = number->scale * unit;
     if (plus > INT32_MAX)
         return false;
-    *bits_o = (struct layout_bits){.plus = (int32_t)plus};
+    *bits_o = (struct layout_bits){.plus = (uint32_t)plus, .rounding = -LAYOUT_WORD};
     if (number->place == LAYOUT_NOWHERE)
         return true;
     if (!compile_is_in_word(number, simple) || !size_is_power_of_two(scale) ||
@@ -194,50 +196,95 @@ static bool compile_extend_run(struct layout_simple *simple, const struct layout
 {
     if (field->strength != MPS_FIELD_STRONG || !field->dense || field->values != &layout->values ||
         field->first.place != LAYOUT_NOWHERE || field->stride.place != LAYOUT_NOWHERE ||
-        simple->slots.mask != 0 || simple->slots.plus == INT32_MAX)
+        simple->slots_end.mask != 0)
         return false;
-    const size_t stride = field->stride.plus, before = (size_t)simple->slots.plus;
-    const size_t start = field->offset + field->first.plus * stride;
-    if (start > INT32_MAX || (before != 0 && start != simple->first_slot + before))
+    const size_t stride = field->stride.plus, start = field->offset + field->first.plus * stride;
+    const size_t end = simple->slots_end.plus & simple->slots_end.rounding;
+    if (start > INT32_MAX || (end != 0 && start != end))
         return false;
     struct layout_simple extended = *simple;
-    extended.first_slot = (uint32_t)(start - before);
+    extended.first_slot = end != 0 ? simple->first_slot : (uint32_t)start;
     if (field->to_end) {
-        /* The run is cut short at the end of the block, so the whole size will do as its length. */
-        extended.slots = simple->size;
-        extended.slots.plus = (int32_t)size_max((size_t)simple->size.plus, layout->min_size);
-        extended.slots_guard |= simple->size_guard;
-        if (stride != LAYOUT_WORD || layout->min_size > INT32_MAX)
+        if (stride != LAYOUT_WORD ||
+            layout->min_size > size_max(layout_extract(&simple->size, 0), start))
             return false;
-        if (extended.slots.mask == 0)
-            extended.slots.plus = INT32_MAX;
-    } else if (!compile_bits(&extended.slots, &extended.slots_guard, simple, &field->count, stride,
-                             before)) {
+        extended.slots_end = simple->size;
+        extended.word_guard |= simple->other_terms;
+    } else if (!compile_bits(&extended.slots_end, &extended.word_guard, simple, &field->count,
+                             stride, start)) {
         return false;
     }
     *simple = extended;
     return true;
 }
 
-static void compile_simple(struct layout_kind *kind, const struct layout *layout)
+/* False if no object of the kind is simple. */
+static bool compile_shape(struct layout_simple *simple, const struct layout_kind *kind,
+                          const struct layout *layout)
 {
-    struct layout_simple *const simple = &kind->simple;
     const struct layout_number *source = &kind->size;
     for (size_t index = 0; source->place == LAYOUT_NOWHERE && index < kind->field_count; index++)
         source = &kind->fields[index].count;
     simple->word = source->place == LAYOUT_BLOCK ? (uint32_t)source->offset : 0;
-    simple->has_size = compile_bits(&simple->size, &simple->size_guard, simple, &kind->size, 1,
-                                    ~layout->size_mask);
-    simple->has_slots = simple->has_size && kind->scan == NULL;
-    for (size_t index = 0; index < kind->field_count && simple->has_slots; index++) {
+    if (kind->scan != NULL || !compile_bits(&simple->size, &simple->other_terms, simple,
+                                            &kind->size, 1, ~layout->size_mask))
+        return false;
+    simple->size.rounding = layout->size_mask;
+    for (size_t index = 0; index < kind->field_count; index++) {
         const struct layout_field *const field = &kind->fields[index];
         /* Any other field must be empty, which it is if the bits of its count are clear. */
-        if (!compile_extend_run(simple, layout, field))
-            simple->has_slots = field->count.plus == 0 &&
-                                compile_guard(&simple->slots_guard, simple, &field->count);
+        if (!compile_extend_run(simple, layout, field) &&
+            (field->count.plus != 0 || !compile_guard(&simple->word_guard, simple, &field->count)))
+            return false;
     }
-    if (simple->has_slots)
-        simple->size_guard |= simple->slots_guard;
+    return true;
+}
+
+/* Demands some bits of a simple object's header. False if that contradicts what is demanded. */
+static bool compile_demand(struct layout_simple *simple, mps_word_t mask, mps_word_t bits)
+{
+    const bool consistent = ((simple->expected ^ bits) & simple->guard & mask) == 0;
+    simple->guard |= mask;
+    simple->expected |= bits;
+    return consistent;
+}
+
+/* A table's entry stands for the low bits of the tag, and the guard must settle all the rest. */
+static bool compile_match(struct layout_simple *simple, const struct layout_kind *kind,
+                          const struct layout *layout)
+{
+    const struct layout_number *const tag = &layout->tag, *const subtag = &kind->subtag;
+    if (kind->tag > layout->table_mask ||
+        !compile_demand(simple, (tag->mask & ~layout->table_mask) << tag->shift, 0) ||
+        (simple->word == 0 && !compile_demand(simple, simple->word_guard, 0)))
+        return false;
+    if (subtag->place != LAYOUT_NOWHERE) {
+        /* Of a range, this takes the longest aligned run that starts it. */
+        mps_word_t free = 0;
+        while (free < subtag->mask && !(kind->first_subtag & (free + 1)) &&
+               kind->first_subtag + 2 * free + 1 <= kind->last_subtag)
+            free = 2 * free + 1;
+        if (subtag->place != LAYOUT_HEADER ||
+            !compile_demand(simple, (subtag->mask & ~free) << subtag->shift,
+                            kind->first_subtag << subtag->shift))
+            return false;
+    }
+    if ((simple->expected ^ layout->spare) & simple->guard & layout->spare_mask)
+        return true;
+    /* The table leaves out the tags that look spare, unless another bit can rule that out. */
+    const mps_word_t others = layout->spare_mask & ~simple->guard & ~(tag->mask << tag->shift);
+    const mps_word_t choice = (others & layout->spare) != 0 ? others & layout->spare : others;
+    return choice == 0 || compile_demand(simple, bit_at(bit_highest(choice)),
+                                         ~layout->spare & bit_at(bit_highest(choice)));
+}
+
+/* No header has what this expects. */
+static const struct layout_simple compile_never_simple = {.expected = 1};
+
+static void compile_simple(struct layout_kind *kind, const struct layout *layout)
+{
+    if (!compile_shape(&kind->simple, kind, layout) || !compile_match(&kind->simple, kind, layout))
+        kind->simple = compile_never_simple;
 }
 
 /* Kinds and the whole */
@@ -268,19 +315,35 @@ static void compile_kind(struct layout_kind *kind_o, struct compiler *compiler,
     compile_simple(kind_o, compiler->layout);
 }
 
-static void compile_table(struct compiler *compiler)
+/* Whether a header that has these low bits of tag could pass the kind's guard, and yet be spare. */
+static bool compile_may_be_spare(const struct layout *layout, const struct layout_kind *kind,
+                                 mps_word_t index)
+{
+    const mps_word_t known = kind->simple.guard | layout->table_mask << layout->tag.shift;
+    const mps_word_t bits = kind->simple.expected | index << layout->tag.shift;
+    return ((bits ^ layout->spare) & known & layout->spare_mask) == 0;
+}
+
+static void compile_tables(struct compiler *compiler)
 {
     struct layout *const layout = compiler->layout;
-    const size_t length = compile_tabled_tags(compiler->description);
+    const size_t length = layout->table_mask + 1;
     const struct layout_kind **const by_tag = compile_take(compiler, length * sizeof *by_tag);
-    for (size_t index = layout->kind_count; index-- > 0;) {
-        const struct layout_kind *const kind = &layout->kinds[index];
-        for (mps_word_t tag = kind->tag; tag <= kind->last_tag && tag < length; tag++)
-            by_tag[tag] = kind->subtag.place == LAYOUT_NOWHERE ? kind : NULL;
+    const struct layout_kind **const by_header = compile_take(compiler, length * sizeof *by_tag);
+    for (size_t index = 0; index < length; index++)
+        by_tag[index] = by_header[index] = &layout->padding;
+    for (size_t place = layout->kind_count; place-- > 0;) {
+        const struct layout_kind *const kind = &layout->kinds[place];
+        for (mps_word_t step = 0; step <= size_min(kind->last_tag - kind->tag, length - 1);
+             step++) {
+            const mps_word_t tag = kind->tag + step;
+            by_tag[tag % length] = kind;
+            if (tag < length && layout->tag.place <= LAYOUT_HEADER)
+                by_header[tag] = compile_may_be_spare(layout, kind, tag) ? &layout->padding : kind;
+        }
     }
     layout->by_tag = by_tag;
-    layout->tabled_tags = length;
-    layout->header_tags = layout->tag.place <= LAYOUT_HEADER ? length : 0;
+    layout->by_header = by_header;
 }
 
 const struct layout *layout_compile(void *memory, const mps_layout_s *description)
@@ -296,6 +359,8 @@ const struct layout *layout_compile(void *memory, const mps_layout_s *descriptio
     layout->size_mask = -alignment;
     layout->min_size = size_align_up(size_max(description->min_size, 1), alignment);
     layout->header_size = description->header_size;
+    layout->table_mask = compile_tabled_tags(description) - 1;
+    layout->padding.simple = compile_never_simple;
     layout->kinds = kinds;
     layout->kind_count = description->kind_count;
     (void)compile_number(&layout->tag, &compiler, &description->tag);
@@ -303,7 +368,7 @@ const struct layout *layout_compile(void *memory, const mps_layout_s *descriptio
     compile_values(&layout->values, &description->values);
     for (size_t index = 0; index < description->kind_count; index++)
         compile_kind(&kinds[index], &compiler, &description->kinds[index]);
-    compile_table(&compiler);
+    compile_tables(&compiler);
     INVARIANT(compiler.free <= (char *)memory + layout_compiled_size(description));
     return layout;
 }

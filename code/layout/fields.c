@@ -229,9 +229,8 @@ mps_res_t layout_scan(const struct layout *layout, mps_ss_t ss, char *base, cons
         const mps_word_t header = layout_load(base);
         struct layout_shape shape;
         if (layout_shape_of(&shape, layout, base, header)) {
-            char *const slots = base + shape.first_slot;
-            res = layout_scan_values(&layout->values, ss, (layout_word *)slots,
-                                     (layout_word *)(slots + shape.slots));
+            res = layout_scan_values(&layout->values, ss, (layout_word *)(base + shape.first_slot),
+                                     (layout_word *)(base + shape.slots_end));
             base += shape.size;
         } else {
             const struct layout_view view = layout_read(layout, base, header);

@@ -55,22 +55,22 @@ struct layout_field {
     bool dense; /* Every word of it is a slot, and none is in a pair. */
 };
 
-/* A number whose scale is a power of two, as (rotated word & mask) + plus. */
+/* A number whose scale is a power of two, as ((rotated word & mask) + plus) & rounding. */
 struct layout_bits {
-    mps_word_t mask;
-    int32_t plus;
-    uint32_t rotation;
+    mps_word_t mask, rounding;
+    uint32_t plus, rotation;
 };
 
 /* How to decode a kind's simple objects from one word. */
 struct layout_simple {
-    struct layout_bits size;   /* Before it is rounded down. */
-    struct layout_bits slots;  /* Their bytes. */
+    /* An object is simple if its header has these bits, and the word has no bit of `word_guard`.
+     * That rules out other tags, the spare pattern, and any other term or field that is not empty.
+     */
+    mps_word_t guard, expected;
+    struct layout_bits size, slots_end;
     uint32_t word, first_slot; /* Offsets. */
-    /* The object is simple only if these bits of the word are clear. They feed the terms and fields
-     * that are left out above. */
-    mps_word_t size_guard, slots_guard;
-    bool has_size, has_slots;
+    mps_word_t word_guard;
+    mps_word_t other_terms; /* The bits of the word that add more to the size. */
 };
 
 struct layout_kind {
@@ -89,13 +89,14 @@ struct layout_kind {
 struct layout {
     mps_word_t spare_mask, spare;
     mps_word_t size_mask, min_size;
-    const struct layout_kind *const *by_tag; /* Null where the tag alone does not decide. */
-    size_t header_tags;                      /* Its length if the tag is in the header; else 0. */
+    /* By the low bits of the tag: the first kind that can match, and the one whose guard is worth
+     * trying on a header. Where there is none, `padding`. */
+    const struct layout_kind *const *by_tag, *const *by_header;
+    mps_word_t table_mask;
     size_t header_size;
     unsigned rotation; /* Of a spare header's payload. */
     struct layout_number tag, class_address;
     struct layout_values values;
-    size_t tabled_tags;
     const struct layout_kind *kinds;
     size_t kind_count;
     bool has_methods;
@@ -126,9 +127,6 @@ MPS_INTERNAL const struct layout *layout_compile(void *memory, const mps_layout_
 /* layout_evaluate, out of line. */
 MPS_INTERNAL mps_word_t layout_evaluate_factor(const struct layout_number *number,
                                                const struct layout_view *view);
-/* The kind of a header that is not spare, or null if the object matches none. */
-MPS_INTERNAL const struct layout_kind *layout_find_kind(const struct layout *layout, char *base,
-                                                        mps_word_t header);
 /* Reads an object or padding, given its header. One that matches no kind is reported as misuse, and
  * passes for the least padding. A forwarding object passes for padding of its own size. */
 MPS_INTERNAL struct layout_view layout_read(const struct layout *layout, char *base,
@@ -244,69 +242,38 @@ static inline void layout_pad(const struct layout *layout, char *base, size_t si
 
 /* Simple objects */
 
-/* The kind of an object, if its header's tag decides that; otherwise null. */
-ALWAYS_INLINE const struct layout_kind *layout_tabled_kind(const struct layout *layout,
-                                                           mps_word_t header)
-{
-    const mps_word_t tag = header >> layout->tag.shift & layout->tag.mask;
-    return LIKELY(tag < layout->header_tags && !layout_is_spare(layout, header))
-               ? layout->by_tag[tag]
-               : NULL;
-}
+/* Offsets in a block. A simple object's slots are all strong, and hold the layout's own values. */
+struct layout_shape {
+    size_t size;
+    size_t first_slot, slots_end; /* There are none unless the second is greater. */
+    bool by_header;               /* Any object with the same header has this shape. */
+};
 
 ALWAYS_INLINE size_t layout_extract(const struct layout_bits *bits, mps_word_t word)
 {
-    return (layout_rotate(word, bits->rotation) & bits->mask) + (size_t)(ptrdiff_t)bits->plus;
+    return ((layout_rotate(word, bits->rotation) & bits->mask) + bits->plus) & bits->rounding;
 }
-
-ALWAYS_INLINE mps_word_t layout_simple_word(const struct layout_simple *simple, const char *base,
-                                            mps_word_t header)
-{
-    return LIKELY(simple->word == 0) ? header : layout_load(base + simple->word);
-}
-
-ALWAYS_INLINE size_t layout_simple_size(const struct layout *layout,
-                                        const struct layout_simple *simple, mps_word_t word)
-{
-    return size_max(layout_extract(&simple->size, word) & layout->size_mask, layout->min_size);
-}
-
-/* The bytes of any block, given its header. */
-ALWAYS_INLINE size_t layout_size(const struct layout *layout, char *base, mps_word_t header)
-{
-    const struct layout_kind *const kind = layout_tabled_kind(layout, header);
-    if (LIKELY(kind != NULL && kind->simple.has_size)) {
-        const mps_word_t word = layout_simple_word(&kind->simple, base, header);
-        if (LIKELY((word & kind->simple.size_guard) == 0))
-            return layout_simple_size(layout, &kind->simple, word);
-    }
-    return layout_read_size(layout, base, header);
-}
-
-/* A simple object's slots are all strong, and hold the layout's own values. */
-struct layout_shape {
-    size_t size;
-    size_t first_slot, slots; /* In bytes. */
-};
 
 /* False if the object is not simple. */
 ALWAYS_INLINE bool layout_shape_of(struct layout_shape *shape_o, const struct layout *layout,
                                    char *base, mps_word_t header)
 {
-    const struct layout_kind *const kind = layout_tabled_kind(layout, header);
-    if (UNLIKELY(kind == NULL || !kind->simple.has_slots))
+    const struct layout_simple *const simple =
+        &layout->by_header[header >> layout->tag.shift & layout->table_mask]->simple;
+    if (UNLIKELY((header & simple->guard) != simple->expected))
         return false;
-    const struct layout_simple *const simple = &kind->simple;
-    const mps_word_t word = layout_simple_word(simple, base, header);
-    if (LIKELY((word & simple->size_guard) == 0))
-        shape_o->size = layout_simple_size(layout, simple, word);
-    else if ((word & simple->slots_guard) == 0)
-        shape_o->size = layout_read_size(layout, base, header);
-    else
-        return false;
+    mps_word_t word = header;
+    if (UNLIKELY(simple->word != 0)) {
+        word = layout_load(base + simple->word);
+        if (word & simple->word_guard)
+            return false;
+    }
+    shape_o->size = UNLIKELY(word & simple->other_terms)
+                        ? layout_read_size(layout, base, header)
+                        : size_max(layout_extract(&simple->size, word), layout->min_size);
+    shape_o->by_header = simple->word == 0;
     shape_o->first_slot = simple->first_slot;
-    shape_o->slots = size_min(layout_extract(&simple->slots, word) & -LAYOUT_WORD,
-                              size_excess(shape_o->size, simple->first_slot));
+    shape_o->slots_end = layout_extract(&simple->slots_end, word);
     return true;
 }
 

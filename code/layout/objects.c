@@ -7,7 +7,7 @@ NEVER_INLINE mps_word_t layout_evaluate_factor(const struct layout_number *numbe
     return layout_evaluate(number, view);
 }
 
-static mps_word_t layout_read_tag(const struct layout *layout, char *base, mps_word_t header)
+ALWAYS_INLINE mps_word_t layout_read_tag(const struct layout *layout, char *base, mps_word_t header)
 {
     struct layout_view view = {.base = base, .header = header};
     if (layout->tag.place == LAYOUT_CLASS)
@@ -24,15 +24,16 @@ static bool layout_has_subtag(const struct layout_kind *kind, char *base, mps_wo
     return subtag >= kind->first_subtag && subtag <= kind->last_subtag;
 }
 
-const struct layout_kind *layout_find_kind(const struct layout *layout, char *base,
-                                           mps_word_t header)
+ALWAYS_INLINE const struct layout_kind *layout_find_kind(const struct layout *layout, char *base,
+                                                         mps_word_t header)
 {
     const mps_word_t tag = layout_read_tag(layout, base, header);
-    if (tag < layout->tabled_tags && layout->by_tag[tag] != NULL)
-        return layout->by_tag[tag];
-    for (const struct layout_kind *kind = layout->kinds; kind < layout->kinds + layout->kind_count;
-         kind++)
-        if (tag >= kind->tag && tag <= kind->last_tag && layout_has_subtag(kind, base, header))
+    const struct layout_kind *kind = layout->by_tag[tag & layout->table_mask];
+    if (kind == &layout->padding)
+        return NULL;
+    for (; kind < layout->kinds + layout->kind_count; kind++)
+        if (tag >= kind->tag && tag <= kind->last_tag &&
+            (kind->subtag.place == LAYOUT_NOWHERE || layout_has_subtag(kind, base, header)))
             return kind;
     return NULL;
 }
@@ -60,17 +61,14 @@ ALWAYS_INLINE struct layout_view layout_read_inline(const struct layout *layout,
                                                     mps_word_t header)
 {
     struct layout_view view = {base, base + layout->min_size, header, NULL, &layout->padding};
-    const struct layout_kind *kind = layout_tabled_kind(layout, header);
+    if (layout_is_spare(layout, header)) {
+        view.limit = base + layout_spare_size(layout, header);
+        return view;
+    }
+    const struct layout_kind *const kind = layout_find_kind(layout, base, header);
     if (kind == NULL) {
-        if (layout_is_spare(layout, header)) {
-            view.limit = base + layout_spare_size(layout, header);
-            return view;
-        }
-        kind = layout_find_kind(layout, base, header);
-        if (kind == NULL) {
-            layout_report_stray(layout, base, header);
-            return view;
-        }
+        layout_report_stray(layout, base, header);
+        return view;
     }
     view.kind = kind;
     if (kind->has_class)
@@ -92,7 +90,10 @@ NEVER_INLINE size_t layout_read_size(const struct layout *layout, char *base, mp
 
 size_t layout_block_size(const struct layout *layout, char *base)
 {
-    return layout_size(layout, base, layout_load(base));
+    const mps_word_t header = layout_load(base);
+    struct layout_shape shape;
+    return layout_shape_of(&shape, layout, base, header) ? shape.size
+                                                         : layout_read_size(layout, base, header);
 }
 
 static void layout_write_tag(const struct layout_number *tag, char *base, mps_word_t value)

@@ -46,20 +46,59 @@ ALWAYS_INLINE bool mark_object(struct tracer *tracer, struct span *span, char *o
         }
     }
     /* A leaf that has survived before is not touched at all: the bitmaps know its size. */
-    if (!span->scanned && (LOAD_RELAXED(bits->starts) & bit))
+    const uint64_t survivor = LOAD_RELAXED(bits->starts) >> unit % 64 & 1;
+    if (!span->scanned && survivor)
         tracer->marked += span_recorded_units(bits, unit) << span->shift;
     else
-        work_push(tracer, work_make_marked(span, object, 0));
+        work_push(tracer, work_make_unsized(span, object, survivor));
     return true;
 }
 
-/* Puts off the mark until its bits have reached the cache. */
-ALWAYS_INLINE mps_res_t mark_later(struct tracer *tracer, struct span *span, char *object)
+/* For a plain span with a marked object. A reference within it needs no card, unless it is a
+ * candidate. */
+ALWAYS_INLINE struct nearby nearby_in(struct span *span)
 {
-    const size_t unit = span_unit_of(span, object), next = tracer->next_delayed;
-    struct card_bits *const bits = &span->bits[unit / 64];
-    os_prefetch_to_write(bits);
-    tracer->delayed[next] = (struct delayed){bits, (uintptr_t)span + unit % 64};
+    const bool marks =
+        !(span->condemned & CONDEMNED_EVACUATE) && !(span->finding & FINDING_CANDIDATE);
+    return (struct nearby){(uintptr_t)span->origin,
+                           marks ? BLOCK_SIZE - span->format->header_size : 0, span->bits, span,
+                           span->shift};
+}
+
+ALWAYS_INLINE bool nearby_has(const struct nearby *nearby, const char *object)
+{
+    return (uintptr_t)object - nearby->origin < nearby->size;
+}
+
+/* As mark_object. Returns MPS_RES_OK, to suit a tail call. */
+ALWAYS_INLINE mps_res_t mark_nearby(struct tracer *tracer, const struct nearby *nearby,
+                                    char *object, enum manner manner)
+{
+    const size_t unit = ((uintptr_t)object - nearby->origin) >> nearby->shift;
+    uint64_t *const word = &nearby->bits[unit / 64].marks;
+    const uint64_t marks = LOAD_RELAXED(*word), bit = bit_at(unit);
+    if (marks & bit)
+        return MPS_RES_OK;
+    if (manner != MANNER_PARALLEL)
+        *word = marks | bit;
+    else if (FETCH_OR(*word, bit) & bit)
+        return MPS_RES_OK;
+    work_push(tracer, work_make_marked(nearby->span, object, 0));
+    return MPS_RES_OK;
+}
+
+/* Marks in a span that is not nearby. If the bitmaps are too many for the cache, and there is other
+ * work to do meanwhile, that waits until the bits have arrived. */
+ALWAYS_INLINE mps_res_t mark_afar(struct tracer *tracer, struct span *span, char *object,
+                                  enum manner manner)
+{
+    if (manner == MANNER_CAREFUL || !tracer->delaying || tracer->top == tracer->floor) {
+        (void)mark_object(tracer, span, object, manner);
+        return MPS_RES_OK;
+    }
+    const size_t next = tracer->next_delayed;
+    __builtin_prefetch(&span->bits[span_unit_of(span, object) / 64]);
+    tracer->delayed[next] = (struct delayed){span, object};
     tracer->next_delayed = next + 1;
     return UNLIKELY((next + 1) % BATCH_SIZE == 0) ? batch_turn(tracer) : MPS_RES_OK;
 }

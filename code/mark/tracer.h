@@ -20,24 +20,44 @@
 #define TRACER_LIMIT SETTINGS_MOST_THREADS
 #define BATCH_SIZE ((size_t)32)
 
-/* A marked object, or a short run of those or of copies. The size of a run takes the top bits of
- * the span's address, which no mapping uses, and the lowest says that the objects are copies. */
+/* A marked object, a short run of those or of copies, or the slots of one copy. The size takes the
+ * top bits of the span's address, which no mapping uses, and the lowest three say which it is. */
 struct work {
-    char *object;
+    char *object; /* For slots too, their address plus the size of a header. */
     uintptr_t span_and_size;
 };
 
 #define WORK_SIZE_SHIFT 48
 #define WORK_COPIED 1U
+#define WORK_SLOTS 2U
+#define WORK_ENDED 4U /* A marked object has its end bit already. */
 
 static inline struct work work_make_marked(struct span *span, char *object, size_t size)
 {
     return (struct work){object, (uintptr_t)span | size << WORK_SIZE_SHIFT};
 }
 
+/* Of unknown size. `survivor` is 1 if its start bit is set, and otherwise 0. */
+static inline struct work work_make_unsized(struct span *span, char *object, uint64_t survivor)
+{
+    return (struct work){object, (uintptr_t)span + survivor * WORK_ENDED};
+}
+
 static inline struct work work_make_copied(struct span *span, char *object, size_t size)
 {
     return (struct work){object, ((uintptr_t)span + WORK_COPIED) | size << WORK_SIZE_SHIFT};
+}
+
+/* Of a simple object of a layout, in a plain span. */
+static inline struct work work_make_slots(struct span *span, char *slots, size_t size)
+{
+    return (struct work){slots,
+                         ((uintptr_t)span + WORK_COPIED + WORK_SLOTS) | size << WORK_SIZE_SHIFT};
+}
+
+static inline bool work_is_slots(struct work work)
+{
+    return work.span_and_size & WORK_SLOTS;
 }
 
 static inline bool work_is_copied(struct work work)
@@ -47,8 +67,7 @@ static inline bool work_is_copied(struct work work)
 
 static inline struct span *work_span(struct work work)
 {
-    return (struct span *)(work.span_and_size &
-                           (((uintptr_t)1 << WORK_SIZE_SHIFT) - 1 - WORK_COPIED));
+    return (struct span *)(work.span_and_size & (((uintptr_t)1 << WORK_SIZE_SHIFT) - CACHE_LINE));
 }
 
 /* 0 for a marked object whose size is not known yet. */
@@ -65,10 +84,30 @@ struct packet {
     struct work entries[PACKET_CAPACITY];
 };
 
-/* A mark that is put off. A span is aligned to 64 bytes, which leaves room for the bit's number. */
+/* A mark that is put off. */
 struct delayed {
+    struct span *span;
+    char *object;
+};
+
+/* A slot whose target is on its way to the cache, to be evacuated. */
+struct waiting_slot {
+    layout_word *slot;
+    mps_word_t word;
+    char *object;
+    struct span *span;
+};
+
+#define WAITING_SLOTS ((size_t)16)
+
+/* The span that is being scanned, as far as marking needs it. Most references stay within it. */
+struct nearby {
+    uintptr_t origin;
+    size_t
+        size; /* 0 unless its objects are marked in place, and scanning them is all that is due. */
     struct card_bits *bits;
-    uintptr_t span_and_bit;
+    struct span *span;
+    unsigned shift;
 };
 
 /* Slices keep their work on a list of their own, while minor collections come and go. */
@@ -117,13 +156,14 @@ struct tracer {
     bool suspending;        /* Lift the protection of a chunk before scanning in it. */
     bool verifying;
     bool peeking;  /* Look at words that the client may never have written. Valgrind objects. */
-    bool delaying; /* Mark in batches, even alone. */
+    bool delaying; /* Mark in batches: the bitmaps are not in the cache. */
     enum manner manner;
     enum source source;
     enum mode mode;
     enum work_list work_list;
     size_t index;
     struct work *top, *floor, *ceiling; /* Within `packet`. */
+    struct nearby nearby;               /* For a scan method. */
     struct packet *packet, *spare_packet;
 
     struct span *huge; /* A large object that is partly scanned. */
@@ -136,6 +176,9 @@ struct tracer {
     size_t next_delayed;
     bool other_half_delayed;
     struct delayed delayed[2 * BATCH_SIZE];
+
+    size_t first_waiting, next_waiting; /* They only rise. */
+    struct waiting_slot waiting[WAITING_SLOTS];
 
     /* In this pause. */
     size_t marked, scanned_copies, scanned_cards; /* Bytes. */

@@ -201,7 +201,8 @@ void tracing_check(struct tracing *tracing)
 {
     TRACERS_FOR (tracer, tracing) {
         INVARIANT_NAMED("published", tracer->packet == NULL && tracer->huge == NULL);
-        INVARIANT_NAMED("published", tracer->next_delayed == 0 && !tracer->other_half_delayed);
+        INVARIANT_NAMED("published", tracer->next_delayed == 0 && !tracer->other_half_delayed &&
+                                         tracer->first_waiting == tracer->next_waiting);
         INVARIANT_NAMED("finished", tracer->published[WORK_LIST_COLLECTION] == NULL);
         INVARIANT_NAMED("finished", tracer->published[WORK_LIST_SLICES] == NULL ||
                                         tracing->heap->stage == STAGE_MARKING);

@@ -168,6 +168,7 @@ static void card_scan_walk(struct tracer *tracer)
             break;
         }
     }
+    evacuate_waiting(tracer);
     tracer->source = SOURCE_OBJECT;
 }
 

@@ -4,15 +4,6 @@
  * whether others want a share. */
 #include "trace/trace.h"
 
-#include <string.h>
-
-#define DRAIN_STEP_OBJECTS 512
-
-#define DRAIN_DEPTH 32
-#define DRAIN_PENDING_ENDS 32
-#define DRAIN_COPIES_DEPTH 8
-#define DRAIN_PREFETCHED_SIZE 256
-#define DRAIN_PART_SIZE (16 * KIB)
 /* A trace stays on one thread until it has scanned this many bytes. */
 #define DRAIN_WORTH_SHARING (256 * KIB)
 /* After this many returns to the objects that need one thread, that thread does everything. */
@@ -27,158 +18,6 @@ bool tracing_has_expired(struct tracing *tracing)
     return LOAD_RELAXED(tracing->expired);
 }
 
-static void drain_next_part(struct tracer *tracer, struct span *span)
-{
-    char *const base = span->shown.base + span->progress;
-    const size_t size = size_min(DRAIN_PART_SIZE, (size_t)(span->dense - base));
-    span->progress += size;
-    tracer->huge = base + size < span->dense ? span : NULL;
-    tracer_scan_part(tracer, span, span->origin, base, base + size);
-}
-
-static NEVER_INLINE void drain_large_object(struct tracer *tracer, struct span *span)
-{
-    if (span->progress == 0)
-        tracer->marked += (size_t)(span->dense - span->shown.base);
-    if (!span->scanned)
-        return;
-    if (!span_has_parts(span) || format_is_indivisible(span->format, span->origin) ||
-        span->shown.rank == RANK_WEAK ||
-        (tracer_is_parallel(tracer) && span_needs_one_thread(span))) {
-        tracer_scan_run(tracer, span, span->shown.base, span->dense);
-        return;
-    }
-    if (tracer->huge != NULL)
-        work_push(tracer, work_make_marked(tracer->huge, tracer->huge->origin, 0));
-    drain_next_part(tracer, span);
-}
-
-ALWAYS_INLINE bool drain_is_writable(struct span *span)
-{
-    return !span->large &&
-           (LOAD_ACQUIRE(span->chunk->suspended) || LOAD_RELAXED(span->chunk->watched) == 0);
-}
-
-/* Takes client pointers. Returns the cost, counted in small objects. */
-ALWAYS_INLINE size_t drain_scan(struct tracer *tracer, struct span *span, char *object, char *limit)
-{
-    const struct mps_fmt_s *const format = span->format;
-    if (LIKELY(span->plain && (!tracer->suspending || drain_is_writable(span)))) {
-        const mps_res_t res = format_scan(format, &tracer->scan.shown, object, limit);
-        if (UNLIKELY(res != MPS_RES_OK))
-            tracer_scan_failed(res);
-        tracer_end_scan(tracer, span, object - format->header_size, limit - format->header_size);
-    } else if (span->scanned) {
-        tracer_scan_run(tracer, span, object - format->header_size, limit - format->header_size);
-    }
-    return 1 + (size_t)(limit - object) / 64;
-}
-
-/* End bits that a parallel tracer has yet to set. Atomic updates are cheaper together. */
-struct drain_ends {
-    size_t count;
-    struct {
-        uint64_t *word, bits;
-    } pending[DRAIN_PENDING_ENDS + 1]; /* From 1. */
-};
-
-static void drain_set_ends(struct drain_ends *ends)
-{
-    for (; ends->count > 0; ends->count--)
-        FETCH_OR(*ends->pending[ends->count].word, ends->pending[ends->count].bits);
-}
-
-ALWAYS_INLINE void drain_add_end(struct drain_ends *ends, struct span *span, const char *limit)
-{
-    const size_t last = span_unit_of(span, limit) - 1;
-    uint64_t *const word = &span->bits[last / 64].ends;
-    if (LOAD_RELAXED(*word) & bit_at(last))
-        return;
-    if (ends->pending[ends->count].word == word) {
-        ends->pending[ends->count].bits |= bit_at(last);
-        return;
-    }
-    if (ends->count == DRAIN_PENDING_ENDS)
-        drain_set_ends(ends);
-    ends->count++;
-    ends->pending[ends->count].word = word;
-    ends->pending[ends->count].bits = bit_at(last);
-}
-
-/* `ends` is null unless the tracer is parallel. */
-ALWAYS_INLINE size_t drain_marked(struct tracer *tracer, struct work work, struct drain_ends *ends)
-{
-    struct span *const span = work_span(work);
-    if (UNLIKELY(span_is_large_object(span))) {
-        drain_large_object(tracer, span);
-        return span->scanned ? DRAIN_STEP_OBJECTS : 1;
-    }
-    char *const limit = format_skip(span->format, work.object);
-    if (ends != NULL)
-        drain_add_end(ends, span, limit);
-    else
-        span_set_end(span, limit, false);
-    tracer->marked += (size_t)(limit - work.object);
-    return drain_scan(tracer, span, work.object, limit);
-}
-
-/* Scan methods write references back. */
-ALWAYS_INLINE void drain_prefetch_marked(struct work work)
-{
-    const size_t size = work_size(work) != 0 ? work_size(work) : CACHE_LINE / 2;
-    for (size_t offset = CACHE_LINE; offset < size; offset += CACHE_LINE)
-        __builtin_prefetch(work.object + offset);
-    __builtin_prefetch(work.object);
-    __builtin_prefetch(work.object + size - 1);
-}
-
-/* A copy is in the cache, but what it refers to is not. Only the client knows which of its words
- * are references, so this fetches whatever looks like one. */
-ALWAYS_INLINE void drain_prefetch_targets(const struct tracer *tracer, struct work work)
-{
-    const unsigned char *const zones = tracer->scan.shown._mps_zones;
-    const size_t size = size_min(work_size(work), DRAIN_PREFETCHED_SIZE);
-    const char *const base = work.object - span_header_size(work_span(work));
-    for (size_t offset = 0; offset + sizeof(char *) <= size; offset += sizeof(char *)) {
-        const char *word;
-        memcpy(&word, base + offset, sizeof word);
-        __builtin_prefetch(zones[((uintptr_t)word >> BLOCK_SHIFT) % ZONE_COUNT] ? word : base);
-    }
-}
-
-/* Work passes through a short queue on its way off the stack, which gives the memory that it needs
- * time to arrive. */
-ALWAYS_INLINE void drain_stack(struct tracer *tracer, struct drain_ends *ends)
-{
-    struct work queue[DRAIN_DEPTH];
-    size_t first = 0, next = 0, depth = DRAIN_DEPTH;
-    for (size_t cost = 0;;) {
-        while (next - first < depth && tracer->top != tracer->floor && cost < DRAIN_STEP_OBJECTS) {
-            const struct work work = *--tracer->top;
-            queue[next++ % DRAIN_DEPTH] = work;
-            if (work_is_copied(work)) {
-                if (LIKELY(tracer->peeking))
-                    drain_prefetch_targets(tracer, work);
-                depth = DRAIN_COPIES_DEPTH;
-            } else {
-                drain_prefetch_marked(work);
-            }
-        }
-        if (first == next) {
-            if (cost >= DRAIN_STEP_OBJECTS || !batch_finish(tracer))
-                return;
-            continue;
-        }
-        const struct work work = queue[first++ % DRAIN_DEPTH];
-        if (work_size(work) == 0) {
-            cost += drain_marked(tracer, work, ends);
-        } else {
-            tracer->scanned_copies += work_is_copied(work) ? work_size(work) : 0;
-            cost += drain_scan(tracer, work_span(work), work.object, work.object + work_size(work));
-        }
-    }
-}
-
 /* False if there was nothing to do, and nothing to take. Work that is taken is also started, or a
  * slice with no time to spare would only put it back. */
 static bool drain_step(struct tracer *tracer)
@@ -188,25 +27,16 @@ static bool drain_step(struct tracer *tracer)
             return true;
         if (!work_take_own(tracer)) {
             if (tracer->huge != NULL) {
-                drain_next_part(tracer, tracer->huge);
+                step_huge_object(tracer, tracer->huge);
+                evacuate_waiting(tracer);
                 return true;
             }
             if (!work_steal(tracer))
                 return false;
         }
     }
-    if (conservative_step(tracer))
-        return true;
-    if (!tracer_is_parallel(tracer)) {
-        drain_stack(tracer, NULL);
-        return true;
-    }
-    struct drain_ends ends;
-    ends.count = 0;
-    ends.pending[0].word = NULL;
-    ends.pending[0].bits = 0;
-    drain_stack(tracer, &ends);
-    drain_set_ends(&ends);
+    if (!conservative_step(tracer))
+        step_work(tracer);
     return true;
 }
 

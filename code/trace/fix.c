@@ -1,12 +1,11 @@
-/* fix.c: what happens when a scanner fixes a strong reference. This is the hot path.
- *
- * One body is compiled three times, so that a lone tracer pays for neither atomics nor weakness. */
-#include "mark/mark.h"
-#include "trace/trace.h"
+/* fix.c: the ways in to fix.h. */
+#include "trace/fix.h"
 
 ALWAYS_INLINE mps_res_t fix_exact(struct tracer *tracer, mps_addr_t *ref_io, enum manner manner)
 {
     char *const object = *(_mps_any_pointer_t *)ref_io;
+    if (manner != MANNER_CAREFUL && nearby_has(&tracer->nearby, object))
+        return mark_nearby(tracer, &tracer->nearby, object, manner);
     struct span *const span = map_find(tracer->map, object);
     if (UNLIKELY(span == NULL))
         return MPS_RES_OK;
@@ -16,12 +15,7 @@ ALWAYS_INLINE mps_res_t fix_exact(struct tracer *tracer, mps_addr_t *ref_io, enu
         return manner == MANNER_SERIAL     ? evacuate_serial(tracer, ref_io, span)
                : manner == MANNER_PARALLEL ? evacuate_parallel(tracer, ref_io, span)
                                            : evacuate_careful(tracer, ref_io, span);
-    if (condemned == 0)
-        return MPS_RES_OK;
-    if (manner == MANNER_PARALLEL || (manner == MANNER_SERIAL && tracer->delaying))
-        return mark_later(tracer, span, object);
-    (void)mark_object(tracer, span, object, manner);
-    return MPS_RES_OK;
+    return condemned != 0 ? mark_afar(tracer, span, object, manner) : MPS_RES_OK;
 }
 
 mps_res_t fix_serial(mps_ss_t ss, mps_addr_t *ref_io)
@@ -45,4 +39,48 @@ void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io)
     (void)(tracer_is_parallel(tracer)         ? fix_parallel(ss, ref_io)
            : tracer->manner == MANNER_CAREFUL ? fix_careful(ss, ref_io)
                                               : fix_serial(ss, ref_io));
+}
+
+NEVER_INLINE char *fix_interpreted(struct tracer *tracer, const struct layout *layout, char *base,
+                                   mps_word_t header)
+{
+    const struct layout_view view = layout_read(layout, base, header);
+    const mps_res_t res = layout_scan_view(layout, &tracer->scan.shown, &view, base, view.limit);
+    if (UNLIKELY(res != MPS_RES_OK))
+        tracer_scan_failed(res);
+    return view.limit;
+}
+
+ALWAYS_INLINE void fix_run_as(struct tracer *tracer, const struct layout *layout, char *base,
+                              const char *limit, enum manner manner)
+{
+    while (base < limit)
+        base = fix_declared(tracer, layout, base, manner);
+}
+
+void fix_declared_run(struct tracer *tracer, const struct layout *layout, char *base,
+                      const char *limit)
+{
+    if (tracer_is_parallel(tracer))
+        fix_run_as(tracer, layout, base, limit, MANNER_PARALLEL);
+    else
+        fix_run_as(tracer, layout, base, limit, MANNER_SERIAL);
+}
+
+bool fix_declared_part(struct tracer *tracer, const struct layout *layout, char *base, char *from,
+                       char *to)
+{
+    struct layout_shape shape;
+    if (!layout_shape_of(&shape, layout, base, layout_load(base)))
+        return false;
+    layout_word *const slot =
+        (layout_word *)(base +
+                        size_max(shape.first_slot, size_excess((uintptr_t)from, (uintptr_t)base)));
+    const layout_word *const limit =
+        (layout_word *)(base + size_min(shape.slots_end, (size_t)(to - base)));
+    if (tracer_is_parallel(tracer))
+        fix_slots(tracer, NULL, &layout->values, slot, limit, MANNER_PARALLEL);
+    else
+        fix_slots(tracer, NULL, &layout->values, slot, limit, MANNER_SERIAL);
+    return true;
 }

@@ -3,7 +3,7 @@
 #include "span/walk.h"
 #include "trace/trace.h"
 
-COLD void tracer_scan_failed(mps_res_t res)
+NEVER_INLINE void tracer_scan_failed(mps_res_t res)
 {
     mps_misuse(MPS_HERE,
                "A scan method or root scanner returned %d, though no fix failed, so some "
@@ -58,6 +58,12 @@ static bool objects_leave_weak(struct tracer *tracer, struct span *span, char *b
     return true;
 }
 
+/* Whether the span's slots can be fixed without the scan state. */
+static bool objects_are_declared(const struct tracer *tracer, const struct span *span)
+{
+    return span->plain && span->format->layout != NULL && tracer->manner != MANNER_CAREFUL;
+}
+
 void tracer_scan_run(struct tracer *tracer, struct span *span, char *base, char *limit)
 {
     if (span->conservative) {
@@ -66,7 +72,10 @@ void tracer_scan_run(struct tracer *tracer, struct span *span, char *base, char 
     }
     if (UNLIKELY(tracer->suspending))
         tracer_suspend_protection(tracer, span, base, limit);
-    if (LIKELY(span->plain)) {
+    if (objects_are_declared(tracer, span)) {
+        fix_declared_run(tracer, span->format->layout, base, limit);
+        tracer_end_scan(tracer, span, base, limit);
+    } else if (LIKELY(span->plain)) {
         const size_t header = span->format->header_size;
         const mps_res_t res =
             format_scan(span->format, &tracer->scan.shown, base + header, limit + header);
@@ -95,6 +104,12 @@ void tracer_scan_part(struct tracer *tracer, struct span *span, mps_addr_t objec
         return;
     if (tracer->suspending)
         tracer_suspend_protection(tracer, span, base, limit);
+    if (objects_are_declared(tracer, span) &&
+        fix_declared_part(tracer, span->format->layout, (char *)object - span_header_size(span),
+                          base, limit)) {
+        tracer_end_scan(tracer, span, base, limit);
+        return;
+    }
     tracer->holder = object;
     tracer_set_rank(tracer, span->shown.rank);
     const size_t word = sizeof(mps_word_t);
@@ -114,6 +129,7 @@ void tracer_scan_object(struct tracer *tracer, mps_addr_t object)
     if (span->scanned)
         tracer_scan_run(tracer, span, (char *)object - header,
                         format_skip(span->format, object) - header);
+    evacuate_waiting(tracer);
 }
 
 struct objects_root_pool {

@@ -33,6 +33,16 @@ MPS_INTERNAL mps_res_t fix_careful(mps_ss_t ss, mps_addr_t *ref_io);
 /* Fixes an exact reference, whatever rank is being scanned. */
 MPS_INTERNAL void tracer_fix(struct tracer *tracer, mps_addr_t *ref_io);
 
+/* Scans an object of a layout that is not simple, and returns where it ends. */
+MPS_INTERNAL char *fix_interpreted(struct tracer *tracer, const struct layout *layout, char *base,
+                                   mps_word_t header);
+/* Scan a run of a layout's objects, or part of one, as fix_slots does. The second does nothing and
+ * returns false unless the object is simple. */
+MPS_INTERNAL void fix_declared_run(struct tracer *tracer, const struct layout *layout, char *base,
+                                   const char *limit);
+MPS_INTERNAL bool fix_declared_part(struct tracer *tracer, const struct layout *layout, char *base,
+                                    char *from, char *to);
+
 /* ambiguous.c */
 
 MPS_INTERNAL mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io);
@@ -73,6 +83,13 @@ MPS_INTERNAL void tracing_scan_cards(struct tracing *tracing, enum card_set set)
 /* The same, for one span. */
 MPS_INTERNAL void tracer_scan_span_cards(struct tracer *tracer, struct span *span,
                                          enum card_set set);
+
+/* step.c */
+
+/* Scans some of the work in hand, of which there must be some. */
+MPS_INTERNAL void step_work(struct tracer *tracer);
+/* Scans the next part of a large object. */
+MPS_INTERNAL void step_huge_object(struct tracer *tracer, struct span *span);
 
 /* drain.c */
 

@@ -32,8 +32,38 @@ MPS_INTERNAL mps_res_t evacuate_parallel(struct tracer *tracer, mps_addr_t *ref_
                                          struct span *span);
 MPS_INTERNAL mps_res_t evacuate_careful(struct tracer *tracer, mps_addr_t *ref_io,
                                         struct span *span);
+/* Serves the slots that have waited longest, up to half of all that can wait. */
+MPS_INTERNAL void evacuate_oldest(struct tracer *tracer);
 /* The address of an object of a condemned span if it has been reached; otherwise null. */
 MPS_INTERNAL mps_addr_t tracer_reached(struct tracer *tracer, struct span *span, mps_addr_t object);
+
+/* Evacuates the target of a slot that holds `word`, once that has had time to reach the cache. */
+ALWAYS_INLINE void evacuate_later(struct tracer *tracer, struct span *span, char *object,
+                                  layout_word *slot, mps_word_t word)
+{
+    os_prefetch_to_write(object - span->format->header_size);
+    __builtin_prefetch(object + CACHE_LINE / 2 - 1);
+    const size_t next = tracer->next_waiting;
+    tracer->waiting[next % WAITING_SLOTS] = (struct waiting_slot){slot, word, object, span};
+    tracer->next_waiting = next + 1;
+    if (next + 1 - tracer->first_waiting == WAITING_SLOTS)
+        evacuate_oldest(tracer);
+}
+
+/* False if no slot was waiting. */
+ALWAYS_INLINE bool evacuate_some(struct tracer *tracer)
+{
+    if (tracer->first_waiting == tracer->next_waiting)
+        return false;
+    evacuate_oldest(tracer);
+    return true;
+}
+
+static inline void evacuate_waiting(struct tracer *tracer)
+{
+    while (evacuate_some(tracer))
+        continue;
+}
 
 /* promotion.c */
 

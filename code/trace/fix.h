@@ -1,0 +1,63 @@
+/* fix.h: what happens to a strong reference. This is the hot path.
+ *
+ * One body serves a client's scanner, which calls it through its scan state, and the slots of a
+ * declared layout, for which it is expanded in place. Each is compiled for every manner, so that a
+ * lone tracer pays for neither atomics nor weakness. */
+#ifndef TRACE_FIX_H
+#define TRACE_FIX_H
+
+#include "mark/mark.h"
+#include "trace/trace.h"
+
+/* Marks the object, now or later, and returns null; or returns its span if it is to be evacuated.
+ */
+ALWAYS_INLINE struct span *fix_unless_moving(struct tracer *tracer, char *object,
+                                             enum manner manner)
+{
+    struct span *const span = map_find(tracer->map, object);
+    if (UNLIKELY(span == NULL))
+        return NULL;
+    const unsigned condemned = span->condemned & tracer->condemned_mask;
+    tracer->findings |= span->finding;
+    if (condemned & CONDEMNED_EVACUATE)
+        return span;
+    if (condemned != 0)
+        (void)mark_afar(tracer, span, object, manner);
+    return NULL;
+}
+
+/* Fixes strong slots. Since their addresses are known, those whose targets move can wait for the
+ * cache: the caller must see to evacuate_waiting. Not for a careful tracer. */
+ALWAYS_INLINE void fix_slots(struct tracer *tracer, const struct nearby *nearby,
+                             const struct layout_values *values, layout_word *slot,
+                             const layout_word *limit, enum manner manner)
+{
+    for (; slot < limit; slot++) {
+        const mps_word_t word = layout_load(slot);
+        char *const object = (char *)(word & values->address_mask);
+        if (nearby != NULL && nearby_has(nearby, object)) {
+            if (layout_is_reference(values, word))
+                mark_nearby(tracer, nearby, object, manner);
+        } else if (tracer->scan.shown._mps_zones[((uintptr_t)object >> BLOCK_SHIFT) % ZONE_COUNT] &&
+                   layout_is_reference(values, word)) {
+            struct span *const span = fix_unless_moving(tracer, object, manner);
+            if (span != NULL)
+                evacuate_later(tracer, span, object, slot, word);
+        }
+    }
+}
+
+/* Fixes the object of a layout at `base`, and returns where it ends. */
+ALWAYS_INLINE char *fix_declared(struct tracer *tracer, const struct layout *layout, char *base,
+                                 enum manner manner)
+{
+    const mps_word_t header = layout_load(base);
+    struct layout_shape shape;
+    if (UNLIKELY(!layout_shape_of(&shape, layout, base, header)))
+        return fix_interpreted(tracer, layout, base, header);
+    fix_slots(tracer, NULL, &layout->values, (layout_word *)(base + shape.first_slot),
+              (layout_word *)(base + shape.slots_end), manner);
+    return base + shape.size;
+}
+
+#endif
