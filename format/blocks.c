@@ -105,11 +105,15 @@ kit_new_block(mps_kit_t kit, const char *call, mps_ap_t ap, unsigned tag, size_t
 
 void *mps_new_block(mps_kit_t kit, unsigned tag, size_t size)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     return kit_new_block(kit, "mps_new_block", kit->block_ap, tag, size);
 }
 
 void *mps_new_atomic_block(mps_kit_t kit, unsigned tag, size_t size)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     return kit_new_block(kit, "mps_new_atomic_block", kit->atomic_ap, tag, size);
 }
 
@@ -123,6 +127,8 @@ static mps_bool_t kit_block_has_room(const char *block, size_t extent, size_t si
 
 void *mps_resize_block(mps_kit_t kit, void *block, size_t size)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     if (block == NULL)
         return kit_new_any_block(kit, "mps_resize_block", kit->block_ap, 0, size);
     mps_pool_t pool = NULL;

@@ -16,11 +16,19 @@ struct kit_heap {
     struct kit_roots roots;
 };
 
-/* What an mps_kit_t points to. */
+/* What an mps_kit_t points to. It is a record of the object pool, as a checked handle must be. */
 struct kit_attachment {
     mps_kit_s kit;
     struct kit_heap *heap;
+    mps_word_t seal;
 };
+
+static const char kit_kind[] = "kit";
+
+mps_bool_t kit_check(mps_kit_t kit, const char *call)
+{
+    return mps_handle_check(kit, offsetof(struct kit_attachment, seal), kit_kind, call);
+}
 
 static struct kit_name kit_stack_name = {"stack", 0}, kit_objects_name = {"objects", 0},
                        kit_leaves_name = {"leaves", 0},
@@ -110,22 +118,28 @@ static void kit_close_heap(struct kit_heap *heap)
     free(heap);
 }
 
+static mps_res_t kit_point_create(mps_ap_t *ap_o, mps_pool_t pool, mps_rank_t rank)
+{
+    mps_arg_s args[] = {
+        {MPS_KEY_RANK, {.rank = rank}}, {MPS_KEY_AP_ONE_THREAD, {.b = 1}}, {MPS_KEY_ARGS_END, {0}}};
+    return mps_ap_create_k(ap_o, pool, args);
+}
+
 static mps_res_t kit_open_thread(mps_kit_t kit)
 {
-    mps_arg_s ambiguous[] = {{MPS_KEY_RANK, {.rank = mps_rank_ambig()}}, {MPS_KEY_ARGS_END, {0}}};
     mps_res_t res = mps_thread_reg(&kit->thread, kit->arena);
     if (res == MPS_RES_OK)
         res = mps_root_create_thread(&kit->stack, kit->arena, kit->thread, NULL);
     if (res == MPS_RES_OK) {
         kit_give_name(kit->stack, &kit_stack_name);
-        res = mps_ap_create_k(&kit->object_ap, kit->object_pool, mps_args_none);
+        res = kit_point_create(&kit->object_ap, kit->object_pool, mps_rank_exact());
     }
     if (res == MPS_RES_OK)
-        res = mps_ap_create_k(&kit->leaf_ap, kit->leaf_pool, mps_args_none);
+        res = kit_point_create(&kit->leaf_ap, kit->leaf_pool, mps_rank_exact());
     if (res == MPS_RES_OK)
-        res = mps_ap_create_k(&kit->block_ap, kit->block_pool, ambiguous);
+        res = kit_point_create(&kit->block_ap, kit->block_pool, mps_rank_ambig());
     if (res == MPS_RES_OK)
-        res = mps_ap_create_k(&kit->atomic_ap, kit->atomic_pool, mps_args_none);
+        res = kit_point_create(&kit->atomic_ap, kit->atomic_pool, mps_rank_exact());
     return res;
 }
 
@@ -139,7 +153,11 @@ static void kit_close_thread(mps_kit_t kit)
         mps_root_destroy(kit->stack);
     if (kit->thread != NULL)
         mps_thread_dereg(kit->thread);
-    free(kit);
+    mps_pool_t pool = kit->object_pool;
+    ((struct kit_attachment *)kit)->seal = 0;
+    mps_pool_enter(pool, "mps_kit_detach");
+    mps_record_free(pool, kit, sizeof(struct kit_attachment));
+    mps_pool_leave(pool);
 }
 
 /* Adds `change` to the number of attached threads, and returns the result. */
@@ -150,11 +168,18 @@ static size_t kit_count_attached(struct kit_heap *heap, int change)
 
 static mps_res_t kit_attach(mps_kit_t *kit_o, struct kit_heap *heap)
 {
-    struct kit_attachment *attachment = malloc(sizeof *attachment);
-    if (attachment == NULL)
-        return MPS_RES_MEMORY;
-    *attachment = (struct kit_attachment){heap->parts, heap};
-    const mps_res_t res = kit_open_thread(&attachment->kit);
+    mps_pool_t pool = heap->parts.object_pool;
+    void *record = NULL;
+    if (!mps_pool_enter_checked(pool, "mps_kit_attach"))
+        return MPS_RES_PARAM;
+    mps_res_t res = mps_record_alloc(&record, pool, sizeof(struct kit_attachment));
+    mps_pool_leave(pool);
+    if (res != MPS_RES_OK)
+        return res;
+    struct kit_attachment *const attachment = record;
+    *attachment = (struct kit_attachment){
+        .kit = heap->parts, .heap = heap, .seal = mps_handle_seal(attachment, kit_kind)};
+    res = kit_open_thread(&attachment->kit);
     if (res != MPS_RES_OK) {
         kit_close_thread(&attachment->kit);
         return res;
@@ -166,6 +191,8 @@ static mps_res_t kit_attach(mps_kit_t *kit_o, struct kit_heap *heap)
 
 mps_res_t mps_kit_create(mps_kit_t *kit_o, mps_arg_s args[])
 {
+    if (!KIT_CHECK_POINTER(kit_o))
+        return MPS_RES_PARAM;
     struct kit_heap *heap = calloc(1, sizeof *heap);
     if (heap == NULL)
         return MPS_RES_MEMORY;
@@ -179,11 +206,15 @@ mps_res_t mps_kit_create(mps_kit_t *kit_o, mps_arg_s args[])
 
 mps_res_t mps_kit_attach(mps_kit_t *kit_o, mps_kit_t other)
 {
+    if (!KIT_CHECK_POINTER(kit_o) || !kit_check(other, __func__))
+        return MPS_RES_PARAM;
     return kit_attach(kit_o, kit_heap_of(other));
 }
 
 void mps_kit_detach(mps_kit_t kit)
 {
+    if (!kit_check(kit, __func__))
+        return;
     struct kit_heap *heap = kit_heap_of(kit);
     if (kit_count_attached(heap, 0) == 1) {
         mps_misuse(MPS_HERE, "mps_kit_detach: this is the heap's last kit, so nothing could free "
@@ -196,6 +227,8 @@ void mps_kit_detach(mps_kit_t kit)
 
 void mps_kit_destroy(mps_kit_t kit)
 {
+    if (!kit_check(kit, __func__))
+        return;
     struct kit_heap *heap = kit_heap_of(kit);
     const size_t others = kit_count_attached(heap, 0) - 1;
     if (others > 0) {
@@ -212,6 +245,8 @@ void mps_kit_destroy(mps_kit_t kit)
 
 mps_res_t mps_kit_collect(mps_kit_t kit)
 {
+    if (!kit_check(kit, __func__))
+        return MPS_RES_PARAM;
     const mps_res_t res = mps_arena_collect(kit->arena);
     mps_arena_release(kit->arena);
     return res;
@@ -219,6 +254,8 @@ mps_res_t mps_kit_collect(mps_kit_t kit)
 
 mps_res_t mps_kit_finalize(mps_kit_t kit, mps_value_t object)
 {
+    if (!kit_check(kit, __func__))
+        return MPS_RES_PARAM;
     if (mps_is_object(object))
         return mps_finalize(kit->arena, &object);
     mps_misuse(MPS_HERE,
@@ -241,10 +278,14 @@ static mps_value_t kit_next_message(mps_kit_t kit, mps_message_type_t type,
 
 mps_value_t mps_kit_next_finalized(mps_kit_t kit)
 {
+    if (!kit_check(kit, __func__))
+        return NULL;
     return kit_next_message(kit, mps_message_type_finalization(), mps_message_finalization_ref);
 }
 
 mps_value_t mps_kit_next_fired(mps_kit_t kit)
 {
+    if (!kit_check(kit, __func__))
+        return NULL;
     return kit_next_message(kit, mps_message_type_ephemeron(), mps_message_ephemeron_ref);
 }

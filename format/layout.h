@@ -130,7 +130,24 @@ struct kit_name {
     mps_label_t label;
 };
 
+/* What TIDEPOOL=verify=1 fills a dead object with, header and all. No entries have such a tag. */
+#define KIT_DEAD_HEADER ((mps_word_t)0xDEADBEE8DEADBEE8)
+_Static_assert(_mps_KIT_FORM(KIT_DEAD_HEADER) == KIT_ENTRIES &&
+                   _mps_KIT_TAG(KIT_DEAD_HEADER) == _mps_KIT_DEAD_TAG,
+               "a dead object must take the slow path of every accessor");
+
+/* For the calls that are too quick to afford a check, except in the checking build. */
+#ifdef CONFIG_VAR_COOL
+#define KIT_CHECKING 1
+#else
+#define KIT_CHECKING 0
+#endif
+#define KIT_CHECK_QUICKLY(kit) (!KIT_CHECKING || kit_check(kit, __func__))
+#define KIT_CHECK_POINTER(pointer) mps_pointer_check(pointer, KIT_WORD, #pointer, __func__)
+
 /* kit.c */
+/* Reports misuse by `call` unless the kit is attached. */
+MPS_INTERNAL mps_bool_t kit_check(mps_kit_t kit, const char *call);
 MPS_INTERNAL mps_label_t kit_label_of(struct kit_name *name);
 MPS_INTERNAL void kit_give_name(mps_addr_t address, struct kit_name *name);
 

@@ -180,6 +180,8 @@ mps_addr_t mps_tag_type(unsigned tag)
 
 void mps_tag_name(unsigned tag, const char *name)
 {
+    if (!mps_pointer_check(name, 1, "name", __func__))
+        return;
     if (kit_check_tag(NULL, "mps_tag_name", tag))
         mps_telemetry_label(&kit_types[tag], mps_telemetry_intern(name));
 }

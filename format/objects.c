@@ -135,6 +135,8 @@ static inline mps_value_t kit_new_two_slots(mps_kit_t kit, const char *call, uns
 
 mps_value_t mps_new_record(mps_kit_t kit, unsigned tag, size_t strong, size_t weak, size_t bytes)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     mps_ap_t ap = strong == 0 && weak == 0 ? kit->leaf_ap : kit->object_ap;
     return kit_new_record(kit, "mps_new_record", ap, tag, strong, weak, bytes);
 }
@@ -142,6 +144,8 @@ mps_value_t mps_new_record(mps_kit_t kit, unsigned tag, size_t strong, size_t we
 mps_value_t mps_new_record_in(mps_kit_t kit, mps_ap_t ap, unsigned tag, size_t strong, size_t weak,
                               size_t bytes)
 {
+    if (!KIT_CHECK_QUICKLY(kit) || !mps_ap_check(ap, __func__))
+        return NULL;
     if (mps_pool_format(mps_ap_pool(ap)) != kit->format) {
         mps_misuse(MPS_HERE, "mps_new_record_in: the allocation point's pool has another format. "
                              "Create the pool with kit->format.");
@@ -152,11 +156,15 @@ mps_value_t mps_new_record_in(mps_kit_t kit, mps_ap_t ap, unsigned tag, size_t s
 
 mps_value_t mps_new_pair(mps_kit_t kit, unsigned tag, mps_value_t first, mps_value_t second)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     return kit_new_two_slots(kit, "mps_new_pair", KIT_RECORD, tag, first, second);
 }
 
 mps_value_t mps_new_vector(mps_kit_t kit, unsigned tag, size_t length, mps_value_t fill)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     mps_value_t *slots = kit_new_record(kit, "mps_new_vector", kit->object_ap, tag, length, 0, 0);
     if (slots != NULL && fill != NULL)
         for (size_t i = 0; i < length; i++)
@@ -166,6 +174,8 @@ mps_value_t mps_new_vector(mps_kit_t kit, unsigned tag, size_t length, mps_value
 
 mps_value_t mps_new_bytes(mps_kit_t kit, unsigned tag, const void *from, size_t size)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     mps_value_t object = kit_new_record(kit, "mps_new_bytes", kit->leaf_ap, tag, 0, 0, size);
     if (object != NULL && from != NULL)
         memcpy(object, from, size);
@@ -175,6 +185,8 @@ mps_value_t mps_new_bytes(mps_kit_t kit, unsigned tag, const void *from, size_t 
 mps_value_t mps_new_weak_pair(mps_kit_t kit, unsigned tag, mps_weakness_t weakness, mps_value_t key,
                               mps_value_t value)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     if (!kit_check_weakness(kit, "mps_new_weak_pair", weakness))
         return NULL;
     return kit_new_two_slots(kit, "mps_new_weak_pair", weakness, tag, key, value);
@@ -182,5 +194,7 @@ mps_value_t mps_new_weak_pair(mps_kit_t kit, unsigned tag, mps_weakness_t weakne
 
 mps_value_t mps_new_ephemeron(mps_kit_t kit, unsigned tag, mps_value_t key, mps_value_t value)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     return kit_new_two_slots(kit, "mps_new_ephemeron", KIT_EPHEMERON, tag, key, value);
 }

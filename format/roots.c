@@ -126,17 +126,23 @@ static mps_res_t kit_add_area(mps_kit_t kit, const char *call, const char *name,
 
 mps_res_t mps_kit_add_root(mps_kit_t kit, const char *name, mps_value_t *values, size_t count)
 {
+    if (!kit_check(kit, __func__) || (count > 0 && !KIT_CHECK_POINTER(values)))
+        return MPS_RES_PARAM;
     return kit_add_area(kit, "mps_kit_add_root", name, values, count * sizeof *values,
                         mps_rank_exact());
 }
 
 mps_res_t mps_kit_add_conservative_root(mps_kit_t kit, const char *name, void *base, size_t size)
 {
+    if (!kit_check(kit, __func__) || (size > 0 && !mps_pointer_check(base, 1, "base", __func__)))
+        return MPS_RES_PARAM;
     return kit_add_area(kit, "mps_kit_add_conservative_root", name, base, size, mps_rank_ambig());
 }
 
 mps_res_t mps_kit_add_static_root(mps_kit_t kit, void *variable)
 {
+    if (!kit_check(kit, __func__))
+        return MPS_RES_PARAM;
     mps_root_t made = NULL;
     const mps_res_t res = mps_root_create_static(&made, kit->arena, variable);
     if (res != MPS_RES_OK)
@@ -146,6 +152,8 @@ mps_res_t mps_kit_add_static_root(mps_kit_t kit, void *variable)
 
 void mps_kit_remove_root(mps_kit_t kit, void *base)
 {
+    if (!kit_check(kit, __func__))
+        return;
     struct kit_roots *const roots = kit_roots_of(kit);
     mps_pool_enter(kit->object_pool, "mps_kit_remove_root");
     struct kit_root **link = kit_roots_chain(roots, base);

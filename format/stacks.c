@@ -6,6 +6,8 @@
 mps_res_t mps_kit_add_stack(mps_stack_t *stack_o, mps_kit_t kit, void *base, size_t size,
                             mps_value_t owner)
 {
+    if (!KIT_CHECK_POINTER(stack_o) || !kit_check(kit, __func__))
+        return MPS_RES_PARAM;
     if (owner != NULL && !mps_is_object(owner)) {
         mps_misuse(MPS_HERE,
                    "mps_kit_add_stack: the owner %p is an immediate, and never dies. Pass an "
@@ -22,5 +24,7 @@ mps_res_t mps_kit_add_stack(mps_stack_t *stack_o, mps_kit_t kit, void *base, siz
 
 void mps_kit_switch(mps_kit_t kit, mps_stack_t to, mps_stack_jump_t jump, void *closure)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return;
     mps_stack_switch(kit->thread, to, jump, closure);
 }

@@ -188,11 +188,15 @@ static mps_value_t kit_new_table(mps_kit_t kit, const char *call, unsigned tag,
 
 mps_value_t mps_new_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     return kit_new_table(kit, "mps_new_table", tag, weakness, NULL, NULL);
 }
 
 mps_value_t mps_new_content_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     return kit_new_table(kit, "mps_new_content_table", tag, weakness, mps_content_hash,
                          mps_content_equal);
 }
@@ -200,6 +204,8 @@ mps_value_t mps_new_content_table(mps_kit_t kit, unsigned tag, mps_weakness_t we
 mps_value_t mps_new_custom_table(mps_kit_t kit, unsigned tag, mps_weakness_t weakness,
                                  mps_hash_t hash, mps_equal_t equal)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return NULL;
     if (hash != NULL && equal != NULL)
         return kit_new_table(kit, "mps_new_custom_table", tag, weakness, hash, equal);
     mps_misuse(MPS_HERE, "mps_new_custom_table: `hash` or `equal` is null. Pass both, or call "
@@ -220,6 +226,8 @@ static inline mps_bool_t kit_look_up(struct kit_entry **entry_o, struct kit_entr
 
 mps_bool_t mps_table_get(mps_value_t *value_o, mps_value_t table, mps_value_t key)
 {
+    if (KIT_CHECKING && !KIT_CHECK_POINTER(value_o))
+        return 0;
     struct kit_entry *entry = NULL;
     struct kit_entry held;
     if (!kit_look_up(&entry, &held, kit_as_table("mps_table_get", table), key))
@@ -231,6 +239,9 @@ mps_bool_t mps_table_get(mps_value_t *value_o, mps_value_t table, mps_value_t ke
 mps_bool_t mps_table_get_bytes(mps_value_t *value_o, mps_value_t table, unsigned tag,
                                const void *bytes, size_t size)
 {
+    if (KIT_CHECKING && (!KIT_CHECK_POINTER(value_o) ||
+                         (size > 0 && !mps_pointer_check(bytes, 1, "bytes", __func__))))
+        return 0;
     const struct kit_table *self = kit_as_table("mps_table_get_bytes", table);
     if (self == NULL || !kit_check_tag(NULL, "mps_table_get_bytes", tag))
         return 0;
@@ -253,6 +264,8 @@ mps_bool_t mps_table_get_bytes(mps_value_t *value_o, mps_value_t table, unsigned
 
 mps_res_t mps_table_put(mps_kit_t kit, mps_value_t table, mps_value_t key, mps_value_t value)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return MPS_RES_PARAM;
     struct kit_table *self = kit_as_table("mps_table_put", table);
     struct kit_entry *entry = NULL;
     struct kit_entry held;
@@ -282,6 +295,8 @@ mps_res_t mps_table_put(mps_kit_t kit, mps_value_t table, mps_value_t key, mps_v
 
 mps_bool_t mps_table_remove(mps_kit_t kit, mps_value_t table, mps_value_t key)
 {
+    if (!KIT_CHECK_QUICKLY(kit))
+        return 0;
     struct kit_table *self = kit_as_table("mps_table_remove", table);
     struct kit_entry *entry = NULL;
     struct kit_entry held;
@@ -302,6 +317,9 @@ size_t mps_table_count(mps_value_t table)
 mps_bool_t mps_table_next(mps_value_t *key_o, mps_value_t *value_o, size_t *cursor_io,
                           mps_value_t table)
 {
+    if (KIT_CHECKING &&
+        (!KIT_CHECK_POINTER(key_o) || !KIT_CHECK_POINTER(value_o) || !KIT_CHECK_POINTER(cursor_io)))
+        return 0;
     const struct kit_table *self = kit_as_table("mps_table_next", table);
     if (self == NULL)
         return 0;

@@ -15,9 +15,27 @@ extern void *mps_bytes(mps_value_t object);
 extern mps_value_t mps_get(mps_value_t object, size_t index);
 extern void mps_set(mps_kit_t kit, mps_value_t object, size_t index, mps_value_t value);
 
-size_t _mps_kit_slot_count(mps_value_t object)
+/* The header of an object that the client has given. */
+static mps_word_t kit_live_header(mps_value_t object)
 {
     const mps_word_t header = _mps_KIT_HEADER(object);
+    if (__builtin_expect(header == KIT_DEAD_HEADER, 0))
+        mps_misuse(MPS_HERE,
+                   "verify: the object at %p is being used, but it has died or moved. Most likely "
+                   "it was kept in a static variable or in malloc memory: register that with "
+                   "mps_kit_add_root. (TIDEPOOL=verify_dead=0 skips this check.)",
+                   object);
+    return header;
+}
+
+int _mps_kit_tag(mps_value_t object)
+{
+    return (int)_mps_KIT_TAG(kit_live_header(object));
+}
+
+size_t _mps_kit_slot_count(mps_value_t object)
+{
+    const mps_word_t header = kit_live_header(object);
     if (_mps_KIT_FORM(header) != KIT_LONG_RECORD)
         return 0;
     const struct kit_trailer *trailer = kit_trailer_of(object, header);
@@ -26,7 +44,7 @@ size_t _mps_kit_slot_count(mps_value_t object)
 
 size_t _mps_kit_byte_count(mps_value_t object)
 {
-    const mps_word_t header = _mps_KIT_HEADER(object);
+    const mps_word_t header = kit_live_header(object);
     if (_mps_KIT_FORM(header) == KIT_LONG_RECORD)
         return kit_trailer_of(object, header)->bytes;
     return _mps_KIT_FORM(header) == KIT_BLOCK ? kit_block_size(header) : 0;
@@ -44,7 +62,7 @@ void _mps_kit_refuse(const char *call, mps_value_t object, size_t index)
                    "%s: the object at %p has moved. Register the variable that held it with "
                    "mps_kit_add_root, and write slots only with mps_set or MPS_STORE.",
                    call, object);
-    else
+    else if (_mps_KIT_HEADER(object) != KIT_DEAD_HEADER) /* Counting its slots has reported that. */
         mps_misuse(MPS_HERE,
                    "%s: there is no slot %zu in the object at %p, which has tag %d and %zu "
                    "slot(s). Keep the index below mps_slot_count.",
@@ -66,7 +84,7 @@ static mps_word_t *kit_serial_word(mps_value_t value)
 {
     if (!mps_is_object(value))
         return NULL;
-    const mps_word_t header = _mps_KIT_HEADER(value);
+    const mps_word_t header = kit_live_header(value);
     if (kit_is_short(header))
         return kit_header_of(value);
     return _mps_KIT_FORM(header) == KIT_LONG_RECORD ? &kit_trailer_of(value, header)->hash : NULL;

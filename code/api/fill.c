@@ -75,6 +75,8 @@ static mps_res_t fill_collected(struct point *point, size_t size)
     mps_arena_t arena = point->pool->arena;
     point_close(point);
     point_report(point);
+    if (quarantine_is_pressing(&arena->heap.memory) && !arena->schedule.requested)
+        schedule_request(&arena->schedule, MPS_CAUSE_GROWTH);
     driver_poll(arena);
     mps_res_t res;
     for (unsigned attempt = 0; (res = fill_from_spans(point, size)) != MPS_RES_OK;) {
@@ -180,11 +182,24 @@ static NEVER_INLINE bool fill_from_cache(struct point *point, size_t size)
     return filled;
 }
 
+/* While verifying, every reservation in a collected pool needs a refill. */
+static COLD mps_res_t fill_refuse_stranger(const struct point *point)
+{
+    mps_misuse(MPS_HERE,
+               "verify: allocation point %p, or the kit that it is part of, is being used by a "
+               "thread other than the one that made it. Give each thread its own, from "
+               "mps_kit_attach or mps_ap_create_k." VERIFY_SWITCH("threads"),
+               (const void *)point);
+    return MPS_RES_PARAM;
+}
+
 mps_res_t mps_ap_fill(mps_addr_t *p_o, mps_ap_t ap, size_t size)
 {
     if (!mps_ap_check(ap, "mps_reserve") || !POINTER_CHECK(p_o, "mps_reserve"))
         return MPS_RES_PARAM;
     struct point *const point = point_from(ap);
+    if (UNLIKELY(point->only_user != 0) && point->only_user != os_caller())
+        return fill_refuse_stranger(point);
     if (UNLIKELY(ap->init != ap->alloc || size - 1 >= SIZE_CEILING ||
                  ((size | (uintptr_t)ap->init) & (point->pool->setup.alignment - 1)) != 0))
         return fill_refuse(point, size);

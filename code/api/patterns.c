@@ -60,7 +60,8 @@ mps_res_t mps_ap_alloc_pattern_begin(mps_ap_t ap, mps_alloc_pattern_t pattern)
 
 mps_res_t mps_ap_alloc_pattern_end(mps_ap_t ap, mps_alloc_pattern_t pattern)
 {
-    if (!mps_ap_check(ap, __func__) || (CHECKING && !pattern_check(pattern, __func__)))
+    (void)pattern;
+    if (!mps_ap_check(ap, __func__))
         return MPS_RES_PARAM;
     struct point *const point = point_from(ap);
     if (point->ramp_depth == 0)

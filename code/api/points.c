@@ -27,6 +27,9 @@ static mps_res_t point_create(mps_ap_t *ap_o, mps_pool_t pool, mps_arg_s args[])
     mps_arg_s arg;
     if (pool_has(pool, MPS_POOL_MOVING) && mps_arg_take(&arg, args, MPS_KEY_AP_HASH_ARRAYS))
         point->hash_arrays = arg.val.b != 0;
+    if (mps_arg_take(&arg, args, MPS_KEY_AP_ONE_THREAD) && arg.val.b &&
+        settings_verify(&pool->arena->settings, VERIFY_THREADS))
+        point->only_user = os_caller();
     if (pool->methods->ap_init != NULL)
         res = pool->methods->ap_init(&point->shown, &point->rank, args);
     if (res != MPS_RES_OK) {

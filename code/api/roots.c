@@ -11,21 +11,18 @@ static bool root_check_mode(mps_rm_t rm, const char *call)
     return known;
 }
 
-/* An empty root does no harm, nor one in an object that happens to stay put, so only the checking
- * build objects to those. */
+/* A root in an object that happens to stay put does no harm, so only the checking build objects. */
 static bool root_check_bounds(mps_arena_t arena, void *base, void *limit, size_t alignment,
                               const char *call)
 {
     if (!HANDLE_CHECK(arena, call))
         return false;
-    const struct span *const span = CHECKING ? arena_span_of(arena, base) : NULL;
+    const struct span *const span = CHECKING && base != limit ? arena_span_of(arena, base) : NULL;
     if ((uintptr_t)base > (uintptr_t)limit || (base == NULL && limit != NULL) ||
         ((uintptr_t)base | (uintptr_t)limit) % alignment != 0)
         mps_misuse(MPS_HERE,
                    "%s: %p to %p is not an area. Pass %sbounds that are not null, the lower first.",
                    call, base, limit, alignment > 1 ? "word-aligned " : "");
-    else if (CHECKING && base == limit)
-        mps_misuse(MPS_HERE, "%s: the area at %p is empty. Make no root for it.", call, base);
     else if (span != NULL && span->collected)
         mps_misuse(MPS_HERE,
                    "%s: the area at %p is in a collected pool, where it may move or die. Put it in "

@@ -29,6 +29,9 @@ struct scan_state {
     /* Serves mps_fix_weak and its kin. */
     mps_res_t (*fix_slot)(struct scan_state *scan, struct slot *slot);
     mps_rank_t rank; /* Of what is being scanned. */
+    /* For mps_scan_outside: a tracer's findings; or, in a look, null, and whether it was called. */
+    uint8_t *findings;
+    bool outside;
 };
 
 static inline struct scan_state *scan_state_from(mps_ss_t ss)

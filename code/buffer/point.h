@@ -26,6 +26,7 @@ struct point {
     char *trap_init;
     mps_pool_t pool;
     mps_word_t seal;
+    uintptr_t only_user;  /* The os_caller of the one thread that may use it, if that is checked. */
     size_t consumed;      /* Nursery space not yet charged to the chain. */
     size_t unreported[2]; /* Objects not yet in the pool's accounts, in young and in old spans. */
     unsigned cache_size;  /* How many spans to take next time. */

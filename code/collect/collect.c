@@ -139,7 +139,7 @@ static void collect_leave(struct collector *collector)
     if (plan_compacts(plan))
         compaction_abandon(heap);
     if (plan_is_full(plan))
-        quarantine_release(&heap->memory);
+        quarantine_end_collection(&heap->memory, true);
     if (collector->terms.thorough)
         sweep_finish(heap);
     if (heap->stage != STAGE_MARKING)
@@ -203,6 +203,10 @@ struct pause_record *collect(struct collector *collector, struct plan plan)
     struct heap *const heap = collector->heap;
     INVARIANT(plan.kind != PLAN_NOTHING && collector->tracing->world->hot != NULL);
     INVARIANT(plan.kind != PLAN_MINOR || heap->stage != STAGE_COMPACTING);
+    /* Any other pause might scan a dead object that refers into a block that is in use again. */
+    INVARIANT(!heap->memory.quarantine.owed || heap->stage != STAGE_MARKING);
+    if (heap->memory.quarantine.owed && !plan_is_full(&plan))
+        plan.kind = PLAN_FULL;
     plan.untraced = plan.untraced &&
                     (plan.kind == PLAN_MINOR || plan.kind == PLAN_MINOR_THEN_MARK) &&
                     untraced_is_possible(collector);

@@ -36,6 +36,9 @@ static void reclaim_adopt_copies(struct collector *collector)
         if (span_is_old(span))
             collector->old_growth += span->added;
         span->added = 0;
+        /* Only now, since scanning a copy may patch its code. */
+        if (collector->heap->memory.executable)
+            os_flush_instructions(span->shown.base, span->shown.limit);
         if (!span_is_old(span)) {
             span_set_zones(collector->heap, span, false);
             ring_append(&collector->heap->young, &span->in_set);
@@ -111,7 +114,7 @@ static size_t reclaim_old_evacuated(struct collector *collector, mps_pool_t pool
 void reclaim(struct collector *collector)
 {
     collector->old_growth = collector->old_freed = 0;
-    collector->heap->dangling = false;
+    collector->heap->memory.quarantine.waived = false;
     collector->pause.copied = promotion_end(collector->heap);
     collector->pause.survived = collector->pause.copied + tracing_marked(collector->tracing);
     if (collector->pause.kind == MPS_PAUSE_LAST_SLICE)

@@ -15,8 +15,9 @@ bool untraced_is_possible(struct collector *collector)
     RING_FOR (struct mps_pool_s, pool, &collector->heap->pools, in_arena)
         if (pool->methods->collect != NULL)
             return false;
-    return !collector->heap->dangling && ring_is_empty(&weakness->unordered.young) &&
-           ring_is_empty(&weakness->ordered.young) && ring_is_empty(&weakness->mourners.young) &&
+    return !collector->heap->memory.quarantine.waived &&
+           ring_is_empty(&weakness->unordered.young) && ring_is_empty(&weakness->ordered.young) &&
+           ring_is_empty(&weakness->mourners.young) &&
            !messages_are_enabled(weakness->messages, mps_message_type_ephemeron());
 }
 

@@ -600,6 +600,21 @@ mps_rank_t mps_rank_weak(void);
         (void)(call);                                                                              \
     } while (0)
 
+/* MPS_FIX12 for use outside a scan block, as a function and as an expression. The macro may
+ * evaluate both arguments more than once. */
+mps_res_t mps_fix_reference(mps_ss_t ss, mps_addr_t *ref_io);
+#define MPS_FIX_REFERENCE(ss, ref_io)                                                              \
+    ((ss)->_mps_zones[((mps_word_t) * (const _mps_any_pointer_t *)(ref_io) >> _mps_ZONE_SHIFT) &   \
+                      (ss)->_mps_zone_mask] != 0                                                   \
+         ? MPS_FIX2(ss, ref_io)                                                                    \
+         : MPS_RES_OK)
+
+/* Says that the object being scanned has slots outside it, as in malloc memory that it owns. Plain
+ * stores to those are then safe, for every collection scans the object. A scan method must call
+ * this each time that it scans an object that has such slots or may gain some, even if all are
+ * null. It may do so inside a scan block or out of one. */
+void mps_scan_outside(mps_ss_t ss);
+
 /* Fixes the references from `base` up to `limit`. The four below need word-aligned bounds. */
 typedef mps_res_t (*mps_area_scan_t)(mps_ss_t ss, void *base, void *limit, void *closure);
 
@@ -901,6 +916,12 @@ extern const struct mps_key_s _mps_key_RANK;
 extern const struct mps_key_s _mps_key_AP_HASH_ARRAYS;
 #define MPS_KEY_AP_HASH_ARRAYS (&_mps_key_AP_HASH_ARRAYS)
 #define MPS_KEY_AP_HASH_ARRAYS_FIELD b
+
+/* If true, promises that only the thread that creates the point allocates from it, which
+ * TIDEPOOL=verify=1 then checks. */
+extern const struct mps_key_s _mps_key_AP_ONE_THREAD;
+#define MPS_KEY_AP_ONE_THREAD (&_mps_key_AP_ONE_THREAD)
+#define MPS_KEY_AP_ONE_THREAD_FIELD b
 
 /* Creates an allocation point, for one thread at a time to allocate from without locking. */
 mps_res_t mps_ap_create_k(mps_ap_t *ap_o, mps_pool_t pool, mps_arg_s args[]);

@@ -88,6 +88,8 @@ typedef void *mps_value_t;
 #define _mps_KIT_BLOCK_EXTENT(header) ((size_t)((header) >> 21 << 4))
 void _mps_kit_declare_blocks(mps_fmt_t format);
 typedef mps_value_t __attribute__((__may_alias__)) _mps_kit_slot_t;
+#define _mps_KIT_DEAD_TAG 0xBEEu /* What TIDEPOOL=verify=1 leaves in a dead object. */
+int _mps_kit_tag(mps_value_t object) __attribute__((__pure__));
 size_t _mps_kit_slot_count(mps_value_t object) __attribute__((__pure__));
 size_t _mps_kit_byte_count(mps_value_t object) __attribute__((__pure__));
 void _mps_kit_refuse(const char *call, mps_value_t object, size_t index) __attribute__((__cold__));
@@ -119,7 +121,8 @@ _mps_KIT_INLINE mps_bool_t mps_is_object(mps_value_t value)
 /* An object's tag, or -1 for null or an immediate. */
 _mps_KIT_INLINE int mps_tag(mps_value_t value)
 {
-    return mps_is_object(value) ? (int)_mps_KIT_TAG(_mps_KIT_HEADER(value)) : -1;
+    const int tag = mps_is_object(value) ? (int)_mps_KIT_TAG(_mps_KIT_HEADER(value)) : -1;
+    return _mps_LIKELY(tag != (int)_mps_KIT_DEAD_TAG) ? tag : _mps_kit_tag(value);
 }
 
 /* The number of slots, strong and weak. Tables, blocks, immediates and null have none. */

@@ -151,6 +151,8 @@ static mps_res_t blocks_find_fresh(struct place *place_o, struct memory *memory,
         *place_o = blocks_find_run(memory, count, alignment, use, false);
         if (place_o->chunk != NULL)
             return MPS_RES_OK;
+        if (blocks_are_for_objects(use) && quarantine_put_off(memory, false))
+            continue;
         const mps_res_t res = regions_grow(memory, count * BLOCK_SIZE + alignment - BLOCK_SIZE);
         if (!memory->stopped)
             regions_announce(memory);
@@ -186,11 +188,8 @@ static mps_res_t blocks_find(struct place *place_o, struct memory *memory, size_
             return MPS_RES_OK;
     }
     const mps_res_t res = blocks_find_fresh(place_o, memory, count, alignment, use);
-    if (res == MPS_RES_OK || !memory->any_quarantined || !memory->clamped || memory->stopped)
+    if (res == MPS_RES_OK || !quarantine_put_off(memory, true))
         return res;
-    /* No collection may run to end the quarantine, and the client is owed this memory. */
-    quarantine_age(memory);
-    quarantine_release(memory);
     return blocks_find_fresh(place_o, memory, count, alignment, use);
 }
 
@@ -301,34 +300,6 @@ void blocks_keep_chunk(struct memory *memory, struct chunk *chunk)
     chunk->prefaulted = true;
     memory->kept += CHUNK_BLOCKS;
     blocks_on_freed(memory, chunk);
-}
-
-void quarantine_add(struct memory *memory, struct place first, size_t count)
-{
-    for (size_t index = first.index; index < first.index + count; index++) {
-        first.chunk[index / CHUNK_BLOCKS].quarantined |= bit_at(index);
-        first.chunk[index / CHUNK_BLOCKS].quarantined_lately |= bit_at(index);
-    }
-    memory->any_quarantined = true;
-}
-
-void quarantine_age(struct memory *memory)
-{
-    for (struct chunk *chunk = memory->chunks; memory->any_quarantined && chunk != NULL;
-         chunk = chunk->next)
-        chunk->quarantined_lately = 0;
-}
-
-void quarantine_release(struct memory *memory)
-{
-    if (!memory->any_quarantined)
-        return;
-    memory->any_quarantined = false;
-    for (struct chunk *chunk = memory->chunks; chunk != NULL; chunk = chunk->next) {
-        chunk->quarantined = chunk->quarantined_lately;
-        memory->any_quarantined |= chunk->quarantined != 0;
-    }
-    blocks_reset_hints(memory);
 }
 
 void blocks_give(struct memory *memory, struct place first, size_t count)

@@ -62,7 +62,7 @@ struct chunk {
     uint64_t usable;             /* Within the region. */
     uint64_t free;               /* Usable and not lent. */
     uint64_t blacklisted;        /* See region_blacklist. */
-    uint64_t quarantined;        /* See quarantine_add. */
+    uint64_t quarantined;        /* See quarantine.c. */
     uint64_t quarantined_lately; /* Since the last full collection began. */
     uint64_t committed;          /* Lent, or kept for reuse. */
     uint64_t watched;            /* With some page protected, even if free. */
@@ -121,6 +121,16 @@ struct prefault {
     spin_lock lock; /* Held while it touches memory. */
 };
 
+/* See quarantine.c. */
+struct quarantine {
+    size_t count, lately; /* The bits set in the chunks' two masks. */
+    bool needed;          /* There are old objects with references. */
+    bool collecting;      /* A full collection has begun, and not ended. */
+    bool owed;   /* Blocks were let out early, so the next collection must be a whole one. */
+    bool waived; /* Blocks were let out for want of old objects, so dead young ones must not be
+                    promoted. */
+};
+
 /* Hook: some blocks with protected pages are about to be filled. */
 struct reuse_hook {
     void (*unprotect)(void *closure, struct chunk *chunk, uint64_t blocks);
@@ -133,7 +143,7 @@ struct memory {
     struct region *regions;
     struct chunk *chunks;
     struct memory_hints hints[2]; /* For takers that accept quarantined blocks, and for the rest. */
-    bool any_quarantined;
+    struct quarantine quarantine;
     struct chunk *lowest_freed; /* Since the hints were last brought up to date. */
     uint64_t region_serial;
     unsigned turn; /* Under TIDEPOOL=verify=1: the block of a chunk to try next. */
@@ -225,12 +235,20 @@ MPS_INTERNAL void blocks_unprotect(struct memory *memory, struct chunk *chunk, u
 MPS_INTERNAL void blocks_keep_chunk(struct memory *memory, struct chunk *chunk);
 /* Forgets what searches have learned, after the list of chunks has changed. */
 MPS_INTERNAL void blocks_reset_hints(struct memory *memory);
-/* Keeps blocks from collected pools until a whole full collection has run. Dead old objects may
- * still refer to what a client has freed, and a minor collection takes them for live. */
+
+/* quarantine.c */
+
+/* For blocks that the client may have held references into, and that no collection has freed. */
 MPS_INTERNAL void quarantine_add(struct memory *memory, struct place first, size_t count);
-/* As a full collection begins, and as it ends. */
+MPS_INTERNAL void quarantine_set_needed(struct memory *memory, bool needed);
+/* As a full collection begins, and as it ends. It is `complete` if it spared no dead object. */
 MPS_INTERNAL void quarantine_age(struct memory *memory);
-MPS_INTERNAL void quarantine_release(struct memory *memory);
+MPS_INTERNAL void quarantine_end_collection(struct memory *memory, bool complete);
+/* Whether it holds enough to be worth a full collection. */
+MPS_INTERNAL bool quarantine_is_pressing(const struct memory *memory);
+/* Lets every block out, and leaves a collection owed: if there are far too many, or if that is
+ * `urgent`. False if it did not. */
+MPS_INTERNAL bool quarantine_put_off(struct memory *memory, bool urgent);
 
 /* prefault.c. These do nothing near the commit limit. Only cancelling suits a stopped world. */
 

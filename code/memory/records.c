@@ -98,6 +98,8 @@ static void record_remove_page(struct memory *memory, struct record_page *page)
         return;
     for (size_t offset = 0; offset < BLOCK_SIZE; offset += RECORD_PAGE_SIZE)
         ring_remove(&record_page_at(page, offset)->link);
+    /* An object may hold a handle, such as a message, in a slot that is fixed. */
+    quarantine_add(memory, regions_find_place(memory, page), 1);
     record_give(memory, record_page_at(page, 0), BLOCK_SIZE);
 }
 

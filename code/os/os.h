@@ -33,6 +33,15 @@ MPS_INTERNAL void os_gather_huge(void *base, size_t size);
 /* Tries to make a range resident, without changing it. */
 MPS_INTERNAL void os_populate(void *base, size_t size);
 MPS_INTERNAL size_t os_page_size(void);
+/* Copies words from within one page, or returns false if it cannot be read. */
+MPS_INTERNAL bool os_copy_safely(mps_word_t *to, const void *from, size_t size);
+
+/* Makes the instructions that were just written to a range visible to every processor. A thread
+ * that was stopped meanwhile fetches them anew when it resumes. */
+static inline void os_flush_instructions(char *base, char *limit)
+{
+    __builtin___clear_cache(base, limit);
+}
 
 /* machine.c */
 

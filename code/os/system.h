@@ -43,7 +43,5 @@ MPS_INTERNAL bool os_has_memory_below(const char *address);
 /* How far the memory that could be one stack goes on, from an address up or down to a bound. */
 MPS_INTERNAL char *os_extent_above(char *from, char *ceiling);
 MPS_INTERNAL char *os_extent_below(char *from, char *floor);
-/* Copies words from within one page, or returns false if it cannot be read. */
-MPS_INTERNAL bool os_copy_safely(mps_word_t *to, const void *from, size_t size);
 
 #endif

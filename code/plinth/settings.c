@@ -31,9 +31,16 @@ struct setting {
     double bare_unit;   /* The scale of a size that has no unit; 0 if that would be a guess. */
     double on, off;     /* What a quantity is when switched on or off; 0 if it cannot be on. */
     bool can_be_off;
+    bool unlisted; /* Left out of the list of names, since it is a detail of another. */
 };
 
 #define SETTING(field) offsetof(struct settings, field)
+
+#define SETTING_CHECK(name, check)                                                                 \
+    {                                                                                              \
+        "verify" name, SETTING_SWITCH, SETTING(checks[check]), "1 or 0, on or off",                \
+            .unlisted = true                                                                       \
+    }
 
 /* To add a setting: a row here, its field, and a row in manual/tuning.md. */
 static const struct setting settings_table[] = {
@@ -42,6 +49,17 @@ static const struct setting settings_table[] = {
     {"threads", SETTING_COUNT, SETTING(threads), "a number from 1 to 256", .least = 1,
      .most = SETTINGS_MOST_THREADS},
     {"verify", SETTING_SWITCH, SETTING(verify), .advice = "1 or 0, on or off"},
+    SETTING_CHECK("references", VERIFY_REFERENCES),
+    SETTING_CHECK("unfixed", VERIFY_UNFIXED),
+    SETTING_CHECK("stores", VERIFY_STORES),
+    SETTING_CHECK("outside", VERIFY_OUTSIDE),
+    SETTING_CHECK("sizes", VERIFY_SIZES),
+    SETTING_CHECK("commits", VERIFY_COMMITS),
+    SETTING_CHECK("forwarding", VERIFY_FORWARDING),
+    SETTING_CHECK("padding", VERIFY_PADDING),
+    SETTING_CHECK("invariants", VERIFY_INVARIANTS),
+    SETTING_CHECK("dead", VERIFY_DEAD),
+    SETTING_CHECK("threads", VERIFY_THREADS),
     {"stress", SETTING_SIZE, SETTING(stress), "a size such as 64K, a number of KiB, or 0 for none",
      .most = (double)SIZE_CEILING, .bare_unit = KIB, .on = KIB, .can_be_off = true},
     {"log", SETTING_SWITCH, SETTING(log), .advice = "1 or 0, on or off"},
@@ -228,6 +246,8 @@ static mps_res_t settings_refuse(struct phrase culprit, const struct setting *se
         (void)snprintf(advice, sizeof advice, "%.*s can be %s", (int)strcspn(setting->names, "|"),
                        setting->names, setting->advice);
     for (size_t index = 0; setting == NULL && index < LENGTH_OF(settings_table); index++) {
+        if (settings_table[index].unlisted)
+            continue;
         const char *const names = settings_table[index].names;
         const size_t used = strlen(advice);
         (void)snprintf(advice + used, sizeof advice - used, "%s %.*s",
@@ -266,6 +286,8 @@ static mps_res_t settings_take(struct settings *settings, struct phrase *text_io
 mps_res_t settings_parse(struct settings *settings_o, const char *text)
 {
     *settings_o = (struct settings){.pause_time = -1};
+    for (unsigned check = 0; check < VERIFY_CHECK_COUNT; check++)
+        settings_o->checks[check] = true;
     if (text == NULL)
         return MPS_RES_OK;
     /* An environment file, or Windows's `set`, leaves the quotes around the whole. */

@@ -11,6 +11,22 @@
 
 enum barrier_choice { BARRIER_AUTO, BARRIER_PAGES, BARRIER_RESCAN };
 
+/* The checks of verify=1, each of which can be switched off. */
+enum verify_check {
+    VERIFY_REFERENCES,
+    VERIFY_UNFIXED,
+    VERIFY_STORES,
+    VERIFY_OUTSIDE,
+    VERIFY_SIZES,
+    VERIFY_COMMITS,
+    VERIFY_FORWARDING,
+    VERIFY_PADDING,
+    VERIFY_INVARIANTS,
+    VERIFY_DEAD,
+    VERIFY_THREADS,
+    VERIFY_CHECK_COUNT
+};
+
 struct settings {
     enum barrier_choice barrier;
     unsigned threads;  /* 0 if not set. */
@@ -19,11 +35,20 @@ struct settings {
     double pause_time; /* Negative if not set. */
     double headroom;   /* 0 if not set. */
     bool verify, log;
+    bool checks[VERIFY_CHECK_COUNT];
     char trace[SETTINGS_PATH_SIZE]; /* Empty if not set. */
 };
 
 /* Prints a line and returns MPS_RES_PARAM if the text is wrong. The text may be null. */
 MPS_INTERNAL mps_res_t settings_parse(struct settings *settings_o, const char *text);
+
+static inline bool settings_verify(const struct settings *settings, enum verify_check check)
+{
+    return settings->verify && settings->checks[check];
+}
+
+/* Ends the report of a check. */
+#define VERIFY_SWITCH(name) " (TIDEPOOL=verify_" name "=0 skips this check.)"
 
 /* What holds when the program asks for that: a setting overrides it. */
 static inline size_t settings_limit(const struct settings *settings, size_t asked)

@@ -18,6 +18,7 @@ void span_cover(struct heap *heap, struct span *span)
 {
     const bool carded = format_uses_cards(heap, span->format);
     *(carded ? &heap->carded : &heap->paged) += span_size(span);
+    quarantine_set_needed(&heap->memory, true);
     const size_t first = span_place(span).index;
     for (size_t index = 0; index < span_block_count(span); index++) {
         struct chunk *const chunk = span->chunk + (first + index) / CHUNK_BLOCKS;
@@ -35,6 +36,7 @@ void span_cover(struct heap *heap, struct span *span)
 void span_uncover(struct heap *heap, struct span *span)
 {
     *(format_uses_cards(heap, span->format) ? &heap->carded : &heap->paged) -= span_size(span);
+    quarantine_set_needed(&heap->memory, heap->carded + heap->paged > 0);
     const size_t first = span_place(span).index;
     for (size_t index = 0; index < span_block_count(span); index++) {
         struct chunk *const chunk = span->chunk + (first + index) / CHUNK_BLOCKS;

@@ -49,7 +49,6 @@ struct heap {
     struct ring candidates; /* For compaction. */
     enum stage stage;
     bool has_cards[CARD_SET_COUNT];
-    bool dangling; /* Dead young objects may refer to blocks that were freed and not quarantined. */
     size_t ambiguous_spans; /* Of that rank. */
 
     /* For MPS_FIX1, by block number: what a minor collection cares about, while it runs; and every

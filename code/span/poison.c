@@ -1,7 +1,7 @@
 /* poison.c: the patterns in dead and in newly reserved memory. A pattern's phase follows the
  * address, so that every aligned word holds it whole. */
 #include "os/checkers.h"
-#include "span/span.h"
+#include "span/heap.h"
 
 #include <string.h>
 
@@ -20,9 +20,11 @@ static void poison_fill(char *base, const char *limit, mps_word_t pattern)
         *base = poison_byte(pattern, base);
 }
 
-void poison_dead(void *base, void *limit)
+void poison_dead(const struct span *span, void *base, void *limit)
 {
-    poison_fill(base, limit, POISON_DEAD);
+    const bool declared = span->format->layout != NULL &&
+                          settings_verify(span->shown.pool->heap->memory.settings, VERIFY_DEAD);
+    poison_fill(base, limit, declared ? POISON_DEAD_DECLARED : POISON_DEAD);
 }
 
 void poison_reserved(void *base, size_t size)

@@ -289,10 +289,13 @@ MPS_INTERNAL mps_addr_t span_ambiguous_target(struct span *span, mps_addr_t word
  * aligned, so that most scan methods take them for references, and fix them. */
 
 #define POISON_DEAD ((mps_word_t)0xDEADBEE0DEADBEE0)
+/* For a layout. To the ready-made format this is the header of a rare form, so its accessors call
+ * the library, at no cost to the usual path. */
+#define POISON_DEAD_DECLARED ((mps_word_t)0xDEADBEE8DEADBEE8)
 #define POISON_RESERVED ((mps_word_t)0xBADC0DE0BADC0DE0)
 
 /* The range may be empty. */
-MPS_INTERNAL void poison_dead(void *base, void *limit);
+MPS_INTERNAL void poison_dead(const struct span *span, void *base, void *limit);
 MPS_INTERNAL void poison_reserved(void *base, size_t size);
 /* Whether a range is just as poison_reserved left it. */
 MPS_INTERNAL bool poison_is_untouched(const char *base, const char *limit);

@@ -129,7 +129,8 @@ void span_destroy(struct span *span)
     if (span->scanned && span->shown.rank == RANK_AMBIGUOUS)
         heap->ambiguous_spans--;
     if (heap->verifier != NULL && span->collected)
-        poison_dead(span->shown.base, span_is_recorded(span) ? span->shown.limit : span->dense);
+        poison_dead(span, span->shown.base,
+                    span_is_recorded(span) ? span->shown.limit : span->dense);
     cards_clear_span(span);
     if (span->shift < UNIT_SHIFT)
         record_give(&heap->memory, span->bits, span_bits_size(span_size(span), span->shift));
@@ -147,10 +148,10 @@ void span_destroy_uncollected(struct span *span)
 {
     struct heap *const heap = span->shown.pool->heap;
     span_destroy(span);
-    if (heap->carded + heap->paged > 0)
-        quarantine_add(&heap->memory, span_place(span), span_block_count(span));
-    else
-        heap->dangling = true;
+    /* Or a client that only makes and destroys pools would starve the slices that end this. */
+    if (heap->stage == STAGE_MARKING)
+        heap->demand.total += span_size(span);
+    quarantine_add(&heap->memory, span_place(span), span_block_count(span));
 }
 
 void span_set_used(struct span *span, size_t used)
@@ -190,6 +191,8 @@ void span_offer(struct span *span)
 
 mps_res_t mps_span_create(mps_span_t *span_o, mps_pool_t pool, mps_rank_t rank, size_t size)
 {
+    if (!POINTER_CHECK(span_o, __func__) || !POOL_CHECK_LOCKED(pool) || !rank_check(rank, __func__))
+        return MPS_RES_PARAM;
     struct span *span;
     const mps_res_t res = span_create(&span, pool, rank, size, 0);
     if (res != MPS_RES_OK)
@@ -202,6 +205,8 @@ mps_res_t mps_span_create(mps_span_t *span_o, mps_pool_t pool, mps_rank_t rank, 
 
 void mps_span_destroy(mps_span_t shown)
 {
+    if (!SPAN_CHECK_LOCKED(shown))
+        return;
     struct span *const span = span_from(shown);
     struct memory *const memory = &shown->pool->heap->memory;
     if (shown->busy) {
@@ -220,12 +225,16 @@ void mps_span_destroy(mps_span_t shown)
 
 mps_span_t mps_span_of(mps_pool_t pool, const void *address)
 {
+    if (!POOL_CHECK(pool))
+        return NULL;
     struct span *const span = heap_span_of(pool->heap, address);
     return span != NULL && span->shown.pool == pool ? &span->shown : NULL;
 }
 
 mps_span_t mps_span_next(mps_pool_t pool, mps_span_t span)
 {
+    if (!POOL_CHECK_LOCKED(pool) || (span != NULL && !SPAN_CHECK_LOCKED(span)))
+        return NULL;
     struct ring *const link = span == NULL ? pool->spans.next : span_from(span)->in_pool.next;
     return link == &pool->spans ? NULL : &CONTAINER_OF(link, struct span, in_pool)->shown;
 }

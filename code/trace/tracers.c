@@ -15,6 +15,7 @@ void tracing_init(struct tracing *tracing)
     TRACERS_FOR (tracer, tracing) {
         tracer->scan.shown._mps_zone_mask = ZONE_COUNT - 1;
         tracer->scan.fix_slot = tracing->hook.fix_slot;
+        tracer->scan.findings = &tracer->findings;
         tracer->map = tracing->heap->memory.map;
         tracer->index = (size_t)(tracer - tracing->tracers);
         tracer->tracing = tracing;

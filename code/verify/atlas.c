@@ -44,12 +44,15 @@ static mps_res_t atlas_add_run(void *first, void *last, void *closure)
             (uintptr_t)format_skip(span->format, base + header) - (uintptr_t)(base + header);
         if (size == 0 || size > (size_t)(known_limit - base) ||
             (size & (span->format->alignment - 1)) != 0) {
-            mps_misuse(MPS_HERE,
-                       "verify: the skip method gives %zu bytes for " VERIFY_OBJECT
-                       ", which is not the size that it had. Something has overwritten it, perhaps "
-                       "by running past the end of the object at %p, or has changed a length.",
-                       size, VERIFY_NAMING(base + header, span->shown.pool),
-                       (void *)(previous + header));
+            if (settings_verify(&span->shown.pool->arena->settings, VERIFY_SIZES))
+                mps_misuse(
+                    MPS_HERE,
+                    "verify: the skip method gives %zu bytes for " VERIFY_OBJECT
+                    ", which is not the size that it had. Something has overwritten it, perhaps "
+                    "by running past the end of the object at %p, at its offset %d, or has changed "
+                    "a length." VERIFY_SWITCH("sizes"),
+                    size, VERIFY_NAMING(base + header, span->shown.pool),
+                    (void *)(previous + header), (int)(base - previous - (ptrdiff_t)header));
             return MPS_RES_FAIL;
         }
         page->flags[span_unit_at(span, base)] = ATLAS_OBJECT;

@@ -13,14 +13,33 @@
 #define VERIFY_OBJECT "the object %p in the %s pool %p"
 #define VERIFY_NAMING(object, pool) (void *)(object), (pool)->methods->name, (void *)(pool)
 
+/* The bits of a word that may be tags. */
+#define VERIFY_LOW_TAGS ((mps_word_t)7)
+#define VERIFY_HIGH_TAGS (~(mps_word_t)0 << 48)
+
+/* Stands for the offset of a slot that has not been found. */
+#define VERIFY_NO_OFFSET INT_MIN
+
+/* The address in a collected pool that a word is, without any tags; or null. */
+static inline char *verify_target_of(mps_arena_t arena, mps_word_t word)
+{
+    char *const target = (char *)(word & ~VERIFY_HIGH_TAGS);
+    const struct span *const span = arena_span_of(arena, target);
+    if (span == NULL || !span->collected)
+        return NULL;
+    return target -
+           ((uintptr_t)(target - span->origin) & VERIFY_LOW_TAGS & (span->format->alignment - 1));
+}
+
 /* What is known of an object. */
 enum {
-    ATLAS_OBJECT = 1,     /* One starts here. */
-    ATLAS_REACHED = 2,    /* Something keeps it alive. */
-    ATLAS_HELD = 4,       /* It cannot move in this collection. */
-    ATLAS_IN_USE = 8,     /* A thread that may be part-way through MPS_STORE points to it. */
-    ATLAS_FIXED = 16,     /* The scan in progress has fixed a reference to it, */
-    ATLAS_FIXED_PART = 32 /* and so has a scan of the dirty parts of the same holder. */
+    ATLAS_OBJECT = 1,      /* One starts here. */
+    ATLAS_REACHED = 2,     /* Something keeps it alive. */
+    ATLAS_HELD = 4,        /* It cannot move in this collection. */
+    ATLAS_IN_USE = 8,      /* A thread that may be part-way through MPS_STORE points to it. */
+    ATLAS_FIXED = 16,      /* The scan in progress has fixed a reference to it, */
+    ATLAS_FIXED_PART = 32, /* and so has a scan of the dirty parts of the same holder; */
+    ATLAS_STORED = 64      /* and a word of the holder is that reference. */
 };
 
 /* A map of every object in the collected pools. It lasts for one check of the heap. */
@@ -59,7 +78,14 @@ MPS_INTERNAL bool verify_declared_object(mps_pool_t pool, char *base, size_t siz
                                          bool may_be_several);
 /* Reports an object for holding `value`, by kind and field. The fault carries on from "which". */
 MPS_INTERNAL void verify_blame_declared(const struct span *span, mps_addr_t object,
-                                        mps_addr_t value, const char *when, const char *fault);
+                                        mps_addr_t value, int offset, const char *when,
+                                        const char *fault);
+
+/* outside.c */
+
+/* Looks for the slots of the references that are ATLAS_FIXED and not ATLAS_STORED. */
+MPS_INTERNAL bool verify_outside_slots(const struct atlas *atlas, struct span *span,
+                                       mps_addr_t object);
 
 /* references.c */
 

@@ -7,7 +7,7 @@ static bool verify_holds(bool holds, const char *invariant, const void *subject)
     if (!holds)
         mps_misuse(MPS_HERE,
                    "verify: the invariant \"%s\" does not hold at %p. This is a bug in Tidepool, "
-                   "unless a stray write has hit its records.",
+                   "unless a stray write has hit its records." VERIFY_SWITCH("invariants"),
                    invariant, subject);
     return holds;
 }

@@ -28,7 +28,8 @@ static bool verify_fields_fit(mps_pool_t pool, const struct layout_view *view, c
             fault = "runs past the end of the block. Check its count against the kind's size.";
         if (fault != NULL) {
             mps_misuse(MPS_HERE,
-                       "verify: in " VERIFY_OBJECT ", the field \"%s\" of the kind \"%s\" %s",
+                       "verify: in " VERIFY_OBJECT
+                       ", the field \"%s\" of the kind \"%s\" %s" VERIFY_SWITCH("commits"),
                        VERIFY_NAMING(object, pool), field->name, view->kind->name, fault);
             return false;
         }
@@ -46,10 +47,13 @@ static void verify_is_leaf(mps_pool_t pool, const struct layout_view *view, char
                 ? arena_span_of(pool->arena, layout_target(field->values, layout_load(slot)))
                 : NULL;
         if (span != NULL && span->collected) {
-            mps_misuse(MPS_HERE,
-                       "verify: " VERIFY_OBJECT " has a reference in the field \"%s\" of the kind "
-                       "\"%s\", but that pool is never scanned. Allocate it in one that is.",
-                       VERIFY_NAMING(object, pool), field->name, view->kind->name);
+            mps_misuse(
+                MPS_HERE,
+                "verify: " VERIFY_OBJECT
+                " has a reference at offset %d, in the field \"%s\" of the kind "
+                "\"%s\", but that pool is never scanned. Allocate it in one that is." VERIFY_SWITCH(
+                    "commits"),
+                VERIFY_NAMING(object, pool), (int)(slot - object), field->name, view->kind->name);
             return;
         }
     }
@@ -67,7 +71,7 @@ bool verify_declared_object(mps_pool_t pool, char *base, size_t size, bool may_b
         mps_misuse(MPS_HERE,
                    "verify: the first word of " VERIFY_OBJECT
                    " is %p, which matches `spare`. Choose "
-                   "a spare pattern that no object has.",
+                   "a spare pattern that no object has." VERIFY_SWITCH("commits"),
                    VERIFY_NAMING(object, pool), (void *)header);
         return false;
     }
@@ -79,7 +83,7 @@ bool verify_declared_object(mps_pool_t pool, char *base, size_t size, bool may_b
             MPS_HERE,
             "verify: the kind \"%s\" gives %zu bytes for " VERIFY_OBJECT
             ", but %zu were reserved. Its `size` counts the header, and is rounded up to the "
-            "alignment.",
+            "alignment." VERIFY_SWITCH("commits"),
             view.kind->name, (size_t)(view.limit - base), VERIFY_NAMING(object, pool), size);
         return false;
     }
@@ -90,29 +94,22 @@ bool verify_declared_object(mps_pool_t pool, char *base, size_t size, bool may_b
     return true;
 }
 
-void verify_blame_declared(const struct span *span, mps_addr_t object, mps_addr_t value,
+void verify_blame_declared(const struct span *span, mps_addr_t object, mps_addr_t value, int offset,
                            const char *when, const char *fault)
 {
     const struct layout_view view = format_view(span->format, object);
     mps_pool_t pool = span->shown.pool;
-    const struct layout_field *field = layout_field_to(&view, value);
-    const char *slot = view.base;
-    while (slot < view.limit && layout_load(slot) != (mps_word_t)value)
-        slot += LAYOUT_WORD;
-    if (field == NULL && slot < view.limit)
-        field = layout_field_at(&view, slot);
+    const struct layout_field *const field = layout_field_at(&view, (char *)object + offset);
     if (field != NULL)
         mps_misuse(MPS_HERE,
-                   "verify: %s" VERIFY_OBJECT " holds, in the field \"%s\" of the kind \"%s\", %p, "
-                   "which %s",
-                   when, VERIFY_NAMING(object, pool), field->name, view.kind->name, value, fault);
-    else if (view.kind->scan == NULL)
-        mps_misuse(MPS_HERE,
-                   "verify: %s" VERIFY_OBJECT " holds, at offset %d, in no field of the kind "
-                   "\"%s\", %p, which %s",
-                   when, VERIFY_NAMING(object, pool), (int)(slot - (char *)object), view.kind->name,
-                   value, fault);
+                   "verify: %s" VERIFY_OBJECT
+                   " holds, at offset %d, in the field \"%s\" of the kind \"%s\", %p, which %s",
+                   when, VERIFY_NAMING(object, pool), offset, field->name, view.kind->name, value,
+                   fault);
     else
-        mps_misuse(MPS_HERE, "verify: %s" VERIFY_OBJECT ", of the kind \"%s\", holds %p, which %s",
-                   when, VERIFY_NAMING(object, pool), view.kind->name, value, fault);
+        mps_misuse(
+            MPS_HERE,
+            "verify: %s" VERIFY_OBJECT " holds, at offset %d, %s the kind \"%s\", %p, which %s",
+            when, VERIFY_NAMING(object, pool), offset,
+            view.kind->scan == NULL ? "in no field of" : "being of", view.kind->name, value, fault);
 }

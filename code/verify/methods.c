@@ -30,6 +30,8 @@ static bool verify_was_rewritten(mps_fmt_t format, char *base, size_t size)
 
 void verify_commit(mps_pool_t pool, void *base, size_t size)
 {
+    if (!settings_verify(&pool->arena->settings, VERIFY_COMMITS))
+        return;
     mps_fmt_t format = pool->format;
     char *const object = (char *)base + format->header_size;
     if (pool->arena->heap.holds > 0 &&
@@ -41,7 +43,7 @@ void verify_commit(mps_pool_t pool, void *base, size_t size)
         mps_misuse(MPS_HERE,
                    "verify: " VERIFY_OBJECT " was committed uninitialized. Make the block a valid "
                    "object between mps_reserve and mps_commit, and again each time that the commit "
-                   "fails.",
+                   "fails." VERIFY_SWITCH("commits"),
                    VERIFY_NAMING(object, pool));
         return;
     }
@@ -50,16 +52,18 @@ void verify_commit(mps_pool_t pool, void *base, size_t size)
         return;
     const size_t skipped = verify_size_of(format, object);
     if (skipped != size && !verify_was_rewritten(format, base, size))
-        mps_misuse(MPS_HERE,
-                   "verify: the skip method gives %zu bytes for " VERIFY_OBJECT
-                   ", but %zu were reserved. Either the two round or count the header differently, "
-                   "or what skip reads was left uninitialized or has been overwritten.",
-                   skipped, VERIFY_NAMING(object, pool), size);
+        mps_misuse(
+            MPS_HERE,
+            "verify: the skip method gives %zu bytes for " VERIFY_OBJECT
+            ", but %zu were reserved. Either the two round or count the header differently, "
+            "or what skip reads was left uninitialized or has been overwritten." VERIFY_SWITCH(
+                "commits"),
+            skipped, VERIFY_NAMING(object, pool), size);
     else if (pool_has(pool, MPS_POOL_MOVING) && format_is_forwarded(format, object) != NULL)
         mps_misuse(MPS_HERE,
                    "verify: the isfwd method takes " VERIFY_OBJECT
                    " for a forwarding object, though it is new. It must return null for all that "
-                   "the fwd method did not make.",
+                   "the fwd method did not make." VERIFY_SWITCH("commits"),
                    VERIFY_NAMING(object, pool));
 }
 
@@ -67,18 +71,20 @@ void verify_forward(struct span *span, mps_addr_t object, mps_addr_t copy, size_
 {
     const struct mps_fmt_s *const format = span->format;
     mps_pool_t pool = span->shown.pool;
+    if (!settings_verify(&pool->arena->settings, VERIFY_FORWARDING))
+        return;
     mps_addr_t recorded = format_is_forwarded(format, object);
     if (recorded != copy)
-        mps_misuse(
-            MPS_HERE,
-            "verify: the fwd method was told that " VERIFY_OBJECT
-            " has moved to %p, but isfwd then gives %p. It must give just what fwd was told.",
-            VERIFY_NAMING(object, pool), copy, recorded);
+        mps_misuse(MPS_HERE,
+                   "verify: the fwd method was told that " VERIFY_OBJECT
+                   " has moved to %p, but isfwd then gives %p. It must give just what fwd was "
+                   "told." VERIFY_SWITCH("forwarding"),
+                   VERIFY_NAMING(object, pool), copy, recorded);
     else if (verify_size_of(format, object) != size)
         mps_misuse(MPS_HERE,
                    "verify: the fwd method changed the size of " VERIFY_OBJECT
                    " from %zu bytes to %zu. A forwarding object must record the size of what it "
-                   "replaces, or keep what skip reads.",
+                   "replaces, or keep what skip reads." VERIFY_SWITCH("forwarding"),
                    VERIFY_NAMING(object, pool), size, verify_size_of(format, object));
 }
 
@@ -89,13 +95,17 @@ static bool verify_one_padding(mps_pool_t pool, char *base, size_t size)
     char *const padding = base + format->header_size;
     poison_reserved(base, 2 * size);
     format->methods.pad(base, size);
-    if (!poison_is_untouched(base + size, base + 2 * size)) {
+    size_t offset = size;
+    while (offset < 2 * size && poison_is_untouched(base + offset, base + offset + 1))
+        offset++;
+    if (offset < 2 * size) {
         mps_misuse(
             MPS_HERE,
             "verify: the pad method of the %s pool %p wrote past the end of the padding object "
-            "%p, of %zu bytes. Padding can be as small as the alignment, so it may need a "
-            "form of its own for that size.",
-            pool->methods->name, (void *)pool, (void *)padding, size);
+            "%p, of %zu bytes, at offset %zu. Padding can be as small as the alignment, so it may "
+            "need a "
+            "form of its own for that size." VERIFY_SWITCH("padding"),
+            pool->methods->name, (void *)pool, (void *)padding, size, offset);
         return false;
     }
     if (verify_size_of(format, padding) != size) {
@@ -103,7 +113,7 @@ static bool verify_one_padding(mps_pool_t pool, char *base, size_t size)
             MPS_HERE,
             "verify: the pad method of the %s pool %p was asked for %zu bytes, but skip gives "
             "%zu for the padding object %p. The size includes any header, and the address is "
-            "the block's base.",
+            "the block's base." VERIFY_SWITCH("padding"),
             pool->methods->name, (void *)pool, size, verify_size_of(format, padding),
             (void *)padding);
         return false;
@@ -115,7 +125,8 @@ bool verify_padding(mps_pool_t pool)
 {
     _Alignas(VERIFY_PADDING_ROOM / 4) char room[VERIFY_PADDING_ROOM];
     const size_t unit = pool->format->alignment;
-    if (pool->format->methods.pad == NULL || unit > VERIFY_PADDING_ROOM / 4)
+    if (!settings_verify(&pool->arena->settings, VERIFY_PADDING) ||
+        pool->format->methods.pad == NULL || unit > VERIFY_PADDING_ROOM / 4)
         return true;
     for (size_t size = unit; size <= sizeof room / 2; size += size < 4 * unit ? unit : size)
         if (!verify_one_padding(pool, room, size))

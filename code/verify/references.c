@@ -2,15 +2,12 @@
  * should have.
  *
  * Only what is reachable is checked: a dead object may refer to a pool that has been destroyed. */
+#include "mpslayout.h"
 #include "roots/stacks.h"
 #include "span/walk.h"
 #include "verify/checks.h"
 
 #include <string.h>
-
-/* The bits of a word that may be tags. */
-#define VERIFY_LOW_TAGS ((mps_word_t)7)
-#define VERIFY_HIGH_TAGS (~(mps_word_t)0 << 48)
 
 struct verify_trace {
     struct look look;
@@ -31,21 +28,79 @@ static struct verify_trace *verify_trace_from(struct look *look)
     return CONTAINER_OF(look, struct verify_trace, look);
 }
 
+static bool verify_checks(const struct verify_trace *trace, enum verify_check check)
+{
+    return settings_verify(&trace->atlas->arena->settings, check);
+}
+
+static struct range verify_extent(const struct verify_trace *trace)
+{
+    const size_t header = span_header_size(trace->span);
+    return (struct range){(char *)trace->object - header,
+                          format_skip(trace->span->format, trace->object) - header};
+}
+
+/* Whether a root is an area that one of the library's own scanners reads whole. */
+static bool verify_may_read(mps_root_t root)
+{
+    return root->kind == ROOT_AREA &&
+           (root->scan.area == mps_scan_area || root->scan.area == mps_scan_area_masked ||
+            root->scan.area == mps_scan_area_tagged || root->scan.area == mps_scan_area_values ||
+            root->scan.area == mps_scan_area_tagged_or_zero);
+}
+
+/* Where a value lies, from the client pointer or from the root's base. The scanner may have shown
+ * a copy of the slot, and then the word that differs from the value only by tags is taken. */
+static int verify_offset_of(const struct verify_trace *trace, const void *slot, mps_addr_t value)
+{
+    mps_root_t root = trace->root;
+    if (root != NULL && root->kind != ROOT_AREA && root->kind != ROOT_FORMATTED)
+        return VERIFY_NO_OFFSET;
+    const struct range area =
+        root != NULL ? (struct range){root->base, root->limit} : verify_extent(trace);
+    const char *const origin = root != NULL ? area.base : trace->object;
+    if ((const char *)slot >= area.base && (const char *)slot < area.limit)
+        return (int)((const char *)slot - origin);
+    int offset = VERIFY_NO_OFFSET;
+    const char *next = area.base + -(uintptr_t)area.base % sizeof(mps_word_t);
+    for (mps_word_t word;
+         (root == NULL || verify_may_read(root)) && next + sizeof word <= area.limit;
+         next += sizeof word) {
+        memcpy(&word, next, sizeof word);
+        word = (mps_word_t)os_valgrind_vouch((mps_addr_t)word);
+        if (word == (mps_word_t)value)
+            return (int)(next - origin);
+        if (offset == VERIFY_NO_OFFSET &&
+            ((word - (mps_word_t)value) & ~VERIFY_HIGH_TAGS) < 2 * sizeof word)
+            offset = (int)(next - origin);
+    }
+    return offset;
+}
+
 /* Reports what is being scanned for holding `value`. The fault carries on from "which". */
-static void verify_blame(struct verify_trace *trace, mps_addr_t value, const char *fault)
+static void verify_blame(struct verify_trace *trace, const void *slot, mps_addr_t value,
+                         const char *fault)
 {
     if (trace->failed)
         return;
     trace->failed = true;
     const char *const when = trace->after ? "after a collection, " : "";
-    if (trace->root != NULL)
+    const int offset = verify_offset_of(trace, slot, value);
+    if (trace->root != NULL && offset == VERIFY_NO_OFFSET)
         mps_misuse(MPS_HERE, "verify: %sthe root %p holds %p, which %s", when, (void *)trace->root,
                    value, fault);
+    else if (trace->root != NULL)
+        mps_misuse(MPS_HERE, "verify: %sthe root %p holds, at offset %d, %p, which %s", when,
+                   (void *)trace->root, offset, value, fault);
+    else if (offset == VERIFY_NO_OFFSET)
+        mps_misuse(MPS_HERE,
+                   "verify: %s" VERIFY_OBJECT " holds, encoded or outside itself, %p, which %s",
+                   when, VERIFY_NAMING(trace->object, trace->span->shown.pool), value, fault);
     else if (trace->span->format->layout != NULL)
-        verify_blame_declared(trace->span, trace->object, value, when, fault);
+        verify_blame_declared(trace->span, trace->object, value, offset, when, fault);
     else
-        mps_misuse(MPS_HERE, "verify: %s" VERIFY_OBJECT " holds %p, which %s", when,
-                   VERIFY_NAMING(trace->object, trace->span->shown.pool), value, fault);
+        mps_misuse(MPS_HERE, "verify: %s" VERIFY_OBJECT " holds, at offset %d, %p, which %s", when,
+                   VERIFY_NAMING(trace->object, trace->span->shown.pool), offset, value, fault);
 }
 
 /* References that are fixed */
@@ -71,27 +126,30 @@ static const char *verify_diagnose(const struct verify_trace *trace, mps_addr_t 
     struct span *const span = arena_span_of(arena, value);
     if (verify_is_pattern(value, POISON_RESERVED))
         return "is the pattern in a new block: an object was committed with a slot uninitialized. "
-               "Fill every slot that the scan method reads before mps_commit.";
-    if (verify_is_pattern(value, POISON_DEAD))
+               "Fill every slot that the scan method reads before mps_commit." VERIFY_SWITCH(
+                   "references");
+    if (verify_is_pattern(value, POISON_DEAD) || verify_is_pattern(value, POISON_DEAD_DECLARED))
         return "is the pattern in freed memory: it was read through a stale reference. Keep each "
-               "reference in a root across any call that can collect.";
+               "reference in a root across any call that can collect." VERIFY_SWITCH("references");
     if (span != NULL ? !span->collected : !verify_is_in_freed_block(arena, value))
         return NULL;
     if (trace->after)
         return "is stale, though it was good before. Most likely the scanner fixes a copy of the "
-               "slot and does not store it back, or filters it out by mistake.";
+               "slot and does not store it back, or filters it out by mistake." VERIFY_SWITCH(
+                   "references");
 
     struct range around;
     if (span == NULL || !span_find_object(&around, span, value))
         return "is stale: no object is there. Most likely it was kept outside every root while its "
-               "object moved or died, or was stored before its object's commit succeeded.";
+               "object moved or died, or was stored before its object's commit "
+               "succeeded." VERIFY_SWITCH("references");
     const size_t offset = (uintptr_t)value - (uintptr_t)around.base - span_header_size(span);
     if (offset < size_max(span->format->alignment, sizeof(mps_word_t)))
         return "is tagged: it lies just past an object's address. Take the tag off before "
-               "MPS_FIX2, and put it back afterwards.";
+               "MPS_FIX2, and put it back afterwards." VERIFY_SWITCH("references");
     return "points inside an object. An exact reference must be the object's client pointer: the "
            "base of its block plus the header size. Or it is stale, and the memory has been "
-           "reused.";
+           "reused." VERIFY_SWITCH("references");
 }
 
 static void verify_reach(struct verify_trace *trace, mps_addr_t object, unsigned char *flags)
@@ -101,13 +159,16 @@ static void verify_reach(struct verify_trace *trace, mps_addr_t object, unsigned
     *flags |= ATLAS_REACHED;
 }
 
-static void verify_reference(struct verify_trace *trace, mps_addr_t value, bool strong)
+static void verify_reference(struct verify_trace *trace, mps_addr_t *slot, bool strong)
 {
+    mps_addr_t value = *slot;
     unsigned char *const flags = atlas_find(trace->atlas, value);
     if (flags == NULL) {
-        const char *const fault = value == NULL ? NULL : verify_diagnose(trace, value);
+        const char *const fault = value == NULL || !verify_checks(trace, VERIFY_REFERENCES)
+                                      ? NULL
+                                      : verify_diagnose(trace, value);
         if (fault != NULL)
-            verify_blame(trace, value, fault);
+            verify_blame(trace, slot, value, fault);
         return;
     }
     if (strong)
@@ -139,17 +200,18 @@ static mps_res_t verify_slot(struct look *look, struct slot *slot)
     if (slot->kind == SLOT_AMBIGUOUS)
         verify_ambiguous_word(trace, *slot->first_io);
     else
-        verify_reference(trace, *slot->first_io,
+        verify_reference(trace, slot->first_io,
                          slot->kind != SLOT_WEAK && slot->kind != SLOT_WEAK_EARLY);
     if (slot->second_io != NULL)
-        verify_reference(trace, *slot->second_io, true);
+        verify_reference(trace, slot->second_io, true);
     return MPS_RES_OK;
 }
 
 static void verify_forget_fixes(struct verify_trace *trace)
 {
     while (trace->fixed > 0)
-        *trace->atlas->fixed[--trace->fixed] &= (unsigned char)~(ATLAS_FIXED | ATLAS_FIXED_PART);
+        *trace->atlas->fixed[--trace->fixed] &=
+            (unsigned char)~(ATLAS_FIXED | ATLAS_FIXED_PART | ATLAS_STORED);
 }
 
 /* References from old objects to young ones */
@@ -211,12 +273,14 @@ static const char *verify_uncovered_fault(const struct verify_trace *trace)
 {
     if (trace->after || !trace->span->format->barrier)
         return "is younger, but nothing records that. Unless the memory was written in a way that "
-               "bypasses page protection, this is a bug in Tidepool.";
+               "bypasses page protection, this is a bug in Tidepool." VERIFY_SWITCH("stores");
     if (span_is_large_object(trace->span) && span_has_parts(trace->span))
         return "is younger, but scanning the written parts does not find it. Either a store "
-               "bypassed MPS_STORE, or the scan_part method misses a slot that scan fixes.";
+               "bypassed MPS_STORE, or the scan_part method misses a slot that scan "
+               "fixes." VERIFY_SWITCH("stores");
     return "is younger, but no store was recorded: a store bypassed MPS_STORE. The format has "
-           "MPS_KEY_FMT_BARRIER, so every store after the commit must use that or mps_store_many.";
+           "MPS_KEY_FMT_BARRIER, so every store after the commit must use that or "
+           "mps_store_many." VERIFY_SWITCH("stores");
 }
 
 /* The words of an object */
@@ -230,18 +294,19 @@ static const char *verify_judge_word(const struct verify_trace *trace, mps_addr_
     if (!(flags & ATLAS_FIXED)) {
         /* A reference need not be fixed if its object lives and stays put for other reasons. */
         const bool safe = (flags & ATLAS_REACHED) && (!span->movable || (flags & ATLAS_HELD));
-        if (safe || trace->after)
+        if (safe || trace->after || !verify_checks(trace, VERIFY_UNFIXED))
             return NULL;
         if (trace->span->format->layout != NULL &&
             format_view(trace->span->format, trace->object).kind->scan == NULL)
             return "is the address of an object that may move or die, but the layout does not make "
                    "it a reference. Most likely it lacks a field, or a tag among its values. If "
-                   "the word is no longer in use, clear it.";
+                   "the word is no longer in use, clear it." VERIFY_SWITCH("unfixed");
         return "is the address of an object that may move or die, but the scan method does not fix "
                "it. Most likely scan misses a reference. If the word is no longer in use, clear "
-               "it.";
+               "it." VERIFY_SWITCH("unfixed");
     }
-    if (covered || (flags & ATLAS_FIXED_PART) || verify_is_old(span, target) ||
+    if (covered || !verify_checks(trace, VERIFY_STORES) || (flags & ATLAS_FIXED_PART) ||
+        verify_is_old(span, target) ||
         ((flags | *atlas_find(trace->atlas, trace->object)) & ATLAS_IN_USE))
         return NULL;
     return verify_uncovered_fault(trace);
@@ -250,27 +315,37 @@ static const char *verify_judge_word(const struct verify_trace *trace, mps_addr_
 /* A scanner shows values and not slots, so the object's own words say what it really holds. */
 static void verify_words(struct verify_trace *trace)
 {
-    const size_t header = span_header_size(trace->span);
-    const struct range object = {(char *)trace->object - header,
-                                 format_skip(trace->span->format, trace->object) - header};
+    const struct range object = verify_extent(trace);
     const bool covered = verify_is_covered(trace, object);
     char *next = object.base + -(uintptr_t)object.base % sizeof(mps_word_t);
     for (mps_word_t word; next + sizeof word <= object.limit; next += sizeof word) {
         memcpy(&word, next, sizeof word);
         word = (mps_word_t)os_valgrind_vouch((mps_addr_t)word); /* It may be a structure's gap. */
-        char *target = (char *)(word & ~VERIFY_HIGH_TAGS);
-        const struct span *const span = arena_span_of(trace->atlas->arena, target);
-        if (span == NULL || !span->collected)
-            continue;
-        target -=
-            (uintptr_t)(target - span->origin) & VERIFY_LOW_TAGS & (span->format->alignment - 1);
-        const unsigned char *const flags = atlas_find(trace->atlas, target);
+        char *const target = verify_target_of(trace->atlas->arena, word);
+        unsigned char *const flags = atlas_find(trace->atlas, target);
+        if (flags != NULL && (*flags & ATLAS_FIXED))
+            *flags |= ATLAS_STORED;
         if (flags == NULL || target == trace->object)
             continue;
         const char *const fault = verify_judge_word(trace, target, *flags, covered);
         if (fault != NULL && trace->complete)
-            verify_blame(trace, (mps_addr_t)word, fault);
+            verify_blame(trace, next, (mps_addr_t)word, fault);
         trace->doubtful |= fault != NULL;
+    }
+}
+
+/* Only a scan method can leave its object, and only a reference that no word holds can be outside.
+ */
+static void verify_stays_inside(struct verify_trace *trace)
+{
+    if (trace->failed || trace->look.scan.outside || !verify_checks(trace, VERIFY_OUTSIDE) ||
+        !format_has_scan_methods(trace->span->format))
+        return;
+    for (size_t index = 0; index < trace->fixed; index++) {
+        if (!(*trace->atlas->fixed[index] & ATLAS_STORED)) {
+            trace->failed = !verify_outside_slots(trace->atlas, trace->span, trace->object);
+            return;
+        }
     }
 }
 
@@ -282,9 +357,12 @@ static mps_res_t verify_object(struct span *span, mps_addr_t object, void *closu
     trace->root = NULL;
     trace->span = span;
     trace->object = object;
+    trace->look.scan.outside = false;
     (void)look_at_object(&trace->look, span, object);
-    if (span->scanned && span->shown.rank != RANK_AMBIGUOUS)
+    if (span->scanned && span->shown.rank != RANK_AMBIGUOUS) {
         verify_words(trace);
+        verify_stays_inside(trace);
+    }
     verify_forget_fixes(trace);
     return trace->failed ? MPS_RES_FAIL : MPS_RES_OK;
 }
@@ -306,12 +384,14 @@ static void verify_records(struct verify_trace *trace, struct ring *records, uns
             if (flags & ATLAS_REACHED)
                 verify_reach(trace, record->object, found);
             *found |= (unsigned char)flags;
-        } else if (record->object != NULL && !trace->failed) {
+        } else if (record->object != NULL && !trace->failed &&
+                   verify_checks(trace, VERIFY_REFERENCES)) {
             trace->failed = true;
             mps_misuse(
                 MPS_HERE,
                 "verify: %p is pinned, or registered for finalization or mourning, but is not "
-                "an object. Pass those calls an untagged client pointer that is not stale.",
+                "an object. Pass those calls an untagged client pointer that is not "
+                "stale." VERIFY_SWITCH("references"),
                 record->object);
         }
     }

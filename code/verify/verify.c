@@ -5,7 +5,7 @@
 static void verify_heap(mps_arena_t arena, bool after)
 {
     sweep_finish(&arena->heap);
-    if (!verify_invariants(arena))
+    if (settings_verify(&arena->settings, VERIFY_INVARIANTS) && !verify_invariants(arena))
         return;
     struct atlas *const atlas = atlas_create(arena);
     if (atlas == NULL)

@@ -11,6 +11,8 @@
 
 void mps_span_shelve(mps_span_t shown)
 {
+    if (!SPAN_CHECK_LOCKED(shown))
+        return;
     struct span *const span = span_from(shown);
     mps_pool_t pool = shown->pool;
     const size_t room = span_size(span) - shown->used;
@@ -75,6 +77,8 @@ struct span *recycling_take(mps_pool_t pool, size_t size, bool vectors,
 
 mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough)
 {
+    if (!POOL_CHECK_LOCKED(pool) || !rank_check(rank, __func__))
+        return NULL;
     struct span *span = NULL;
     const bool willing = !pool_has(pool, MPS_POOL_MOVING) || pool->history.fill_holes;
     const unsigned lists = size > MPS_LARGE_OBJECT_SIZE ? 0 : thorough ? RECYCLABLE_COUNT : willing;

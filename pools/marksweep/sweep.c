@@ -34,7 +34,7 @@ static size_t sweep_bits(struct card_bits *bits, size_t words)
 
 static mps_res_t sweep_poison(void *base, void *limit, void *span)
 {
-    poison_dead(span_overhang(span, base), span_overhang(span, limit));
+    poison_dead(span, span_overhang(span, base), span_overhang(span, limit));
     return MPS_RES_OK;
 }
 
@@ -43,7 +43,7 @@ void span_sweep(struct span *span)
     const struct heap *const heap = span->shown.pool->heap;
     if (span->large && !span_is_recorded(span)) {
         if (!span->reached && heap->verifier != NULL)
-            poison_dead(span->shown.base, span->dense);
+            poison_dead(span, span->shown.base, span->dense);
         if (!span->reached)
             span->dense = span->shown.base;
         span->bits->marks = span->bits->resurrected = 0;
