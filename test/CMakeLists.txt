@@ -12,6 +12,21 @@ find_package(Python3 COMPONENTS Interpreter)
 if(NOT Python3_FOUND)
     set(Python3_EXECUTABLE python3) # What needs it then fails, and names it.
 endif()
+
+# What the tests need of POSIX and Windows lacks. The folders that are all about POSIX are left out.
+add_library(portable INTERFACE)
+set(left_out "^$")
+if(WIN32)
+    set(left_out "(^|/test/)(bench|hostile|interface|packaging)/")
+    add_library(portable-windows OBJECT support/windows/portable.c)
+    tidepool_compile_as_ours(portable-windows)
+    foreach(scope IN ITEMS "portable-windows;PRIVATE" "portable;INTERFACE")
+        target_include_directories(${scope} support/windows)
+    endforeach()
+    target_compile_options(portable INTERFACE "SHELL:-include portable.h")
+    target_link_libraries(portable INTERFACE portable-windows $<TARGET_OBJECTS:portable-windows>)
+    target_link_options(portable INTERFACE LINKER:--wrap=fclose,--wrap=fflush)
+endif()
 include(support/googletest.cmake)
 
 add_custom_target(test-programs)
@@ -26,15 +41,25 @@ function(tidepool_add_program target)
     endif()
     add_executable(${target} ${given_UNPARSED_ARGUMENTS})
     tidepool_compile_as_ours(${target})
-    target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/test/support
-                               ${PROJECT_SOURCE_DIR}/test)
-    target_link_libraries(${target} PRIVATE ${given_LIBRARY})
+    target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/test)
+    # Only for names in quotes, since Windows has a <process.h> of its own.
+    target_compile_options(${target} PRIVATE -iquote${PROJECT_SOURCE_DIR}/test/support)
+    target_link_libraries(${target} PRIVATE ${given_LIBRARY} Threads::Threads)
+    if(WIN32)
+        target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/manual/examples/windows)
+    endif()
+    if(NOT target MATCHES "^(example-|lisp$)")
+        target_link_libraries(${target} PRIVATE portable)
+    endif()
 endfunction()
 
 # tidepool_add_script_tests(<module> <class>...)
 # A test for each unittest class of <module>.py, which may use support/scratch.py. These build
 # their own clients, which would not link with a sanitized library.
 function(tidepool_add_script_tests module)
+    if(WIN32)
+        return()
+    endif()
     set(environment PYTHONPATH=${PROJECT_SOURCE_DIR}/test/support CC=${CMAKE_C_COMPILER}
         CXX=${CMAKE_CXX_COMPILER} TIDEPOOL_CMAKE=${CMAKE_COMMAND}
         TIDEPOOL_BUILD=${PROJECT_BINARY_DIR} TIDEPOOL_VERSION=${PROJECT_VERSION})
@@ -67,6 +92,7 @@ foreach(example IN LISTS examples)
 endforeach()
 
 file(GLOB suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.cpp)
+list(FILTER suites EXCLUDE REGEX "${left_out}")
 foreach(suite IN LISTS suites)
     cmake_path(GET suite PARENT_PATH area)
     if(NOT TARGET ${area}_test)
@@ -78,6 +104,7 @@ build_for_check(${CMAKE_CURRENT_SOURCE_DIR})
 
 file(GLOB extras CONFIGURE_DEPENDS */CMakeLists.txt
      ${PROJECT_SOURCE_DIR}/manual/examples/*/CMakeLists.txt)
+list(FILTER extras EXCLUDE REGEX "${left_out}")
 foreach(extra IN LISTS extras)
     cmake_path(GET extra PARENT_PATH folder)
     file(RELATIVE_PATH place ${PROJECT_SOURCE_DIR} ${folder})

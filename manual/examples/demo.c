@@ -6,8 +6,14 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+
+#ifdef _WIN32
+#include <mpswin.h>
+#include <psapi.h>
+#else
 #include <sys/resource.h>
 #include <time.h>
+#endif
 
 /* The format. Every object is a cell. The collector turns a cell that it has moved into a
  * forwarder, and may fill gaps with padding, which can be as small as a header. */
@@ -159,12 +165,41 @@ static void finalize_a_cell(void)
     mps_message_discard(arena, message);
 }
 
+#ifdef _WIN32
+
+static double seconds(void)
+{
+    return (double)GetTickCount64() / 1000;
+}
+
+static size_t peak_memory(void)
+{
+    PROCESS_MEMORY_COUNTERS usage = {0};
+    K32GetProcessMemoryInfo(GetCurrentProcess(), &usage, sizeof usage);
+    return usage.PeakWorkingSetSize;
+}
+
+#else
+
 static double seconds(void)
 {
     struct timespec time;
     clock_gettime(CLOCK_MONOTONIC, &time);
     return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
 }
+
+static size_t peak_memory(void)
+{
+    struct rusage usage;
+    getrusage(RUSAGE_SELF, &usage);
+#ifdef __APPLE__
+    return (size_t)usage.ru_maxrss;
+#else
+    return (size_t)usage.ru_maxrss * 1024;
+#endif
+}
+
+#endif
 
 /* Most lists are built in slot 0, where the next one replaces them. One in a hundred is kept. */
 static void allocate_hard(void)
@@ -186,13 +221,11 @@ static void allocate_hard(void)
             check(each->number == expected--, "a kept list is unchanged");
         check(expected == 0, "a kept list is whole");
     }
-    struct rusage usage;
-    getrusage(RUSAGE_SELF, &usage);
     printf(
-        "Allocated %.1f GB in %.2f s: %.1f ns for each cell, with its share of %lu collections.\n",
+        "Allocated %.1f GB in %.2f s: %.1f ns for each cell, with its share of %zu collections.\n",
         cells * sizeof(cell) / 1e9, elapsed, elapsed / cells * 1e9, mps_collections(arena));
-    printf("The %zu MB that it kept is intact. The process never used more than %ld MB.\n",
-           sizeof(cell) * LISTS * LENGTH / 1000000, usage.ru_maxrss * 1024 / 1000000);
+    printf("The %zu MB that it kept is intact. The process never used more than %zu MB.\n",
+           sizeof(cell) * LISTS * LENGTH / 1000000, peak_memory() / 1000000);
 }
 
 int main(void)

@@ -16,7 +16,7 @@ int main(void)
     long length = 0;
     for (; list != NULL; list = mps_get(list, 1))
         length++;
-    printf("%ld pairs kept, after %lu collections\n", length, mps_collections(kit->arena));
+    printf("%ld pairs kept, after %zu collections\n", length, mps_collections(kit->arena));
     mps_kit_destroy(kit);
     return length == 1000 ? 0 : 1;
 }

@@ -177,6 +177,6 @@ int main(void)
     const mps_word_t collections = mps_collections(arena);
     tear_down();
 
-    printf("The list adds up to %.1f after %lu collections.\n", sum, collections);
+    printf("The list adds up to %.1f after %zu collections.\n", sum, collections);
     return intact && collections > 0 && sum == 0.25 * LENGTH * (LENGTH + 1) ? 0 : 1;
 }

@@ -25,7 +25,7 @@ static int show_counters(mps_arena_t arena)
 {
     mps_stats_s stats;
     mps_arena_stats(&stats, sizeof stats, arena);
-    printf("%lu bytes allocated, %zu live; 99%% of pauses within %.2f ms\n", stats.allocated,
+    printf("%zu bytes allocated, %zu live; 99%% of pauses within %.2f ms\n", stats.allocated,
            stats.live, stats.pause_p99 * 1e3);
     return stats.allocated > (mps_word_t)REQUESTS * REPLY_SIZE &&
            mps_arena_stats_print(arena, stdout) == MPS_RES_OK;

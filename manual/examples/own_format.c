@@ -166,7 +166,7 @@ int main(void)
     const mps_word_t collections = mps_collections(arena);
     tear_down();
 
-    printf("The lists add up to %lu after %lu collections.\n", sum, collections);
+    printf("The lists add up to %zu after %zu collections.\n", sum, collections);
     const value_t expected = (value_t)PUSHES_IN_LIFE * (2 * PUSHES - PUSHES_IN_LIFE - 1) / 2;
     return sum == expected && collections > 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -12,6 +12,7 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 PROGRAMS = HERE.parents[1] / "manual/examples/lisp/programs"
 LISP = Path(sys.argv.pop(1)).resolve()
+EMULATOR = ["wine"] if LISP.suffix == ".exe" else []
 
 
 class LispTest(unittest.TestCase):
@@ -25,7 +26,7 @@ class LispTest(unittest.TestCase):
 
     def lisp(self, *arguments, **options):
         settings = ",".join(filter(None, [os.environ.get("TIDEPOOL"), self.settings]))
-        return subprocess.run([LISP, *arguments], cwd=self.folder, capture_output=True,
+        return subprocess.run([*EMULATOR, LISP, *arguments], cwd=self.folder, capture_output=True,
                               env={**os.environ, **self.environment, "TIDEPOOL": settings},
                               encoding="utf-8", errors="replace", **options)
 

@@ -4,7 +4,9 @@
 #include "child.h"
 #include "mpscmvff.h"
 
+#ifndef _WIN32
 #include <poll.h>
+#endif
 
 namespace lifetime
 {
@@ -206,6 +208,9 @@ TEST_F(Messages, AnAccessorOfAnotherTypeIsMisuse)
     EXPECT_MISUSE("mps_message_type_enable", mps_message_type_enable(arena, 6));
 }
 
+// For the event that Windows has instead, see test/ports.
+#ifndef _WIN32
+
 bool is_readable(int descriptor)
 {
     pollfd request = {descriptor, POLLIN, 0};
@@ -254,6 +259,8 @@ TEST_F(Messages, AForkedChildHasItsOwnDescriptorUnderTheSameNumber)
     }));
     EXPECT_TRUE(is_readable(descriptor));
 }
+
+#endif
 
 // Finalization.
 

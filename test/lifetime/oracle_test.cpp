@@ -18,6 +18,23 @@ uint64_t setting(const char *name, uint64_t otherwise)
     return text == nullptr ? otherwise : std::strtoull(text, nullptr, 10);
 }
 
+#ifdef _WIN32
+
+// With no fork, a script that fails is not shrunk. Its seed means the same on every system.
+void replay_all(Tally &tally, uint64_t first, uint64_t count)
+{
+    for (uint64_t seed = first; seed < first + count; seed++) {
+        try {
+            const Script script = Generator(seed).generate();
+            Replay(script, tally, false).run();
+        } catch (const Disagreement &disagreement) {
+            FAIL() << "ORACLE_SEED=" << seed << ": " << disagreement.what();
+        }
+    }
+}
+
+#else
+
 // For a child process: a disagreement ends it, as a crash would.
 void replay_or_exit(const Script &script, Tally &tally, bool narrate)
 {
@@ -54,12 +71,9 @@ struct Progress {
     Tally tally;
 };
 
-TEST(Oracle, TheLibraryAgreesWithTheModelOnRandomGraphs)
+void replay_all(Tally &tally, uint64_t first, uint64_t count)
 {
-    const uint64_t first = setting("ORACLE_SEED", 1);
-    const uint64_t count = setting("ORACLE_GRAPHS", 400);
     const uint64_t batch = 250;
-    std::printf("ORACLE_SEED=%ju ORACLE_GRAPHS=%ju\n", uintmax_t{first}, uintmax_t{count});
     void *shared =
         mmap(nullptr, sizeof(Progress), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     ASSERT_NE(shared, MAP_FAILED);
@@ -73,9 +87,20 @@ TEST(Oracle, TheLibraryAgreesWithTheModelOnRandomGraphs)
         });
         ASSERT_EQ(outcome.status, 0) << outcome.errors << explain(progress.seed);
     }
-
-    const Tally tally = progress.tally;
+    tally = progress.tally;
     munmap(shared, sizeof(Progress));
+}
+
+#endif
+
+TEST(Oracle, TheLibraryAgreesWithTheModelOnRandomGraphs)
+{
+    const uint64_t first = setting("ORACLE_SEED", 1);
+    const uint64_t count = setting("ORACLE_GRAPHS", 400);
+    std::printf("ORACLE_SEED=%ju ORACLE_GRAPHS=%ju\n", uintmax_t{first}, uintmax_t{count});
+    Tally tally = {};
+    ASSERT_NO_FATAL_FAILURE(replay_all(tally, first, count));
+
     const std::pair<const char *, size_t> totals[] = {
         {"collections compared exactly", tally.exact},
         {"of those that ran in slices", tally.exact_sliced},

@@ -1,4 +1,7 @@
 # The scripts that test the timeline and the report, and the client that writes timelines for them.
+if(WIN32)
+    return() # The client forks. For timelines under Windows, see test/ports.
+endif()
 tidepool_add_program(timeline_client timeline_client.c LIBRARY mps-debug)
 target_compile_options(timeline_client PRIVATE -g)
 

@@ -180,5 +180,5 @@ int main(int argc, char *argv[])
     for (int i = 1; i < argc; i++)
         obey(argv[0], argv[i]);
     close_heap();
-    return printf("%lu %lu\n", pauses, allocated) < 0;
+    return printf("%zu %zu\n", pauses, allocated) < 0;
 }

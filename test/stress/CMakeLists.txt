@@ -1,6 +1,9 @@
 # The stress client, and quick runs of it. For a long one: stress --mix --seconds=1800
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 tidepool_add_program(stress ${sources})
+if(TIDEPOOL_BACK_END STREQUAL "posix")
+    set_source_files_properties(upsets.c PROPERTIES COMPILE_DEFINITIONS TEST_ON_POSIX)
+endif()
 
 function(add_stress name)
     add_test(NAME stress.${name} COMMAND stress --steps=10000 --chain=256,2048 ${ARGN})

@@ -29,7 +29,7 @@ static mps_root_t owners_root, watched_root;
 static void check_held(mps_addr_t object, mps_word_t id, const char *where)
 {
     if (object != NULL && (!test_is_real(object) || test_id(object) != id))
-        fail("%s of a coroutine holds %p, which is no longer object %lu", where, object, id);
+        fail("%s of a coroutine holds %p, which is no longer object %zu", where, object, id);
 }
 
 static void fiber_main(void *argument)

@@ -41,7 +41,7 @@ void graph_destroy(graph_s *graph)
 {
     for (size_t i = 0; i < GRAPH_REGISTRATIONS; i++)
         if (graph->registered[i] != NULL)
-            fail("once-dead: object %lu was never finalized", graph->registered[i]->id);
+            fail("once-dead: object %zu was never finalized", graph->registered[i]->id);
     for (size_t i = 0; i < GRAPH_WEAK_ROOTS; i++)
         if (graph->weak[i] != NULL)
             fail("weak root %zu outlived every strong one", i);
@@ -91,8 +91,8 @@ static void check_word(handle_s handle, size_t index, const char *where)
     const node_s *node = handle.node;
     const mps_word_t word = test_slots(handle.object)[node->slot_count + index];
     if (word != node->pattern + index)
-        fail("same-bytes: %s leads to object %lu (%s, %zu bytes) at %p, whose word %zu is %#lx, "
-             "not %#lx",
+        fail("same-bytes: %s leads to object %zu (%s, %zu bytes) at %p, whose word %zu is %#zx, "
+             "not %#zx",
              where, node->id, pool_names[node->pool], node->size, handle.object, index, word,
              node->pattern + index);
 }
@@ -108,18 +108,18 @@ handle_s graph_check(mps_addr_t object, node_s *node, const char *where)
         return handle;
     const char *pool = pool_names[node->pool];
     if (object == NULL)
-        fail("same-edges: %s holds null, not object %lu (%s)", where, node->id, pool);
+        fail("same-edges: %s holds null, not object %zu (%s)", where, node->id, pool);
     const test_kind_t kind = node->weakness == WEAK_ODD_SLOTS ? TEST_HALF_WEAK : TEST_PLAIN;
     if (test_block(object)->descriptor != test_descriptor(kind, node->slot_count, node->size) ||
         test_id(object) != node->id)
-        fail("same-edges: %s should lead to object %lu (%s, %zu bytes), but %p has kind %d, "
-             "%zu bytes and id %lu (%#lx)",
+        fail("same-edges: %s should lead to object %zu (%s, %zu bytes), but %p has kind %d, "
+             "%zu bytes and id %zu (%#zx)",
              where, node->id, pool, node->size, object, (int)test_kind(object), test_size(object),
              test_id(object), test_id(object));
     if (node->home != NULL && node->home != object)
-        fail("in-place: object %lu (%s) moved from %p to %p", node->id, pool, node->home, object);
+        fail("in-place: object %zu (%s) moved from %p to %p", node->id, pool, node->home, object);
     if (node->splatted)
-        fail("stays-dead: %s leads to object %lu (%s) at %p, but a weak reference to that was "
+        fail("stays-dead: %s leads to object %zu (%s) at %p, but a weak reference to that was "
              "splatted",
              where, node->id, pool, object);
     if (payload_words(node) != 0)
@@ -159,7 +159,7 @@ handle_s graph_slot(graph_s *graph, handle_s holder, size_t index)
         accept_splat(graph, object, &node->slots[index]);
     const node_s *target = node->slots[index];
     if (target != NULL && (object == NULL || test_id(object) != target->id || target->splatted))
-        (void)fprintf(stderr, "stress: reading slot %zu of object %lu (%s, %zu bytes) at %p\n",
+        (void)fprintf(stderr, "stress: reading slot %zu of object %zu (%s, %zu bytes) at %p\n",
                       index, node->id, pool_names[node->pool], node->size, holder.object);
     return graph_check(object, node->slots[index], weak ? "a weak slot" : "a strong slot");
 }
@@ -189,13 +189,13 @@ handle_s graph_finalized(graph_s *graph, mps_addr_t object)
             continue;
         for (size_t root = 0; root < GRAPH_ROOTS; root++)
             if (graph->guards[root] && graph->exact_nodes[root] == node)
-                fail("once-dead: object %lu was finalized while root %zu held it", node->id, root);
+                fail("once-dead: object %zu was finalized while root %zu held it", node->id, root);
         graph->registered[i] = NULL;
         node->registered = false;
         graph->finalizations++;
         return graph_check(object, node, "a finalization message");
     }
-    fail("once-dead: a message gives %p, with id %lu, which is not registered", object,
+    fail("once-dead: a message gives %p, with id %zu, which is not registered", object,
          test_id(object));
 }
 
@@ -208,7 +208,7 @@ static void reach(graph_s *graph, handle_s handle)
         return;
     if (node->audit == graph->audits) {
         if (graph->queue[node->queue_place] != handle.object)
-            fail("one-copy: object %lu (%s) is at both %p and %p", node->id, pool_names[node->pool],
+            fail("one-copy: object %zu (%s) is at both %p and %p", node->id, pool_names[node->pool],
                  handle.object, graph->queue[node->queue_place]);
         return;
     }

@@ -13,7 +13,9 @@
 int main(int count, char **arguments)
 {
     options_s options = options_default();
-    for (int i = 1; i < count; i++) {
+    /* Where there is no fork, a mix runs each round as a command that ends so. */
+    const bool in_mix = strcmp(arguments[count - 1], "--in-mix") == 0;
+    for (int i = 1; i < count - in_mix; i++) {
         if (strcmp(arguments[i], "--help") == 0) {
             options_usage(stdout);
             return 0;
@@ -24,13 +26,15 @@ int main(int count, char **arguments)
             return 2;
         }
     }
-    const char *conflict = options_conflict(&options);
+    if (in_mix)
+        options.no_stack = options.no_stack && options.threads == 1;
+    const char *conflict = in_mix ? NULL : options_conflict(&options);
     if (conflict != NULL) {
         (void)fprintf(stderr, "stress: %s\n", conflict);
         return 2;
     }
     if (options.mix)
         return mix_run(&options, arguments) ? 0 : 1;
-    round_run(&options, false);
+    round_run(&options, in_mix);
     return 0;
 }

@@ -101,6 +101,17 @@ static bool is_for_mix(const char *argument)
     return false;
 }
 
+#ifdef _WIN32
+
+/* Returns the round's wait status. */
+static int run_apart(command_s command)
+{
+    append(&command, " --in-mix");
+    return portable_run_self(command.text, NULL);
+}
+
+#else
+
 static _Noreturn void run_command(command_s command)
 {
     options_s options = options_default();
@@ -114,6 +125,18 @@ static _Noreturn void run_command(command_s command)
     _exit(0);
 }
 
+/* Returns the round's wait status. */
+static int run_apart(command_s command)
+{
+    int status = -1;
+    const pid_t child = fork();
+    if (child == 0)
+        run_command(command);
+    return child > 0 && waitpid(child, &status, 0) == child ? status : -1;
+}
+
+#endif
+
 bool mix_run(const options_s *options, char **arguments)
 {
     random_s random = {random_scramble(options->seed)};
@@ -123,17 +146,14 @@ bool mix_run(const options_s *options, char **arguments)
     unsigned long long round = 0;
     for (; round < rounds && (options->seconds == 0 || seconds_now() < deadline); round++) {
         command_s command = random_command(&random);
-        int status = -1;
         for (char **argument = arguments + 1; *argument != NULL; argument++)
             if (!is_for_mix(*argument))
                 append(&command, " %s", *argument);
         if (options->verbose)
             printf("%s%s\n", arguments[0], command.text);
         (void)fflush(stdout);
-        const pid_t child = fork();
-        if (child == 0)
-            run_command(command);
-        if (child < 0 || waitpid(child, &status, 0) != child || status != 0) {
+        const int status = run_apart(command);
+        if (status != 0) {
             printf("Round %llu failed with wait status %d. To repeat it:\n%s%s\n", round, status,
                    arguments[0], command.text);
             return false;

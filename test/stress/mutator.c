@@ -390,7 +390,7 @@ static void depend_on_location(mutator_s *mutator)
     if (before.node != NULL && before.node->id == graph->watched_id &&
         (mps_word_t)before.object != ~graph->watched_address &&
         !mps_ld_isstale(&graph->dependency, world.arena, before.object))
-        fail("object %lu moved to %p, but its dependency is fresh", before.node->id, before.object);
+        fail("object %zu moved to %p, but its dependency is fresh", before.node->id, before.object);
     graph->watched_root = below(mutator, GRAPH_ROOTS);
     mps_ld_reset(&graph->dependency, world.arena);
     const handle_s after = graph_root(graph, graph->watched_root);

@@ -99,7 +99,7 @@ static void report(const mutator_s *mutators, graph_s **graphs, size_t count)
         splats += graphs[i]->splats;
         finalizations += graphs[i]->finalizations;
     }
-    printf("seed %llu: %lu steps, %lu objects, %lu moving collections, %lu audits, %lu splats, "
+    printf("seed %llu: %lu steps, %lu objects, %zu moving collections, %lu audits, %lu splats, "
            "%lu finalized, %lu commits retried, %lu shortages\n",
            (unsigned long long)world.options.seed, all.steps, all.objects,
            mps_collections(world.arena), audits, splats, finalizations, all.retries, all.shortages);

@@ -1,4 +1,5 @@
-/* upsets.c: cancellation and forks. A sanitizer survives neither, so under one they do nothing. */
+/* upsets.c: cancellation and forks. A sanitizer survives neither, so under one they do nothing.
+ * Windows has no fork. */
 #define _GNU_SOURCE
 
 #include "upsets.h"
@@ -28,7 +29,7 @@ static void make_and_check(mutator_s *mutator, size_t garbage)
     for (; garbage > 0; garbage--)
         mutator_make(mutator, 0);
     if (held != NULL && (!test_is_real(held) || test_id(held) != id))
-        fail("a variable holds %p, which is no longer object %lu", held, id);
+        fail("a variable holds %p, which is no longer object %zu", held, id);
 }
 
 static void victim_leave(void *argument)
@@ -86,10 +87,20 @@ void upset_by_cancelling(mutator_s *mutator)
         mutator_detach(&victim.mutator);
 }
 
-/* Only a lone thread may fork without the handlers. An emulator does not tell the child. */
+#ifdef _WIN32
+
+void upset_by_forking(mutator_s *mutator)
+{
+    (void)mutator;
+}
+
+#else
+
+/* Only a lone thread may fork without the handlers. An emulator does not tell the child, and nor
+ * does the POSIX back end. */
 static pid_t fork_somehow(mutator_s *mutator)
 {
-#if defined(__x86_64__) && defined(__GLIBC__) && __GLIBC_MINOR__ >= 34
+#if defined(__x86_64__) && defined(__GLIBC__) && __GLIBC_MINOR__ >= 34 && !defined(TEST_ON_POSIX)
     if (world.options.threads == 1 && random_one_in(&mutator->random, 2))
         return _Fork();
 #endif
@@ -132,3 +143,5 @@ void upset_by_forking(mutator_s *mutator)
     if (status != 0)
         fail("a forked child ended with wait status %d", status);
 }
+
+#endif

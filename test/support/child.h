@@ -12,9 +12,11 @@
 #include <functional>
 #include <string>
 
-#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#ifndef _WIN32
+#include <sys/resource.h>
+#endif
 
 namespace support
 {
@@ -23,6 +25,57 @@ struct Outcome {
     int status;         // As from waitpid.
     std::string errors; // What the child wrote to stderr.
 };
+
+#ifdef _WIN32
+
+inline int failure_count()
+{
+    const testing::TestResult &result =
+        *testing::UnitTest::GetInstance()->current_test_info()->result();
+    int count = 0;
+    for (int index = 0; index < result.total_part_count(); index++)
+        count += result.GetTestPartResult(index).failed() ? 1 : 0;
+    return count;
+}
+
+// With no fork, the child runs the same test again as far as this call, passing over earlier ones.
+inline Outcome run_in_child(const std::function<void()> &body)
+{
+    static const testing::TestInfo *test;
+    static int calls;
+    const testing::TestInfo *const current = testing::UnitTest::GetInstance()->current_test_info();
+    calls = current == test ? calls + 1 : 1;
+    test = current;
+    const std::string option = "--child=", mine = option + std::to_string(calls), mark = "[child]";
+    const std::string last = __argv[__argc - 1];
+    if (last == mine) {
+        const int failures = failure_count();
+        alarm(120);
+        (void)std::fputs(mark.c_str(), stderr);
+        (void)std::fflush(stderr);
+        body();
+        (void)std::fflush(nullptr);
+        _exit(failure_count() > failures ? 1 : 0);
+    }
+    if (last.rfind(option, 0) == 0)
+        return {0, ""};
+
+    FILE *const errors = portable_temporary_file();
+    const std::string arguments = std::string("--gtest_catch_exceptions=0 --gtest_filter=") +
+                                  test->test_suite_name() + "." + test->name() + " " + mine;
+    Outcome outcome = {portable_run_self(arguments.c_str(), errors), ""};
+    std::rewind(errors);
+    for (int next = 0; (next = std::fgetc(errors)) != EOF;)
+        outcome.errors += static_cast<char>(next);
+    (void)std::fclose(errors);
+    const size_t start = outcome.errors.find(mark);
+    if (start == std::string::npos)
+        return {-1, "the child did not get as far as its part"};
+    outcome.errors.erase(0, start + mark.size());
+    return outcome;
+}
+
+#else
 
 // The child exits with 1 if an expectation failed in it, and is killed if it hangs.
 inline Outcome run_in_child(const std::function<void()> &body)
@@ -53,6 +106,8 @@ inline Outcome run_in_child(const std::function<void()> &body)
     waitpid(child, &outcome.status, 0);
     return outcome;
 }
+
+#endif
 
 inline testing::AssertionResult passes_in_child(const std::function<void()> &body)
 {

@@ -12,27 +12,36 @@ extern "C" {
 #endif
 
 /* Pushes the registers, stores the stack pointer, and pops those at `to`. */
+#ifdef _WIN32
+__attribute__((sysv_abi))
+#endif
 void coroutine_swap(void **from_o, void *to);
 void coroutine_begin(void);
+#ifdef __ELF__
 /* NOLINTNEXTLINE(bugprone-reserved-identifier) */
 __attribute__((weak)) void __asan_unpoison_memory_region(const volatile void *base, size_t size);
+#endif
 
 #ifdef __cplusplus
 }
 #endif
 
+#ifdef _WIN32
+#define COROUTINE_TEXT ".text\n"
+#define COROUTINE_CALL "coroutine_begin: mov %r14, %rcx; sub $32, %rsp; call *%r15; ud2\n"
+#else
+#define COROUTINE_TEXT ".pushsection .text\n"
+#define COROUTINE_CALL                                                                             \
+    ".weak coroutine_begin\ncoroutine_begin: mov %r14, %rdi; call *%r15; ud2\n.popsection\n"
+#endif
+
 #ifdef __x86_64__
 enum { COROUTINE_WORDS = 9, COROUTINE_BODY = 0, COROUTINE_ARGUMENT = 1, COROUTINE_RETURN = 6 };
-__asm__(".pushsection .text\n"
-        "coroutine_swap:\n"
-        "    push %rbp; push %rbx; push %r12; push %r13; push %r14; push %r15\n"
-        "    mov %rsp, (%rdi); mov %rsi, %rsp\n"
-        "    pop %r15; pop %r14; pop %r13; pop %r12; pop %rbx; pop %rbp\n"
-        "    ret\n"
-        ".weak coroutine_begin\n"
-        "coroutine_begin:\n"
-        "    mov %r14, %rdi; call *%r15; ud2\n"
-        ".popsection\n");
+__asm__(COROUTINE_TEXT "coroutine_swap:\n"
+                       "    push %rbp; push %rbx; push %r12; push %r13; push %r14; push %r15\n"
+                       "    mov %rsp, (%rdi); mov %rsi, %rsp\n"
+                       "    pop %r15; pop %r14; pop %r13; pop %r12; pop %rbx; pop %rbp\n"
+                       "    ret\n" COROUTINE_CALL);
 #else
 enum { COROUTINE_WORDS = 20, COROUTINE_BODY = 0, COROUTINE_ARGUMENT = 1, COROUTINE_RETURN = 11 };
 __asm__(".pushsection .text\n"
@@ -63,8 +72,12 @@ typedef struct coroutine_s {
 /* AddressSanitizer does not know that the frames of an abandoned stack have gone. */
 static inline void coroutine_abandon(void *base, size_t size)
 {
+#ifdef __ELF__
     if (__asan_unpoison_memory_region != NULL)
         __asan_unpoison_memory_region(base, size);
+#else
+    (void)base, (void)size;
+#endif
 }
 
 /* The first switch to it calls `body`, which must never return. */

@@ -21,12 +21,13 @@ include(GoogleTest)
 # What every test program is compiled and linked with.
 add_library(googletest-settings INTERFACE)
 target_compile_features(googletest-settings INTERFACE cxx_std_17)
-target_include_directories(googletest-settings INTERFACE ${CMAKE_CURRENT_LIST_DIR}
-                           ${PROJECT_SOURCE_DIR}/test ${PROJECT_SOURCE_DIR}/code/include)
+target_include_directories(googletest-settings INTERFACE ${PROJECT_SOURCE_DIR}/test
+                           ${PROJECT_SOURCE_DIR}/code/include)
+target_compile_options(googletest-settings INTERFACE -iquote${CMAKE_CURRENT_LIST_DIR})
 # Unoptimized C++ compiles several times as fast, and the work is in the library.
 target_compile_options(googletest-settings INTERFACE -O0 -g1 -Wall -Wextra -Wpedantic
                        $<$<BOOL:${TIDEPOOL_WERROR}>:-Werror>)
-target_link_libraries(googletest-settings INTERFACE Threads::Threads)
+target_link_libraries(googletest-settings INTERFACE Threads::Threads portable)
 
 # GoogleTest's header is most of each test file, so it is compiled once. CMake wants a precompiled
 # header for each language of a program, so C gets a harmless one.
@@ -57,17 +58,23 @@ else()
                         CMAKE_ARGS -DBUILD_GMOCK=OFF -DCMAKE_INSTALL_PREFIX=${fetched}
                                    -DCMAKE_INSTALL_LIBDIR=lib -DCMAKE_CXX_STANDARD=17
                                    -DCMAKE_CXX_COMPILER=${CMAKE_CXX_COMPILER}
+                                   -DCMAKE_TOOLCHAIN_FILE=${CMAKE_TOOLCHAIN_FILE}
                         BUILD_BYPRODUCTS ${fetched_libraries})
     add_dependencies(googletest-settings googletest)
     target_include_directories(googletest-settings SYSTEM INTERFACE ${fetched}/include)
     target_link_libraries(googletest-settings INTERFACE ${fetched_libraries})
 endif()
 
-# A GoogleTest program, as yet without sources. CTest runs each of its tests in its own process.
+# A GoogleTest program, as yet without sources. CTest runs each of its tests in its own process,
+# except under Windows, where that is slow to start.
 function(tidepool_add_googletest target)
     add_executable(${target})
     target_link_libraries(${target} PRIVATE googletest-settings ${TIDEPOOL_TEST_LIBRARY})
     target_precompile_headers(${target} REUSE_FROM googletest-header)
-    gtest_discover_tests(${target} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
-                         PROPERTIES LABELS ${target})
+    if(WIN32)
+        add_test(NAME ${target} COMMAND ${target} --gtest_brief=1)
+    else()
+        gtest_discover_tests(${target} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
+                             PROPERTIES LABELS ${target})
+    endif()
 endfunction()

@@ -12,6 +12,25 @@
 namespace support
 {
 
+#ifdef _WIN32
+
+inline size_t process_status(const std::string &name)
+{
+    return name == "Threads:" ? portable_thread_count() : 0;
+}
+
+inline size_t resident_bytes()
+{
+    return portable_resident_bytes();
+}
+
+inline std::string permissions_at(const void *address)
+{
+    return portable_permissions_at(address);
+}
+
+#else
+
 // A number from /proc/self/status, such as "Threads:" or "VmRSS:".
 inline size_t process_status(const std::string &name)
 {
@@ -49,6 +68,8 @@ inline std::string permissions_at(const void *address)
     }
     return "";
 }
+
+#endif
 
 } // namespace support
 

@@ -7,9 +7,9 @@
 
 #include <string.h>
 
-#define TAG_MASK (0xFFFFUL << 48)
-#define OBJECT_TAG (0xFFFCUL << 48)
-#define STRING_TAG (0xFFFDUL << 48)
+#define TAG_MASK (0xFFFFULL << 48)
+#define OBJECT_TAG (0xFFFCULL << 48)
+#define STRING_TAG (0xFFFDULL << 48)
 
 enum { OBJECT, STRING, CODE, SPARE };
 
@@ -70,10 +70,10 @@ static value_t from_double(double number)
 /* An object whose properties are a number, and code that refers to a string. */
 static value_t make(struct object *prototype, unsigned number)
 {
-    const value_t text = (value_t)allocate(16, (value_t[]){STRING | 8UL << 32, number}, 2);
+    const value_t text = (value_t)allocate(16, (value_t[]){STRING | 8ULL << 32, number}, 2);
     struct code *const code = (struct code *)allocate(sizeof *code, (value_t[]){CODE}, 1);
     memcpy(code->bytes + 1, &(value_t){text | STRING_TAG}, sizeof(value_t));
-    const value_t words[] = {OBJECT | 2UL << 32, (value_t)prototype, from_double(-0.25 * number),
+    const value_t words[] = {OBJECT | 2ULL << 32, (value_t)prototype, from_double(-0.25 * number),
                              (value_t)code | OBJECT_TAG};
     return (value_t)allocate(sizeof words, words, LENGTH(words)) | OBJECT_TAG;
 }

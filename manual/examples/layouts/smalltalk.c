@@ -21,7 +21,7 @@ static _Alignas(16) const mps_word_t nil[2];
 #define FORMATS(header, first, last) \
     .subtag = {.at = (header), .shift = 24, .width = 5}, \
     .first_subtag = (first), .last_subtag = (last)
-#define CLASS(header) {.at = (header), .width = 22, .scale = 8, .plus = (long)named_slots}
+#define CLASS(header) {.at = (header), .width = 22, .scale = 8, .plus = (ptrdiff_t)named_slots}
 #define SHORT(first, last) \
     .last_tag = OVERFLOW - 1, FORMATS(0, first, last), .size = {SHORT_SLOTS, .scale = 8, .plus = 8}
 #define LONG(first, last) \
@@ -57,7 +57,7 @@ static const mps_kind_s kinds[] = {
 /* No overflow word counts as many as 2 to the 55th slots, so that pattern is spare. */
 static const mps_layout_s layout = {
     .kinds = kinds, .kind_count = LENGTH(kinds), .tag = {SHORT_SLOTS}, .class_address = CLASS(0),
-    .alignment = 16, .spare_mask = 0x1FFUL << 55, .spare = 0x1FFUL << 55,
+    .alignment = 16, .spare_mask = 0x1FFULL << 55, .spare = 0x1FFULL << 55,
     .values = {.tag_mask = 7, .flag_mask = 8, .splat = (mps_word_t)nil}};
 /* clang-format on */
 

@@ -4,11 +4,18 @@
 
 #include "runtime.h"
 
-#include <poll.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
+
+#ifdef _WIN32
+#include <fcntl.h>
+#include <mpswin.h>
+#define pipe(ends) _pipe((ends), BUFSIZ, _O_BINARY)
+#else
+#include <poll.h>
+#endif
 
 enum { WEAK_ARRAY = PLAIN + 1, EPHEMERON };
 enum { ARRAY_ROOT, REGISTRY_ROOT };
@@ -65,6 +72,19 @@ static size_t drain_queue(void)
     return losses;
 }
 
+static void await_message(void)
+{
+#ifdef _WIN32
+    HANDLE queue = NULL;
+    MUST(mps_message_event(&queue, arena));
+    WaitForSingleObject(queue, INFINITE);
+#else
+    struct pollfd queue = {.events = POLLIN};
+    MUST(mps_message_fd(&queue.fd, arena));
+    poll(&queue, 1, -1);
+#endif
+}
+
 /* A real one would loop for ever. This one stops when it has had news of both kinds. */
 static void *finalizer(void *losses_o)
 {
@@ -73,11 +93,10 @@ static void *finalizer(void *losses_o)
     mps_root_t stack = NULL;
     MUST(mps_thread_reg(&thread, arena));
     MUST(mps_root_create_thread(&stack, arena, thread, NULL));
-    struct pollfd queue = {.events = POLLIN};
-    MUST(mps_message_fd(&queue.fd, arena));
-    while (*losses == 0 || roots[REGISTRY_ROOT] != NULL)
-        if (poll(&queue, 1, -1) > 0)
-            *losses += drain_queue();
+    while (*losses == 0 || roots[REGISTRY_ROOT] != NULL) {
+        await_message();
+        *losses += drain_queue();
+    }
     mps_root_destroy(stack);
     mps_thread_dereg(thread);
     return NULL;
