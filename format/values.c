@@ -4,8 +4,8 @@
 #include "mpspool.h"
 
 /* Declaring an inline function extern is what makes this file define it. */
-extern mps_value_t mps_from_int(long n);
-extern long mps_to_int(mps_value_t value);
+extern mps_value_t mps_from_int(mps_int_t n);
+extern mps_int_t mps_to_int(mps_value_t value);
 extern mps_bool_t mps_is_int(mps_value_t value);
 extern mps_bool_t mps_is_object(mps_value_t value);
 extern int mps_tag(mps_value_t value);

@@ -96,3 +96,14 @@ mps_res_t mps_message_fd(int *fd_o, mps_arena_t arena)
     return POINTER_CHECK(fd_o, __func__) ? message_queue_flag(fd_o, arena, false, __func__)
                                          : MPS_RES_PARAM;
 }
+
+mps_res_t mps_message_event(void **handle_o, mps_arena_t arena)
+{
+    if (!POINTER_CHECK(handle_o, __func__))
+        return MPS_RES_PARAM;
+    int number = 0;
+    const mps_res_t res = message_queue_flag(&number, arena, true, __func__);
+    if (res == MPS_RES_OK)
+        *handle_o = (void *)(intptr_t)number;
+    return res;
+}

@@ -17,8 +17,8 @@
 #include <stdarg.h>
 #include <stddef.h>
 
-#ifndef __GNUC__
-#error "Tidepool's macros need GNU C extensions: compile with GCC or Clang."
+#if !defined(__GNUC__) && !defined(_MSC_VER)
+#error "Tidepool's macros must hold the compiler back, and know how only for GCC, Clang and MSVC."
 #endif
 
 #ifdef __cplusplus
@@ -30,7 +30,7 @@ extern "C" {
 
 /* ---- Basic types ---- */
 
-typedef unsigned long mps_word_t;    /* An unsigned integer as wide as a pointer. */
+typedef size_t mps_word_t;           /* An unsigned integer as wide as a pointer. */
 typedef mps_word_t mps_clock_t;      /* Processor time, in the ticks of mps_clock. */
 typedef mps_word_t mps_label_t;      /* An interned telemetry string. */
 typedef void *mps_addr_t;            /* An address. No block is at null. */
@@ -72,21 +72,57 @@ typedef struct mps_transform_s *mps_transform_t;         /* A bulk replacement o
 /* Marks the declaration of a function that only the library's own files share. */
 #ifdef MPS_SINGLE_FILE
 #define MPS_INTERNAL static __attribute__((__unused__))
+#elif defined(_WIN32)
+#define MPS_INTERNAL
 #else
 #define MPS_INTERNAL __attribute__((__visibility__("hidden")))
 #endif
 
-/* The body of a macro, as a function that is always expanded and never becomes a symbol. */
+/* All that the headers need of a compiler beyond C89.
+ *   _mps_INLINE            The body of a macro, as a function that never becomes a symbol.
+ *   _mps_IMPORT            Marks a variable of the library's, which for MSVC is always in a DLL.
+ *   _mps_COMPILER_BARRIER  A thread that is stopped shows its stores in program order. So only the
+ *                          compiler has to be held back, and no fence is needed.
+ *   _mps_HOLD              Makes a word be in the thread's registers or stack at this point. */
+#ifdef __GNUC__
+#define _mps_ATTRIBUTE(name) __attribute__((name))
 #define _mps_INLINE extern __inline__ __attribute__((__gnu_inline__, __always_inline__))
-
+#define _mps_IMPORT
 #define _mps_LIKELY(condition) __builtin_expect(!!(condition), 1)
-
-/* A thread is stopped by a signal, which sees its stores in program order. So only the compiler
- * has to be held back, and no fence is needed. */
+#define _mps_PREFETCH_TO_WRITE(address) __builtin_prefetch((address), 1)
+#define _mps_LOAD_WORD(address) __atomic_load_n((address), __ATOMIC_RELAXED)
 #define _mps_COMPILER_BARRIER() __asm__ __volatile__("" : : : "memory")
+#define _mps_HOLD(word) __asm__ __volatile__("" : : "r"(word) : "memory")
+#else
+void _ReadWriteBarrier(void);
+#pragma intrinsic(_ReadWriteBarrier)
+#define _mps_ATTRIBUTE(name)
+#define _mps_INLINE static __forceinline
+#define _mps_IMPORT __declspec(dllimport)
+#define _mps_LIKELY(condition) (condition)
+#define _mps_PREFETCH_TO_WRITE(address) ((void)0)
+#define _mps_LOAD_WORD(address) (*(const volatile mps_word_t *)(address))
+#define _mps_COMPILER_BARRIER() _ReadWriteBarrier()
+#define _mps_HOLD(word)                                                                            \
+    do {                                                                                           \
+        volatile mps_addr_t _mps_held;                                                             \
+        _mps_COMPILER_BARRIER();                                                                   \
+        _mps_held = (mps_addr_t)(word);                                                            \
+        (void)_mps_held;                                                                           \
+    } while (0)
+#endif
 
 /* Clients cast the address of any pointer to mps_addr_t *, so it is accessed through this type. */
-typedef mps_addr_t __attribute__((__may_alias__)) _mps_any_pointer_t;
+typedef mps_addr_t _mps_ATTRIBUTE(__may_alias__) _mps_any_pointer_t;
+
+/* Another thread may look at a committed object while this one runs. Where stores can pass one
+ * another, and the system cannot fence this thread when asked, the commit must keep them in order.
+ */
+#if defined(__aarch64__) && (!defined(__linux__) || defined(CONFIG_OS_POSIX))
+#define _mps_PUBLISH(place, address) __atomic_store_n(&(place), (address), __ATOMIC_RELEASE)
+#else
+#define _mps_PUBLISH(place, address) (*(volatile mps_addr_t *)&(place) = (address))
+#endif
 
 /* The table behind MPS_FIX1 has a byte for each 1 << _mps_ZONE_SHIFT bytes of address space. */
 #define _mps_ZONE_SHIFT 15
@@ -222,7 +258,7 @@ typedef struct mps_arg_s {
 } mps_arg_s;
 
 /* The empty list, shared by all. It must stay empty. */
-extern mps_arg_s mps_args_none[];
+extern _mps_IMPORT mps_arg_s mps_args_none[];
 
 /* The room in a list made by MPS_ARGS_BEGIN, counting its terminator. */
 #define MPS_ARGS_MAX 32
@@ -249,7 +285,7 @@ mps_arg_s *_mps_args_append(mps_arg_s args[], mps_key_t key);
     } while (0)
 
 /* Ends a list. */
-extern const struct mps_key_s _mps_key_ARGS_END;
+extern _mps_IMPORT const struct mps_key_s _mps_key_ARGS_END;
 #define MPS_KEY_ARGS_END (&_mps_key_ARGS_END)
 #define MPS_KEY_ARGS_END_FIELD p
 
@@ -269,58 +305,58 @@ typedef void (*mps_arena_contracted_t)(mps_arena_t arena, void *base, size_t siz
 
 /* For a vm arena, the address space to take at first, which is not a limit; 256 MiB by default. For
  * a client arena, the size of its block; required. */
-extern const struct mps_key_s _mps_key_ARENA_SIZE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_ARENA_SIZE;
 #define MPS_KEY_ARENA_SIZE (&_mps_key_ARENA_SIZE)
 #define MPS_KEY_ARENA_SIZE_FIELD size
 
 /* The least unit in which the arena deals out memory; a power of two. */
-extern const struct mps_key_s _mps_key_ARENA_GRAIN_SIZE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_ARENA_GRAIN_SIZE;
 #define MPS_KEY_ARENA_GRAIN_SIZE (&_mps_key_ARENA_GRAIN_SIZE)
 #define MPS_KEY_ARENA_GRAIN_SIZE_FIELD size
 
 /* The first value of mps_arena_commit_limit. By default there is no limit. */
-extern const struct mps_key_s _mps_key_COMMIT_LIMIT;
+extern _mps_IMPORT const struct mps_key_s _mps_key_COMMIT_LIMIT;
 #define MPS_KEY_COMMIT_LIMIT (&_mps_key_COMMIT_LIMIT)
 #define MPS_KEY_COMMIT_LIMIT_FIELD size
 
 /* The first value of mps_arena_spare; or the fraction of an MVFF pool that may be free before it
  * gives memory back. 0.75 by default. */
-extern const struct mps_key_s _mps_key_SPARE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_SPARE;
 #define MPS_KEY_SPARE (&_mps_key_SPARE)
 #define MPS_KEY_SPARE_FIELD d
 
 /* The first value of mps_arena_pause_time; 0.1 by default. */
-extern const struct mps_key_s _mps_key_PAUSE_TIME;
+extern _mps_IMPORT const struct mps_key_s _mps_key_PAUSE_TIME;
 #define MPS_KEY_PAUSE_TIME (&_mps_key_PAUSE_TIME)
 #define MPS_KEY_PAUSE_TIME_FIELD d
 
 /* The first value of mps_arena_headroom; 1 by default. */
-extern const struct mps_key_s _mps_key_HEADROOM;
+extern _mps_IMPORT const struct mps_key_s _mps_key_HEADROOM;
 #define MPS_KEY_HEADROOM (&_mps_key_HEADROOM)
 #define MPS_KEY_HEADROOM_FIELD d
 
 /* An mps_arena_extended_t, cast to mps_fun_t. */
-extern const struct mps_key_s _mps_key_ARENA_EXTENDED;
+extern _mps_IMPORT const struct mps_key_s _mps_key_ARENA_EXTENDED;
 #define MPS_KEY_ARENA_EXTENDED (&_mps_key_ARENA_EXTENDED)
 #define MPS_KEY_ARENA_EXTENDED_FIELD fun
 
 /* An mps_arena_contracted_t, cast to mps_fun_t. */
-extern const struct mps_key_s _mps_key_ARENA_CONTRACTED;
+extern _mps_IMPORT const struct mps_key_s _mps_key_ARENA_CONTRACTED;
 #define MPS_KEY_ARENA_CONTRACTED (&_mps_key_ARENA_CONTRACTED)
 #define MPS_KEY_ARENA_CONTRACTED_FIELD fun
 
 /* Whether a vm arena's memory can hold machine code; false by default. */
-extern const struct mps_key_s _mps_key_ARENA_EXECUTABLE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_ARENA_EXECUTABLE;
 #define MPS_KEY_ARENA_EXECUTABLE (&_mps_key_ARENA_EXECUTABLE)
 #define MPS_KEY_ARENA_EXECUTABLE_FIELD b
 
 /* A hint about placement, which Tidepool ignores. */
-extern const struct mps_key_s _mps_key_ARENA_ZONED;
+extern _mps_IMPORT const struct mps_key_s _mps_key_ARENA_ZONED;
 #define MPS_KEY_ARENA_ZONED (&_mps_key_ARENA_ZONED)
 #define MPS_KEY_ARENA_ZONED_FIELD b
 
 /* A hint for Windows, which Tidepool ignores. */
-extern const struct mps_key_s _mps_key_VMW3_TOP_DOWN;
+extern _mps_IMPORT const struct mps_key_s _mps_key_VMW3_TOP_DOWN;
 #define MPS_KEY_VMW3_TOP_DOWN (&_mps_key_VMW3_TOP_DOWN)
 #define MPS_KEY_VMW3_TOP_DOWN_FIELD b
 
@@ -466,60 +502,60 @@ void mps_thread_dereg(mps_thr_t thr);
 /* ---- Formats ---- */
 
 /* The alignment of each block's base and size; MPS_PF_ALIGN by default. */
-extern const struct mps_key_s _mps_key_FMT_ALIGN;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_ALIGN;
 #define MPS_KEY_FMT_ALIGN (&_mps_key_FMT_ALIGN)
 #define MPS_KEY_FMT_ALIGN_FIELD align
 
 /* How far a client pointer lies past its block's base; 0 by default. Every real object must be
  * longer than this. */
-extern const struct mps_key_s _mps_key_FMT_HEADER_SIZE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_HEADER_SIZE;
 #define MPS_KEY_FMT_HEADER_SIZE (&_mps_key_FMT_HEADER_SIZE)
 #define MPS_KEY_FMT_HEADER_SIZE_FIELD size
 
 /* The scan method, for pools that hold references. */
-extern const struct mps_key_s _mps_key_FMT_SCAN;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_SCAN;
 #define MPS_KEY_FMT_SCAN (&_mps_key_FMT_SCAN)
 #define MPS_KEY_FMT_SCAN_FIELD fmt_scan
 
 /* The skip method, for every formatted pool. */
-extern const struct mps_key_s _mps_key_FMT_SKIP;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_SKIP;
 #define MPS_KEY_FMT_SKIP (&_mps_key_FMT_SKIP)
 #define MPS_KEY_FMT_SKIP_FIELD fmt_skip
 
 /* The forward method, for moving pools. */
-extern const struct mps_key_s _mps_key_FMT_FWD;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_FWD;
 #define MPS_KEY_FMT_FWD (&_mps_key_FMT_FWD)
 #define MPS_KEY_FMT_FWD_FIELD fmt_fwd
 
 /* The is-forwarded method, for moving pools. */
-extern const struct mps_key_s _mps_key_FMT_ISFWD;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_ISFWD;
 #define MPS_KEY_FMT_ISFWD (&_mps_key_FMT_ISFWD)
 #define MPS_KEY_FMT_ISFWD_FIELD fmt_isfwd
 
 /* The pad method. MPS needs it for moving pools and SNC; Tidepool leaves no gap to pad. */
-extern const struct mps_key_s _mps_key_FMT_PAD;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_PAD;
 #define MPS_KEY_FMT_PAD (&_mps_key_FMT_PAD)
 #define MPS_KEY_FMT_PAD_FIELD fmt_pad
 
 /* The class method, which is optional. */
-extern const struct mps_key_s _mps_key_FMT_CLASS;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_CLASS;
 #define MPS_KEY_FMT_CLASS (&_mps_key_FMT_CLASS)
 #define MPS_KEY_FMT_CLASS_FIELD fmt_class
 
 /* Promises that the methods can run on several threads at once, on different objects, and write to
  * nothing else but an AWL dependent. Tracing can then be parallel. False by default. */
-extern const struct mps_key_s _mps_key_FMT_PARALLEL;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_PARALLEL;
 #define MPS_KEY_FMT_PARALLEL (&_mps_key_FMT_PARALLEL)
 #define MPS_KEY_FMT_PARALLEL_FIELD b
 
 /* Promises that once an object is committed, references are stored in it only by MPS_STORE and
  * mps_store_many. Minor collections then look only where those wrote. False by default. */
-extern const struct mps_key_s _mps_key_FMT_BARRIER;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_BARRIER;
 #define MPS_KEY_FMT_BARRIER (&_mps_key_FMT_BARRIER)
 #define MPS_KEY_FMT_BARRIER_FIELD b
 
 /* An optional method that lets a huge object be scanned in pieces. */
-extern const struct mps_key_s _mps_key_FMT_SCAN_PART;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_SCAN_PART;
 #define MPS_KEY_FMT_SCAN_PART (&_mps_key_FMT_SCAN_PART)
 #define MPS_KEY_FMT_SCAN_PART_FIELD fmt_scan_part
 
@@ -534,7 +570,10 @@ void mps_fmt_destroy(mps_fmt_t fmt);
  * is evaluated once, and `value` before `lvalue`, so it may allocate.
  *
  * The first asm puts the store before the mark. The second keeps the slot and the value in
- * registers, so that a collection which comes between the two pins both. */
+ * registers, so that a collection which comes between the two pins both.
+ *
+ * MSVC's C cannot name the type of `lvalue`, which there must be a pointer or an integer. */
+#ifdef __GNUC__
 #define MPS_STORE(arena, lvalue, value)                                                            \
     do {                                                                                           \
         __typeof__(lvalue) _mps_value = (value);                                                   \
@@ -547,6 +586,37 @@ void mps_fmt_destroy(mps_fmt_t fmt);
         _mps_MARK_CARD(_mps_cards[((mps_word_t)_mps_slot >> _mps_CARD_SHIFT) & _mps_CARD_MASK]);   \
         __asm__ __volatile__("" : : "r"(_mps_slot), "r"(_mps_value));                              \
     } while (0)
+#elif defined(__cplusplus)
+extern "C++" template <class _mps_T> _mps_T _mps_copy_of(const volatile _mps_T &);
+#define MPS_STORE(arena, lvalue, value)                                                            \
+    do {                                                                                           \
+        decltype(_mps_copy_of(lvalue)) _mps_value = (value);                                       \
+        const mps_arena_t _mps_arena = (arena);                                                    \
+        static_assert(sizeof _mps_value == sizeof(mps_word_t), "MPS_STORE stores one word");       \
+        _mps_store(_mps_arena, &(lvalue), *(const mps_word_t *)(const void *)&_mps_value);         \
+    } while (0)
+#else
+#define MPS_STORE(arena, lvalue, value)                                                            \
+    do {                                                                                           \
+        const mps_word_t _mps_value = (mps_word_t)(value);                                         \
+        const mps_arena_t _mps_arena = (arena);                                                    \
+        (void)sizeof(char[sizeof((lvalue) = (value)) == sizeof((mps_addr_t)(lvalue)) ? 1 : -1]);   \
+        _mps_store(_mps_arena, &(lvalue), _mps_value);                                             \
+    } while (0)
+#endif
+
+/* MPS_STORE, for a compiler that has no asm. */
+#ifndef __GNUC__
+_mps_INLINE void _mps_store(mps_arena_t _mps_arena, volatile void *_mps_slot, mps_word_t _mps_word)
+{
+    volatile unsigned char *const _mps_cards = (unsigned char *)_mps_arena + _mps_CARD_OFFSET;
+    _mps_COMPILER_BARRIER();
+    *(volatile mps_word_t *)_mps_slot = _mps_word;
+    _mps_cards[((mps_word_t)_mps_slot >> _mps_CARD_SHIFT) & _mps_CARD_MASK] = 1;
+    _mps_HOLD(_mps_slot);
+    _mps_HOLD(_mps_word);
+}
+#endif
 
 /* Copies like memmove, and records the stores like MPS_STORE. */
 void mps_store_many(mps_arena_t arena, void *to, const void *from, size_t size);
@@ -731,8 +801,8 @@ mps_res_t mps_root_create_thread_tagged(mps_root_t *root_o, mps_arena_t arena, m
 
 /* A statement that keeps `ref`, a pointer or a word, in the thread's stack or registers up to this
  * point. Otherwise the compiler may drop it after its last use, and its object be finalized while
- * the code is still using something that the object owns. It emits no instruction of its own. */
-#define MPS_KEEP_ALIVE(ref) __asm__ __volatile__("" : : "r"(ref) : "memory")
+ * the code is still using something that the object owns. With GCC and Clang it emits no code. */
+#define MPS_KEEP_ALIVE(ref) _mps_HOLD(ref)
 
 /* Ends a root, at any time. Its memory and its scanner are never used again. */
 void mps_root_destroy(mps_root_t root);
@@ -789,61 +859,61 @@ void mps_stack_store(mps_stack_t stack, mps_addr_t *slot, mps_addr_t value);
 /* ---- Pools ---- */
 
 /* The format of a pool's objects. Formatted classes require it, and pools may share one. */
-extern const struct mps_key_s _mps_key_FORMAT;
+extern _mps_IMPORT const struct mps_key_s _mps_key_FORMAT;
 #define MPS_KEY_FORMAT (&_mps_key_FORMAT)
 #define MPS_KEY_FORMAT_FIELD format
 
 /* The generations of a collected pool. The default chain sizes itself. */
-extern const struct mps_key_s _mps_key_CHAIN;
+extern _mps_IMPORT const struct mps_key_s _mps_key_CHAIN;
 #define MPS_KEY_CHAIN (&_mps_key_CHAIN)
 #define MPS_KEY_CHAIN_FIELD chain
 
 /* The generation of the client's chain whose capacity a non-moving pool's allocation counts
  * against: by default 0. The chain's length means the arena's top generation. */
-extern const struct mps_key_s _mps_key_GEN;
+extern _mps_IMPORT const struct mps_key_s _mps_key_GEN;
 #define MPS_KEY_GEN (&_mps_key_GEN)
 #define MPS_KEY_GEN_FIELD u
 
 /* Whether an ambiguous pointer to any byte of an object holds it, as by default, or only its client
  * pointer. */
-extern const struct mps_key_s _mps_key_INTERIOR;
+extern _mps_IMPORT const struct mps_key_s _mps_key_INTERIOR;
 #define MPS_KEY_INTERIOR (&_mps_key_INTERIOR)
 #define MPS_KEY_INTERIOR_FIELD b
 
 /* An AMS pool in which an AMC pool's long-lived objects end up, never to move again. It must have
  * the same format, and outlive the AMC pool. */
-extern const struct mps_key_s _mps_key_TENURE_POOL;
+extern _mps_IMPORT const struct mps_key_s _mps_key_TENURE_POOL;
 #define MPS_KEY_TENURE_POOL (&_mps_key_TENURE_POOL)
 #define MPS_KEY_TENURE_POOL_FIELD pool
 
 /* The alignment of a manual pool's blocks, from a pointer's size to the arena's grain size;
  * MPS_PF_ALIGN by default. */
-extern const struct mps_key_s _mps_key_ALIGN;
+extern _mps_IMPORT const struct mps_key_s _mps_key_ALIGN;
 #define MPS_KEY_ALIGN (&_mps_key_ALIGN)
 #define MPS_KEY_ALIGN_FIELD align
 
 /* The least that a manual pool should take from the arena at once. AMC ignores it. */
-extern const struct mps_key_s _mps_key_EXTEND_BY;
+extern _mps_IMPORT const struct mps_key_s _mps_key_EXTEND_BY;
 #define MPS_KEY_EXTEND_BY (&_mps_key_EXTEND_BY)
 #define MPS_KEY_EXTEND_BY_FIELD size
 
 /* A hint, which Tidepool ignores: the size from which an AMC object counts as large. */
-extern const struct mps_key_s _mps_key_LARGE_SIZE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_LARGE_SIZE;
 #define MPS_KEY_LARGE_SIZE (&_mps_key_LARGE_SIZE)
 #define MPS_KEY_LARGE_SIZE_FIELD size
 
 /* A hint: the size of a manual pool's smallest blocks. */
-extern const struct mps_key_s _mps_key_MIN_SIZE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_MIN_SIZE;
 #define MPS_KEY_MIN_SIZE (&_mps_key_MIN_SIZE)
 #define MPS_KEY_MIN_SIZE_FIELD size
 
 /* A hint: the mean size of a manual pool's blocks. */
-extern const struct mps_key_s _mps_key_MEAN_SIZE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_MEAN_SIZE;
 #define MPS_KEY_MEAN_SIZE (&_mps_key_MEAN_SIZE)
 #define MPS_KEY_MEAN_SIZE_FIELD size
 
 /* A hint: the size of a manual pool's largest blocks. */
-extern const struct mps_key_s _mps_key_MAX_SIZE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_MAX_SIZE;
 #define MPS_KEY_MAX_SIZE (&_mps_key_MAX_SIZE)
 #define MPS_KEY_MAX_SIZE_FIELD size
 
@@ -877,7 +947,7 @@ typedef struct mps_pool_debug_option_s {
 } mps_pool_debug_option_s;
 
 /* The patterns of a debugging pool; by default "POST" for fenceposts and "DEAD" for free space. */
-extern const struct mps_key_s _mps_key_POOL_DEBUG_OPTIONS;
+extern _mps_IMPORT const struct mps_key_s _mps_key_POOL_DEBUG_OPTIONS;
 #define MPS_KEY_POOL_DEBUG_OPTIONS (&_mps_key_POOL_DEBUG_OPTIONS)
 #define MPS_KEY_POOL_DEBUG_OPTIONS_FIELD pool_debug_options
 
@@ -907,19 +977,19 @@ typedef struct mps_ap_s {
 } mps_ap_s;
 
 /* The rank of the references in a point's objects, in AMS, AWL and SNC; exact by default. */
-extern const struct mps_key_s _mps_key_RANK;
+extern _mps_IMPORT const struct mps_key_s _mps_key_RANK;
 #define MPS_KEY_RANK (&_mps_key_RANK)
 #define MPS_KEY_RANK_FIELD rank
 
 /* If true, an AMC point's allocation does not bring a collection nearer, so that rebuilding a table
  * of addresses does not itself make the table stale. */
-extern const struct mps_key_s _mps_key_AP_HASH_ARRAYS;
+extern _mps_IMPORT const struct mps_key_s _mps_key_AP_HASH_ARRAYS;
 #define MPS_KEY_AP_HASH_ARRAYS (&_mps_key_AP_HASH_ARRAYS)
 #define MPS_KEY_AP_HASH_ARRAYS_FIELD b
 
 /* If true, promises that only the thread that creates the point allocates from it, which
  * TIDEPOOL=verify=1 then checks. */
-extern const struct mps_key_s _mps_key_AP_ONE_THREAD;
+extern _mps_IMPORT const struct mps_key_s _mps_key_AP_ONE_THREAD;
 #define MPS_KEY_AP_ONE_THREAD (&_mps_key_AP_ONE_THREAD)
 #define MPS_KEY_AP_ONE_THREAD_FIELD b
 
@@ -949,7 +1019,7 @@ _mps_INLINE mps_res_t _mps_reserve(mps_addr_t *_mps_p_o, mps_ap_t _mps_ap, size_
     char *_mps_block = (char *)_mps_ap->alloc;
     /* Addresses lie in the lower half, so a size that passes the first test cannot make the sum
      * wrap. For most sizes the compiler can drop that test. */
-    if (_mps_LIKELY(_mps_size - 1 < (size_t)LONG_MAX) &&
+    if (_mps_LIKELY(_mps_size - 1 < (size_t)-1 / 2) &&
         _mps_LIKELY((mps_word_t)_mps_block + _mps_size <= (mps_word_t)_mps_ap->limit)) {
         _mps_ap->alloc = _mps_block + _mps_size;
     } else {
@@ -968,7 +1038,7 @@ _mps_INLINE mps_bool_t _mps_commit(mps_ap_t _mps_ap, mps_addr_t _mps_p, size_t _
 {
     const mps_addr_t _mps_end = _mps_ap->alloc;
     _mps_COMPILER_BARRIER(); /* The object is whole before it is committed. */
-    *(volatile mps_addr_t *)&_mps_ap->init = _mps_end;
+    _mps_PUBLISH(_mps_ap->init, _mps_end);
     _mps_COMPILER_BARRIER(); /* It is committed before `limit` is read or it is published. */
     return _mps_LIKELY(_mps_ap->limit != NULL) || mps_ap_trip(_mps_ap, _mps_p, _mps_size);
 }
@@ -1030,8 +1100,13 @@ void mps_message_type_disable(mps_arena_t arena, mps_message_type_t type);
 mps_bool_t mps_message_poll(mps_arena_t arena);
 
 /* Gives a descriptor that polls readable just while a message is queued. It belongs to the arena:
- * do not read or close it. A forked child has its own, with the same number. */
+ * do not read or close it. A forked child has its own, with the same number. Windows has no
+ * such descriptors, and gets MPS_RES_UNIMPL. */
 mps_res_t mps_message_fd(int *fd_o, mps_arena_t arena);
+
+/* The same for Windows: the HANDLE of an event that is set just while a message is queued. Wait on
+ * it, but do not set, reset or close it. Other systems get MPS_RES_UNIMPL. */
+mps_res_t mps_message_event(void **handle_o, mps_arena_t arena);
 
 /* Gives the type of the first message, which stays queued. False if there is none. */
 mps_bool_t mps_message_queue_type(mps_message_type_t *type_o, mps_arena_t arena);
@@ -1188,7 +1263,7 @@ typedef mps_pool_class_t mps_class_t;
 #define MPS_RM_CONST ((mps_rm_t)1)
 
 /* Sets a new arena's spare fraction as a number of bytes, out of its commit limit. */
-extern const struct mps_key_s _mps_key_SPARE_COMMIT_LIMIT;
+extern _mps_IMPORT const struct mps_key_s _mps_key_SPARE_COMMIT_LIMIT;
 #define MPS_KEY_SPARE_COMMIT_LIMIT (&_mps_key_SPARE_COMMIT_LIMIT)
 #define MPS_KEY_SPARE_COMMIT_LIMIT_FIELD size
 

@@ -9,7 +9,7 @@ extern "C" {
 #endif
 
 /* The address of the block, with any alignment. Required. */
-extern const struct mps_key_s _mps_key_ARENA_CL_BASE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_ARENA_CL_BASE;
 #define MPS_KEY_ARENA_CL_BASE (&_mps_key_ARENA_CL_BASE)
 #define MPS_KEY_ARENA_CL_BASE_FIELD addr
 

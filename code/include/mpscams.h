@@ -9,7 +9,7 @@ extern "C" {
 #endif
 
 /* Whether ambiguous references keep the pool's objects alive; true by default. */
-extern const struct mps_key_s _mps_key_AMS_SUPPORT_AMBIGUOUS;
+extern _mps_IMPORT const struct mps_key_s _mps_key_AMS_SUPPORT_AMBIGUOUS;
 #define MPS_KEY_AMS_SUPPORT_AMBIGUOUS (&_mps_key_AMS_SUPPORT_AMBIGUOUS)
 #define MPS_KEY_AMS_SUPPORT_AMBIGUOUS_FIELD b
 

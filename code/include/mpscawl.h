@@ -15,7 +15,7 @@ extern "C" {
 typedef mps_addr_t (*mps_awl_find_dependent_t)(mps_addr_t addr);
 
 /* An mps_awl_find_dependent_t. By default no object has a dependent. */
-extern const struct mps_key_s _mps_key_AWL_FIND_DEPENDENT;
+extern _mps_IMPORT const struct mps_key_s _mps_key_AWL_FIND_DEPENDENT;
 #define MPS_KEY_AWL_FIND_DEPENDENT (&_mps_key_AWL_FIND_DEPENDENT)
 #define MPS_KEY_AWL_FIND_DEPENDENT_FIELD addr_method
 

@@ -9,7 +9,7 @@ extern "C" {
 #endif
 
 /* The size of every block, to be passed unrounded to mps_alloc and mps_free. Required. */
-extern const struct mps_key_s _mps_key_MFS_UNIT_SIZE;
+extern _mps_IMPORT const struct mps_key_s _mps_key_MFS_UNIT_SIZE;
 #define MPS_KEY_MFS_UNIT_SIZE (&_mps_key_MFS_UNIT_SIZE)
 #define MPS_KEY_MFS_UNIT_SIZE_FIELD size
 

@@ -9,17 +9,17 @@ extern "C" {
 #endif
 
 /* A hint to grow into high addresses, which Tidepool ignores. */
-extern const struct mps_key_s _mps_key_MVFF_ARENA_HIGH;
+extern _mps_IMPORT const struct mps_key_s _mps_key_MVFF_ARENA_HIGH;
 #define MPS_KEY_MVFF_ARENA_HIGH (&_mps_key_MVFF_ARENA_HIGH)
 #define MPS_KEY_MVFF_ARENA_HIGH_FIELD b
 
 /* Whether mps_alloc uses the lowest free range that fits, as by default, or the highest. */
-extern const struct mps_key_s _mps_key_MVFF_FIRST_FIT;
+extern _mps_IMPORT const struct mps_key_s _mps_key_MVFF_FIRST_FIT;
 #define MPS_KEY_MVFF_FIRST_FIT (&_mps_key_MVFF_FIRST_FIT)
 #define MPS_KEY_MVFF_FIRST_FIT_FIELD b
 
 /* Whether mps_alloc takes the top of that range or, as by default, the bottom. */
-extern const struct mps_key_s _mps_key_MVFF_SLOT_HIGH;
+extern _mps_IMPORT const struct mps_key_s _mps_key_MVFF_SLOT_HIGH;
 #define MPS_KEY_MVFF_SLOT_HIGH (&_mps_key_MVFF_SLOT_HIGH)
 #define MPS_KEY_MVFF_SLOT_HIGH_FIELD b
 

@@ -9,13 +9,13 @@ extern "C" {
 #endif
 
 /* How much free space to keep, in blocks of the mean size; 1024 by default. */
-extern const struct mps_key_s _mps_key_MVT_RESERVE_DEPTH;
+extern _mps_IMPORT const struct mps_key_s _mps_key_MVT_RESERVE_DEPTH;
 #define MPS_KEY_MVT_RESERVE_DEPTH (&_mps_key_MVT_RESERVE_DEPTH)
 #define MPS_KEY_MVT_RESERVE_DEPTH_FIELD count
 
 /* The free fraction, from 0 to 1, above which the pool reuses space before it grows; 0.3 by
  * default. */
-extern const struct mps_key_s _mps_key_MVT_FRAG_LIMIT;
+extern _mps_IMPORT const struct mps_key_s _mps_key_MVT_FRAG_LIMIT;
 #define MPS_KEY_MVT_FRAG_LIMIT (&_mps_key_MVT_FRAG_LIMIT)
 #define MPS_KEY_MVT_FRAG_LIMIT_FIELD d
 

@@ -27,14 +27,14 @@ typedef void (*mps_counted_destructor_t)(mps_addr_t object);
 
 /* An mps_counted_destructor_t, cast to mps_fun_t; by default none. Destroying the pool calls it for
  * no object. */
-extern const struct mps_key_s _mps_key_COUNTED_DESTRUCTOR;
+extern _mps_IMPORT const struct mps_key_s _mps_key_COUNTED_DESTRUCTOR;
 #define MPS_KEY_COUNTED_DESTRUCTOR (&_mps_key_COUNTED_DESTRUCTOR)
 #define MPS_KEY_COUNTED_DESTRUCTOR_FIELD fun
 
 /* Whether ordinary weak slots and the keys of weak pairs may refer to the pool's objects; false by
  * default. An object still dies at once, but its memory waits for the next full collection, which
  * splats them. Until then they hold a dead address, so read them with mps_counted_retain_slot. */
-extern const struct mps_key_s _mps_key_COUNTED_WEAK_SLOTS;
+extern _mps_IMPORT const struct mps_key_s _mps_key_COUNTED_WEAK_SLOTS;
 #define MPS_KEY_COUNTED_WEAK_SLOTS (&_mps_key_COUNTED_WEAK_SLOTS)
 #define MPS_KEY_COUNTED_WEAK_SLOTS_FIELD b
 

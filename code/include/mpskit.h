@@ -17,7 +17,9 @@ extern "C" {
 #endif
 
 /* The library holds a linkable copy of each function marked so. */
-#if defined(__GNUC_STDC_INLINE__) && !defined(__cplusplus)
+#ifndef __GNUC__
+#define _mps_KIT_INLINE static __inline
+#elif defined(__GNUC_STDC_INLINE__) && !defined(__cplusplus)
 #define _mps_KIT_INLINE __inline__
 #else
 #define _mps_KIT_INLINE extern __inline__ __attribute__((__gnu_inline__))
@@ -70,15 +72,17 @@ mps_res_t mps_kit_collect(mps_kit_t kit);
  * outside the heap, but no function here takes one as an object, a key or a value to hash. */
 typedef void *mps_value_t;
 
-/* The range of a small integer. */
-#define MPS_INT_MAX (LONG_MAX / 2)
+/* The number in a small integer, and its range. The type is long, except that under Windows that
+ * would be too narrow. */
+typedef ptrdiff_t mps_int_t;
+#define MPS_INT_MAX 0x3FFFFFFFFFFFFFFF
 #define MPS_INT_MIN (-MPS_INT_MAX - 1)
 
 /* Each object bears a tag, from 0 to this, whose meaning is the client's. */
 #define MPS_TAG_MAX 4095u
 
 /* The layout of the word before an object. format/layout.h explains it. */
-#define _mps_KIT_HEADER(object) __atomic_load_n((const mps_word_t *)(object)-1, __ATOMIC_RELAXED)
+#define _mps_KIT_HEADER(object) _mps_LOAD_WORD((const mps_word_t *)(object)-1)
 #define _mps_KIT_FORM(header) ((unsigned)(header)&15u)
 #define _mps_KIT_TAG(header) ((unsigned)(header) >> 4 & MPS_TAG_MAX)
 #define _mps_KIT_STRONG(header) ((size_t)((header) >> 16 & 255u))
@@ -87,23 +91,23 @@ typedef void *mps_value_t;
 #define _mps_KIT_IS_PLAIN(header) (_mps_KIT_FORM(header) <= 5u)
 #define _mps_KIT_BLOCK_EXTENT(header) ((size_t)((header) >> 21 << 4))
 void _mps_kit_declare_blocks(mps_fmt_t format);
-typedef mps_value_t __attribute__((__may_alias__)) _mps_kit_slot_t;
+typedef mps_value_t _mps_ATTRIBUTE(__may_alias__) _mps_kit_slot_t;
 #define _mps_KIT_DEAD_TAG 0xBEEu /* What TIDEPOOL=verify=1 leaves in a dead object. */
-int _mps_kit_tag(mps_value_t object) __attribute__((__pure__));
-size_t _mps_kit_slot_count(mps_value_t object) __attribute__((__pure__));
-size_t _mps_kit_byte_count(mps_value_t object) __attribute__((__pure__));
-void _mps_kit_refuse(const char *call, mps_value_t object, size_t index) __attribute__((__cold__));
+int _mps_kit_tag(mps_value_t object) _mps_ATTRIBUTE(__pure__);
+size_t _mps_kit_slot_count(mps_value_t object) _mps_ATTRIBUTE(__pure__);
+size_t _mps_kit_byte_count(mps_value_t object) _mps_ATTRIBUTE(__pure__);
+void _mps_kit_refuse(const char *call, mps_value_t object, size_t index) _mps_ATTRIBUTE(__cold__);
 
 /* A small integer. Bits of `n` beyond the range are lost. */
-_mps_KIT_INLINE mps_value_t mps_from_int(long n)
+_mps_KIT_INLINE mps_value_t mps_from_int(mps_int_t n)
 {
     return (mps_value_t)((mps_word_t)n << 1 | 1u);
 }
 
 /* The number in a small integer. */
-_mps_KIT_INLINE long mps_to_int(mps_value_t value)
+_mps_KIT_INLINE mps_int_t mps_to_int(mps_value_t value)
 {
-    return (long)value >> 1;
+    return (mps_int_t)value >> 1;
 }
 
 /* True of a small integer. */

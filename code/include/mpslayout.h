@@ -35,11 +35,11 @@ typedef enum mps_place_e {
  * it is the constant `plus`. The bits are unsigned, and must lie within one aligned word. A member
  * of a structure is {.at = offsetof(...), .width = 32}, say. Up to 8 numbers can make up one. */
 typedef struct mps_number_s {
-    long at;                          /* The offset of the bytes that hold the bits. */
+    ptrdiff_t at;                     /* The offset of the bytes that hold the bits. */
     unsigned shift;                   /* The lowest bit, counted from there. */
     unsigned width;                   /* How many bits, up to 64. */
-    long scale;                       /* 1 by default. It may be negative. */
-    long plus;                        /* It too may be. */
+    ptrdiff_t scale;                  /* 1 by default. It may be negative. */
+    ptrdiff_t plus;                   /* It too may be. */
     const struct mps_number_s *times; /* Another to multiply by, or null. */
     const struct mps_number_s *next;  /* Another to add, or null. */
     unsigned in;                      /* An mps_place_t. */
@@ -84,7 +84,7 @@ typedef enum mps_strength_e {
  * elements begin at `offset + first * stride`. No slot may be in two fields. */
 typedef struct mps_field_s {
     const char *name; /* For reports. Required. */
-    long offset;
+    ptrdiff_t offset;
     mps_number_s count;  /* Of elements; one by default. */
     mps_number_s first;  /* Elements to pass over before those; none by default. */
     mps_number_s stride; /* The bytes of an element; by default a word, or two for a pair. */
@@ -92,7 +92,7 @@ typedef struct mps_field_s {
      * 64, it goes on into the following words for as long as the element does. Not for pairs. */
     mps_number_s bitmap;
     const mps_values_s *values; /* What the slots hold; by default as the layout says. */
-    long partner;      /* In a pair, the bytes from the key to the value; a word by default. */
+    ptrdiff_t partner; /* In a pair, the bytes from the key to the value; a word by default. */
     unsigned strength; /* An mps_strength_t. */
     unsigned reserved[7];
 } mps_field_s;

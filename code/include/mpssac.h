@@ -75,7 +75,7 @@ _mps_INLINE mps_addr_t _mps_sac_pop(struct _mps_sac_list_s *_mps_list)
 {
     mps_addr_t _mps_block = _mps_list->_mps_first;
     _mps_list->_mps_first = *(_mps_any_pointer_t *)_mps_block;
-    __builtin_prefetch(_mps_list->_mps_first, 1);
+    _mps_PREFETCH_TO_WRITE(_mps_list->_mps_first);
     _mps_list->_mps_room++;
     return _mps_block;
 }

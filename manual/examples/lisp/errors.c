@@ -41,11 +41,7 @@ _Noreturn void fail_about(value culprit, const char *complaint)
     if (is(culprit, TAG_VECTOR)) {
         (void)snprintf(sketch, sizeof sketch, "#(...)");
     } else if (!is(culprit, TAG_PAIR)) {
-        FILE *stream = fmemopen(sketch, sizeof sketch - 1, "w");
-        if (stream == NULL)
-            fail_with(roots.no_memory);
-        print(stream, culprit, true);
-        (void)fclose(stream);
+        spell(sketch, sizeof sketch - 1, culprit);
     }
     fail("%s: %s", complaint, sketch);
 }

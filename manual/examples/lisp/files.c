@@ -67,12 +67,12 @@ static value open_file(value path, const char *mode)
 
 static value open_input_file(value arguments)
 {
-    return open_file(first(arguments), "r");
+    return open_file(first(arguments), "rb");
 }
 
 static value open_output_file(value arguments)
 {
-    return open_file(first(arguments), "w");
+    return open_file(first(arguments), "wb");
 }
 
 static value close_file(value arguments)
@@ -105,14 +105,23 @@ static value read_line(value arguments)
     static char *line;
     static size_t room;
     FILE *stream = stream_of(first(arguments));
-    ssize_t length = getline(&line, &room, stream);
-    if (length < 0 && !feof(stream))
+    size_t length = 0;
+    for (int next = 0; next != '\n' && (next = getc(stream)) != EOF; line[length++] = (char)next) {
+        if (length < room)
+            continue;
+        char *const longer = realloc(line, 2 * room + 128);
+        if (longer == NULL)
+            fail_with(roots.no_memory);
+        line = longer;
+        room = 2 * room + 128;
+    }
+    if (ferror(stream))
         fail("cannot read the file: %s", strerror(errno));
-    if (length < 0)
+    if (length == 0)
         return FALSE;
     if (line[length - 1] == '\n')
         length -= length > 1 && line[length - 2] == '\r' ? 2 : 1;
-    return new_string(line, (size_t)length);
+    return new_string(line, length);
 }
 
 static value write_values(FILE *stream, value values)

@@ -22,7 +22,7 @@ static value collect(value arguments)
 static value symbol_count(value arguments)
 {
     (void)arguments;
-    return mps_from_int((long)mps_table_count(roots.symbols));
+    return mps_from_int((mps_int_t)mps_table_count(roots.symbols));
 }
 
 /* Prints the types that take the most memory. */

@@ -93,7 +93,7 @@ void define_primitives(const struct primitive *primitives); /* Up to one without
 size_t count_pairs(value list, value *end_o);               /* Fails if it is circular. */
 size_t list_length(value list);                             /* Fails unless it ends in NIL. */
 value expect(value object, enum tag tag);                   /* Fails unless it has the tag. */
-long expect_integer(value object);
+mps_int_t expect_integer(value object);
 
 /* A list that is being built from the front. */
 struct list_builder {
@@ -110,7 +110,11 @@ extern struct control {
     int depth;
     const char *stack_floor; /* Recursion stops here. Null on the thread's own stack. */
 } control;
+#ifdef __MINGW_PRINTF_FORMAT
+_Noreturn void fail(const char *format, ...) __attribute__((format(__MINGW_PRINTF_FORMAT, 1, 2)));
+#else
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+#endif
 _Noreturn void fail_about(value culprit, const char *complaint);
 _Noreturn void fail_with(value message);
 /* Runs `action`. If that fails, gives the message and returns false. */
@@ -125,6 +129,8 @@ value read_builtin(const char *text);
 
 /* print.c. `quoted` says whether strings appear as they would in a program. */
 void print(FILE *stream, value object, bool quoted);
+/* The same, quoted, into a string that is cut short if it does not fit. */
+void spell(char *text, size_t size, value object);
 
 /* numbers.c */
 #define NUMBER_SIZE 32

@@ -14,7 +14,7 @@ value new_float(double number)
     return checked(mps_new_bytes(kit, TAG_FLOAT, &number, sizeof number));
 }
 
-static value integer(long number, bool overflowed)
+static value integer(mps_int_t number, bool overflowed)
 {
     if (overflowed || number < MPS_INT_MIN || number > MPS_INT_MAX)
         fail("the result needs more than 63 bits");
@@ -35,7 +35,7 @@ void spell_number(char text[NUMBER_SIZE], value number)
 {
     const double real = as_double(number);
     if (mps_is_int(number)) {
-        (void)snprintf(text, NUMBER_SIZE, "%ld", mps_to_int(number));
+        (void)snprintf(text, NUMBER_SIZE, "%td", mps_to_int(number));
     } else if (!isfinite(real)) {
         (void)snprintf(text, NUMBER_SIZE, isnan(real) ? "+nan.0" : real > 0 ? "+inf.0" : "-inf.0");
     } else {
@@ -61,7 +61,7 @@ static value combine(char operation, value a, value b)
     }
     if (operation != '*')
         return integer(mps_to_int(a) + (operation == '+' ? 1 : -1) * mps_to_int(b), false);
-    long product = 0;
+    mps_int_t product = 0;
     const bool overflowed = __builtin_mul_overflow(mps_to_int(a), mps_to_int(b), &product);
     return integer(product, overflowed);
 }
@@ -95,9 +95,9 @@ static value divide(value arguments)
     return combine_each('/', first(arguments), rest(arguments));
 }
 
-static long divisor(value arguments)
+static mps_int_t divisor(value arguments)
 {
-    const long number = expect_integer(second(arguments));
+    const mps_int_t number = expect_integer(second(arguments));
     if (number == 0)
         fail("division by zero");
     return number;
@@ -125,7 +125,7 @@ static value floor_of(value arguments)
     const double whole = floor(as_double(first(arguments)));
     if (!(whole >= (double)MPS_INT_MIN && whole < -(double)MPS_INT_MIN))
         fail_about(first(arguments), "no integer of 63 bits is near");
-    return mps_from_int((long)whole);
+    return mps_from_int((mps_int_t)whole);
 }
 
 /* Has the sign of a - b, and is NaN if they have no order. A double cannot hold every integer, so
@@ -140,8 +140,8 @@ static double compare(value arguments)
         return x - y;
     if (!mps_is_int(a) && !mps_is_int(b))
         return 0;
-    return (double)((mps_is_int(a) ? mps_to_int(a) : (long)x) -
-                    (mps_is_int(b) ? mps_to_int(b) : (long)y));
+    return (double)((mps_is_int(a) ? mps_to_int(a) : (mps_int_t)x) -
+                    (mps_is_int(b) ? mps_to_int(b) : (mps_int_t)y));
 }
 
 static value is_same_number(value arguments)

@@ -119,7 +119,7 @@ value expect(value object, enum tag tag)
     return object;
 }
 
-long expect_integer(value object)
+mps_int_t expect_integer(value object)
 {
     if (!mps_is_int(object))
         fail_about(object, "expected an integer");

@@ -100,14 +100,14 @@ static value set_cdr(value arguments)
 
 static value length(value arguments)
 {
-    return mps_from_int((long)list_length(first(arguments)));
+    return mps_from_int((mps_int_t)list_length(first(arguments)));
 }
 
 /* Strings, which are counted in bytes */
 
 static value length_of_string(value arguments)
 {
-    return mps_from_int((long)string_length(expect(first(arguments), TAG_STRING)));
+    return mps_from_int((mps_int_t)string_length(expect(first(arguments), TAG_STRING)));
 }
 
 static value string_append(value arguments)
@@ -173,7 +173,7 @@ static value record(value arguments)
         const size_t next = TAG_FIRST_RECORD + mps_table_count(roots.record_types);
         if (next > MPS_TAG_MAX || strlen(type->name) > 255)
             fail_about(type, "too many record types, or too long a name");
-        tag = mps_from_int((long)next);
+        tag = mps_from_int((mps_int_t)next);
         table_put(roots.record_types, type, tag);
         mps_tag_name((unsigned)next, type->name);
     }
@@ -188,7 +188,7 @@ static value make_vector(value arguments)
 
 static value vector_length(value arguments)
 {
-    return mps_from_int((long)mps_slot_count(expect_vector(first(arguments))));
+    return mps_from_int((mps_int_t)mps_slot_count(expect_vector(first(arguments))));
 }
 
 static value vector_ref(value arguments)
@@ -240,7 +240,7 @@ static value table_delete(value arguments)
 
 static value table_count(value arguments)
 {
-    return mps_from_int((long)mps_table_count(expect(first(arguments), TAG_TABLE)));
+    return mps_from_int((mps_int_t)mps_table_count(expect(first(arguments), TAG_TABLE)));
 }
 
 static value table_to_list(value arguments)

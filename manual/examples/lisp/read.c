@@ -123,7 +123,7 @@ static int shown_length(size_t length)
 static value read_number(const char *token, size_t length)
 {
     char *end = NULL;
-    const long whole = strtol(token, &end, 10);
+    const long long whole = strtoll(token, &end, 10);
     if (end == token + length) {
         if (whole < MPS_INT_MIN || whole > MPS_INT_MAX)
             fail("the integer needs more than 63 bits: %.*s", shown_length(length), token);
