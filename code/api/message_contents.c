@@ -65,6 +65,8 @@ const char *mps_message_gc_start_why(mps_arena_t arena, mps_message_t message)
         [MPS_CAUSE_IDLE] = "The client offered idle time.",
         [MPS_CAUSE_START] = "The client asked for an incremental full collection.",
         [MPS_CAUSE_COLLECT] = "The client asked for an immediate full collection.",
+        [MPS_CAUSE_FREEZE] = "The client asked to freeze what is live.",
+        [MPS_CAUSE_THAW] = "The client thawed what was frozen.",
         [MPS_CAUSE_TRANSFORM] = "The client applied a transform.",
         [MPS_CAUSE_RAMP] = "An allocation pattern that asks for a full collection has ended.",
         [MPS_CAUSE_STRESS] = "TIDEPOOL=stress asks for frequent collections."};

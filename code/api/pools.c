@@ -209,6 +209,7 @@ static void pool_destroy(mps_pool_t pool)
         stacks_forget_pool(&arena->world, pool);
         messages_forget_pool(&arena->messages, pool);
     }
+    bookmarks_forget_pool(pool);
     promotion_destroy(pool);
     if (pool->methods->finish != NULL)
         pool->methods->finish(pool);

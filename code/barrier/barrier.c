@@ -1,5 +1,6 @@
 /* barrier.c: reads the cards and the pages as one record of writes. */
 #include "barrier/barrier.h"
+#include "span/exempt.h"
 
 #include <string.h>
 
@@ -42,8 +43,11 @@ static uint64_t barrier_read_cards(const unsigned char *cards)
 static size_t barrier_add_cards(struct barrier *barrier, struct chunk *chunk, unsigned index,
                                 enum card_set set, uint64_t cards)
 {
-    struct span *const span = heap_span_of(barrier->heap, chunk->base + index * BLOCK_SIZE);
-    cards_add(barrier->heap, span, set, &chunk->blocks[index], cards);
+    if (chunk->exempt.all & bit_at(index))
+        exempt_note_cards((struct place){chunk, index}, cards);
+    else
+        cards_add(barrier->heap, heap_span_of(barrier->heap, chunk->base + index * BLOCK_SIZE), set,
+                  &chunk->blocks[index], cards);
     return bit_count(cards) * CARD_SIZE;
 }
 
@@ -62,11 +66,10 @@ static void barrier_harvest_chunk(struct barrier *barrier, struct chunk *chunk)
     for (uint64_t blocks = chunk->paged & ~chunk->fully_protected; blocks != 0;
          blocks &= blocks - 1) {
         const unsigned index = bit_lowest(blocks);
-        const struct block *const block = &chunk->blocks[index];
-        const size_t size =
-            barrier_add_cards(barrier, chunk, index, CARDS_DIRTY, ~block->protected);
+        const uint64_t open = ~pages_protected(chunk, index);
+        const size_t size = barrier_add_cards(barrier, chunk, index, CARDS_DIRTY, open);
         const size_t hot =
-            barrier->watching ? bit_count(block->hot & ~block->protected) * CARD_SIZE : 0;
+            barrier->watching ? bit_count(chunk->blocks[index].hot & open) * CARD_SIZE : 0;
         barrier->written[MPS_BARRIER_PAGES] += hot;
         barrier->written[MPS_BARRIER_RESCAN] += size - hot;
     }
@@ -91,7 +94,8 @@ void barrier_harvest(struct barrier *barrier)
 void barrier_add_all_cards(struct barrier *barrier, enum card_set set)
 {
     for (struct chunk *chunk = barrier->heap->memory.chunks; chunk != NULL; chunk = chunk->next)
-        for (uint64_t blocks = chunk->carded | chunk->paged; blocks != 0; blocks &= blocks - 1)
+        for (uint64_t blocks = (chunk->carded | chunk->paged) & ~chunk->exempt.all; blocks != 0;
+             blocks &= blocks - 1)
             (void)barrier_add_cards(barrier, chunk, bit_lowest(blocks), set, UINT64_MAX);
 }
 

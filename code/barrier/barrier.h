@@ -27,13 +27,20 @@ struct barrier {
     size_t written[MPS_BARRIER_COUNT]; /* Bytes that the last harvest found. */
 };
 
+/* The cards of a paged block that are protected. So that the descriptor of an exempt block is not
+ * written, what it says is void when the block is not watched. */
+static inline uint64_t pages_protected(const struct chunk *chunk, unsigned index)
+{
+    return chunk->watched & bit_at(index) ? chunk->blocks[index].protected : 0;
+}
+
 /* barrier.c */
 
 MPS_INTERNAL void barrier_init(struct barrier *barrier, struct heap *heap);
 MPS_INTERNAL void barrier_check(const struct barrier *barrier);
 /* Stopped. Turns the record of writes into dirty cards. */
 MPS_INTERNAL void barrier_harvest(struct barrier *barrier);
-/* Adds to a set every card of every old span that holds references. */
+/* Adds to a set every card of every old span that holds references, and is not exempt. */
 MPS_INTERNAL void barrier_add_all_cards(struct barrier *barrier, enum card_set set);
 /* The means that covers most of the old generation, and why. */
 MPS_INTERNAL mps_barrier_t barrier_describe(const char **reason_o, const struct barrier *barrier);

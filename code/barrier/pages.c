@@ -23,16 +23,23 @@ static void pages_set_protected(struct barrier *barrier, struct chunk *chunk, un
 {
     struct block *const block = &chunk->blocks[index];
     barrier->heap->protected +=
-        ((size_t)bit_count(protected) - bit_count(block->protected)) * CARD_SIZE;
-    block->protected = protected;
+        ((size_t)bit_count(protected) - bit_count(pages_protected(chunk, index))) * CARD_SIZE;
+    if (block->protected != protected)
+        block->protected = protected;
     chunk->fully_protected = protected == UINT64_MAX ? chunk->fully_protected | bit_at(index)
                                                      : chunk->fully_protected & ~bit_at(index);
 }
 
 static void pages_forget(struct barrier *barrier, struct chunk *chunk, uint64_t blocks)
 {
-    for (blocks &= chunk->paged; blocks != 0; blocks &= blocks - 1)
-        pages_set_protected(barrier, chunk, bit_lowest(blocks), 0);
+    blocks &= chunk->paged;
+    chunk->fully_protected &= ~blocks;
+    for (; blocks != 0; blocks &= blocks - 1) {
+        const unsigned index = bit_lowest(blocks);
+        barrier->heap->protected -= bit_count(pages_protected(chunk, index)) * CARD_SIZE;
+        if (!(chunk->exempt.all & bit_at(index)))
+            chunk->blocks[index].protected = 0;
+    }
 }
 
 void pages_abandon(struct barrier *barrier)
@@ -183,7 +190,7 @@ void pages_suspend(struct barrier *barrier, struct chunk *chunk)
 void pages_suspend_all(struct barrier *barrier)
 {
     for (struct chunk *chunk = barrier->heap->memory.chunks; chunk != NULL; chunk = chunk->next)
-        if (chunk->watched & chunk->paged)
+        if (chunk->watched & chunk->paged & ~chunk->exempt.all)
             pages_suspend(barrier, chunk);
 }
 
@@ -218,7 +225,7 @@ void pages_protect(struct barrier *barrier, struct chunk *chunk, const uint64_t 
     for (unsigned index = 0; index < CHUNK_BLOCKS; index++) {
         if (cards[index] == 0)
             continue;
-        pages_set_protected(barrier, chunk, index, chunk->blocks[index].protected | cards[index]);
+        pages_set_protected(barrier, chunk, index, pages_protected(chunk, index) | cards[index]);
         chunk->watched |= bit_at(index);
         for (uint64_t left = cards[index]; left != 0;) {
             const unsigned first = bit_lowest(left), length = bit_run_length(left, first);

@@ -73,8 +73,8 @@ static size_t protection_consider(struct barrier *barrier, struct chunk *chunk,
     history->hot_wait = hot.size > 0 ? history->hot_wait + 1 : 0;
 
     const bool forced = heap->memory.settings->barrier == BARRIER_PAGES;
-    const bool busy =
-        chunk->split && chunk->committed == UINT64_MAX && policy_is_busy(hot.size, CHUNK_SIZE);
+    const bool busy = chunk->split && chunk->committed == UINT64_MAX && chunk->exempt.all == 0 &&
+                      policy_is_busy(hot.size, CHUNK_SIZE);
     if (busy && !forced && policy_fits_pause(os_now() - terms.pause_began, terms.pause_goal)) {
         protection_give_up(barrier, chunk);
         return 0;

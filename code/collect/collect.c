@@ -4,7 +4,7 @@
  *   2. Turn the record of writes into dirty cards: those that may refer to young objects.
  *   3. Condemn the young spans, and in a full collection the old. Each pool's class says whether
  *      survivors are evacuated or marked in place.
- *   4. Mark in place whatever pins and ambiguous words hold.
+ *   4. Mark in place whatever pins, ambiguous words and cold or frozen objects hold.
  *   5. Fix the exact roots, the messages and the objects on dirty cards.
  *   6. Trace on until nothing reached is unscanned.
  *   7. Decide ephemerons, mourning, finalization and weak references.
@@ -23,6 +23,7 @@ void collector_init(struct collector *collector, struct weakness *weakness)
     collector->tracing = weakness->tracing;
     collector->heap = weakness->tracing->heap;
     ring_init(&collector->condemned);
+    cold_init(&collector->cold, weakness);
 }
 
 static bool collect_is_finishing(const struct collector *collector)
@@ -139,7 +140,7 @@ static void collect_leave(struct collector *collector)
     if (plan_compacts(plan))
         compaction_abandon(heap);
     if (plan_is_full(plan))
-        quarantine_end_collection(&heap->memory, true);
+        quarantine_end_collection(&heap->memory, ring_is_empty(&heap->exempt[EXEMPT_COLD]));
     if (collector->terms.thorough)
         sweep_finish(heap);
     if (heap->stage != STAGE_MARKING)
@@ -154,6 +155,7 @@ static void collect_protect(struct collector *collector)
 {
     const struct plan *const plan = &collector->plan;
     pages_restore(collector->tracing->barrier);
+    cold_protect(&collector->cold);
     protection_run(
         collector->tracing->barrier,
         (struct protection_terms){plan->scan_cost, plan->pause_goal, collector->pause.began});
@@ -172,11 +174,18 @@ static void collect_run(struct collector *collector)
     collect_announce(collector);
     pause_end_phase(collector, MPS_PHASE_HARVEST);
 
+    if (collect_is_whole(collector))
+        cold_review(&collector->cold, plan_cold_terms(&collector->plan));
     condemn(collector);
     collect_prepare_tracers(collector);
     pinning_apply(collector, collect_is_whole(collector) || compacts);
     pause_end_phase(collector, MPS_PHASE_CONDEMN);
 
+    cold_hold(collector->tracing->tracers,
+              collect_is_finishing(collector) ? COLD_UNMARKED
+              : full || compacts              ? COLD_ALL
+                                              : COLD_YOUNG,
+              full);
     weakness_scan_roots(collector->weakness);
     pause_end_phase(collector, MPS_PHASE_ROOTS);
     collect_scan_dirty(collector);
@@ -213,7 +222,7 @@ struct pause_record *collect(struct collector *collector, struct plan plan)
     collector->plan = plan;
     collector->terms = (struct ageing_terms){
         .move_all = plan.move_all,
-        .tenure_all = plan.kind == PLAN_MINOR_THEN_MARK ||
+        .tenure_all = plan.kind == PLAN_MINOR_THEN_MARK || plan.cause == MPS_CAUSE_FREEZE ||
                       (plan.kind == PLAN_MINOR && heap->stage == STAGE_MARKING),
         .thorough = plan.kind == PLAN_THOROUGH || plan.kind == PLAN_MOVE};
     if (plan.kind != PLAN_MINOR && !plan_compacts(&plan) && heap->stage != STAGE_MARKING) {

@@ -6,7 +6,7 @@
 #ifndef COLLECT_COLLECT_H
 #define COLLECT_COLLECT_H
 
-#include "weak/weak.h"
+#include "cold/cold.h"
 
 enum plan_kind {
     PLAN_NOTHING,
@@ -41,6 +41,15 @@ static inline bool plan_compacts(const struct plan *plan)
     return plan->kind == PLAN_MINOR_COMPACT || plan->kind == PLAN_MOVE;
 }
 
+static inline struct cold_terms plan_cold_terms(const struct plan *plan)
+{
+    /* Marking costs about twice what scanning does. */
+    const double most = plan->pause_goal / (2 * plan->scan_cost);
+    return (struct cold_terms){plan->kind == PLAN_THOROUGH,
+                               plan->kind == PLAN_FULL && most < (double)SIZE_CEILING ? (size_t)most
+                                                                                      : SIZE_MAX};
+}
+
 /* How far the slices have got since the last minor collection. */
 enum progress {
     PROGRESS_TRACING,
@@ -52,6 +61,7 @@ struct collector {
     struct heap *heap;
     struct tracing *tracing;
     struct weakness *weakness;
+    struct cold cold;
     enum progress progress;
     size_t slice_marked; /* Bytes that the slices have marked so far. */
     struct ring condemned;

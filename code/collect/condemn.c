@@ -42,7 +42,7 @@ static void condemn_span(struct collector *collector, struct span *span, mps_tre
 /* Most old spans need nothing done: their standing bit condemns them. */
 static void condemn_old_spans(struct collector *collector, mps_pool_t pool)
 {
-    RING_FOR (struct span, span, &pool->spans, in_pool) {
+    POOL_FOR_ORDINARY (span, pool) {
         if (!span_is_old(span) || span_is_mixed(span))
             continue;
         if (span->large)
@@ -67,7 +67,7 @@ static void condemn_count(struct collector *collector)
 {
     const size_t used = heap_used(collector->heap);
     if (plan_is_full(&collector->plan))
-        collector->pause.condemned = used;
+        collector->pause.condemned = used - heap_exempt(collector->heap);
     collector->pause.not_condemned = used - collector->pause.condemned;
     if (collector->plan.kind != PLAN_MOVE &&
         !(plan_is_full(&collector->plan) && collector->counted_ahead))

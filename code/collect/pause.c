@@ -13,6 +13,7 @@ void collector_check(struct collector *collector)
     tracing_check(collector->tracing);
     messages_check(collector->weakness->messages);
     weakness_check(collector->weakness);
+    cold_check(&collector->cold);
     INVARIANT_NAMED("reclaimed", ring_is_empty(&collector->condemned));
     INVARIANT_NAMED("reclaimed", ring_is_empty(&collector->tracing->to_space));
     INVARIANT_NAMED("staged", heap->stage != STAGE_IDLE || ring_is_empty(&heap->candidates));

@@ -71,7 +71,7 @@ static void pinning_visit_all(struct pinning_pass *pass, struct collector *colle
     pass->by_cards = false;
     if (full) {
         RING_FOR (struct mps_pool_s, pool, &collector->heap->pools, in_arena)
-            RING_FOR (struct span, span, &pool->spans, in_pool)
+            POOL_FOR_ORDINARY (span, pool)
                 pinning_visit_span(span, pass);
         return;
     }

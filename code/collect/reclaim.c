@@ -13,6 +13,7 @@ static void reclaim_make_old(struct collector *collector, struct span *span)
 {
     span->condemned = CONDEMNED_OLD;
     span->sweep_epoch = collector->heap->sweep_epoch;
+    span->seasoned = plan_is_full(&collector->plan) || plan_compacts(&collector->plan);
     if (span->scanned)
         span_cover(collector->heap, span);
 }

@@ -25,6 +25,7 @@ static void slices_mark_roots(struct collector *collector)
     const size_t marked = tracer->marked;
     slices_configure(collector->tracing);
     weakness_scan_roots(collector->weakness);
+    cold_unmark(collector->heap, false);
     stacks_unmark(&collector->tracing->world->stacks, STACKS_PASSED_OVER);
     work_publish(tracer);
     collector->slice_marked += tracer->marked - marked;
@@ -36,6 +37,8 @@ static void slices_begin_marking(struct collector *collector)
 {
     struct heap *const heap = collector->heap;
     INVARIANT(heap->stage == STAGE_IDLE && !heap->sweeping);
+    cold_review(&collector->cold, plan_cold_terms(&collector->plan));
+    cold_unmark(heap, true);
     (void)compaction_choose(heap, collector->plan.compaction_budget,
                             collector->plan.compaction_gain);
     heap->stage = STAGE_MARKING;
@@ -44,12 +47,12 @@ static void slices_begin_marking(struct collector *collector)
         if (!pool_has(pool, MPS_POOL_COLLECTED))
             continue;
         recycling_clear(pool);
-        RING_FOR (struct span, span, &pool->spans, in_pool)
+        POOL_FOR_ORDINARY (span, pool)
             if (span_is_large_object(span) && span_is_old(span))
                 span_examine_large(span);
     }
-    registry_include_old(&collector->weakness->pins);
-    registry_include_old(&collector->weakness->messages->undiscarded);
+    registry_include_condemned(&collector->weakness->pins);
+    registry_include_condemned(&collector->weakness->messages->undiscarded);
     stacks_unmark(&collector->tracing->world->stacks, STACKS_MARKED);
     slices_mark_roots(collector);
 }
@@ -67,6 +70,7 @@ static void slices_mark(struct collector *collector)
     struct tracing *const tracing = collector->tracing;
     const bool *const has_cards = collector->heap->has_cards;
     slices_configure(tracing);
+    const bool bookmarked = cold_mark_some(tracing->tracers);
     /* Parked stacks come after the drain, when most of their owners have been marked. */
     const struct ring *const stacks = &tracing->world->stacks.sets[STACKS_OLD];
     if (tracing_drain(tracing))
@@ -76,7 +80,7 @@ static void slices_mark(struct collector *collector)
         tracing_scan_cards(tracing, CARDS_MOD_UNION);
     }
     work_publish(tracing->tracers);
-    if (!has_cards[CARDS_MOD_UNION] && ring_is_empty(stacks) &&
+    if (bookmarked && !has_cards[CARDS_MOD_UNION] && ring_is_empty(stacks) &&
         !work_is_published(tracing->tracers))
         collector->progress = PROGRESS_CAUGHT_UP;
     collector->slice_marked += tracing_marked(tracing);

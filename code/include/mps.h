@@ -442,6 +442,14 @@ void mps_arena_postmortem(mps_arena_t arena);
 /* Runs a full collection, after finishing any under way, and leaves the arena PARKED. */
 mps_res_t mps_arena_collect(mps_arena_t arena);
 
+/* Collects, and then freezes every object that is left, as after loading an image or before forking
+ * workers. No later collection marks, moves or writes to a frozen object. The client may still
+ * write to one, and whatever it refers to, even weakly, stays alive and in place. May be repeated,
+ * to freeze more. Leaves the arena's state as it was. */
+mps_res_t mps_arena_freeze(mps_arena_t arena);
+/* Makes all frozen objects ordinary again, and if there were any, collects. */
+mps_res_t mps_arena_thaw(mps_arena_t arena);
+
 /* Starts a full collection, after finishing any under way, and leaves the arena unclamped. It need
  * not wait for the end. */
 mps_res_t mps_arena_start_collect(mps_arena_t arena);

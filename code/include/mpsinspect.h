@@ -34,6 +34,8 @@ typedef enum mps_cause_e {
     MPS_CAUSE_TRANSFORM, /* mps_transform_apply. */
     MPS_CAUSE_RAMP,      /* An allocation pattern ended. */
     MPS_CAUSE_STRESS,    /* TIDEPOOL=stress. */
+    MPS_CAUSE_FREEZE,    /* mps_arena_freeze. */
+    MPS_CAUSE_THAW,      /* mps_arena_thaw. */
     MPS_CAUSE_COUNT
 } mps_cause_t;
 
@@ -81,6 +83,7 @@ typedef struct mps_pool_stats_s {
     size_t live;          /* What `in_use` was when the last collection ended. */
     size_t resident;      /* Held from the arena, free space included. */
     size_t generation[MPS_STATS_GENERATIONS]; /* `in_use`, by age. */
+    size_t cold, frozen; /* The old objects that collections leave alone, and take for live. */
 } mps_pool_stats_s;
 
 /* The counters of an arena. Later versions only add fields at the end. */
@@ -115,6 +118,9 @@ typedef struct mps_stats_s {
 
     mps_barrier_t barrier;      /* The means that covers most of the old generation, */
     const char *barrier_reason; /* and why, in English. The string is constant. */
+
+    size_t cold, frozen; /* Of `in_use`: left alone for being paged out, and by mps_arena_freeze. */
+    size_t bookmarks;    /* References from those to other objects, which they keep in place. */
 } mps_stats_s;
 
 /* Copies the counters into the first `size` bytes of *stats_o. Pass sizeof *stats_o: a program
@@ -178,6 +184,10 @@ typedef enum mps_edge_e {
     MPS_EDGE_FINALIZATION, /* It is unreachable, but registered and not yet finalized. */
     MPS_EDGE_UNCOLLECTED,  /* It lies in a pool such as SNC, whose objects act as roots. */
     MPS_EDGE_MOURNING,     /* It is an unreachable mourner, and has losses to be told of. */
+    /* These two also start a chain. It is itself cold or frozen; or else `other` is, and refers to
+     * it, perhaps weakly. */
+    MPS_EDGE_COLD,
+    MPS_EDGE_FROZEN,
     MPS_EDGE_COUNT
 } mps_edge_t;
 
@@ -198,8 +208,8 @@ typedef struct mps_link_s {
  *
  *   1. roots, pins, messages and uncollected objects;
  *   2. the calling thread's stack and registers, where earlier answers tend to linger;
- *   3. ephemerons that are due to fire, then mourners with losses, then registrations for
- * finalization;
+ *   3. cold and frozen objects, then ephemerons that are due to fire, then mourners with losses,
+ *      then registrations for finalization;
  *   4. the calling thread's own pointers to the object, of which `addr` itself may be one.
  *
  * Sets *length_o to the number of links, or to 0 if nothing holds the object, and stores as many

@@ -52,6 +52,16 @@ struct chunk_history {
     uint8_t backoff;     /* Doubles the wait before hot pages are protected again. */
 };
 
+/* Masks of the blocks that are cold or frozen. See span/exempt.h. */
+struct chunk_exemption {
+    uint64_t all;
+    uint64_t written; /* To be read before the next trace. */
+    uint64_t unread;  /* To be read before this full collection ends. */
+    uint64_t bookmarked;
+    uint64_t young;    /* A bookmark may be to a young object. */
+    uint64_t unmarked; /* A bookmark may be to an object that the slices have not marked. */
+};
+
 /* The masks have a bit for each block. */
 struct chunk {
     char *base;
@@ -78,6 +88,7 @@ struct chunk {
     uint64_t carded, paged;               /* Old and scanned, by the means that covers them. */
     uint64_t dirty;                       /* With marked cards, during a harvest. */
     uint64_t fully_protected;
+    struct chunk_exemption exempt;
     struct chunk_history history;
 };
 

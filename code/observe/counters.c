@@ -33,7 +33,7 @@ static void counters_sample_after(mps_arena_t arena, const struct pause_record *
     if (arena->heap.sweeping) {
         const size_t before = last.old + last.young + (sample.allocated - last.allocated);
         const size_t after = pause->kind == MPS_PAUSE_FULL || pause->kind == MPS_PAUSE_LAST_SLICE
-                                 ? pause->survived
+                                 ? pause->survived + heap_exempt(&arena->heap)
                                  : size_excess(before + pause->survived, pause->condemned);
         sample.old = size_min(sample.old, size_excess(after, sample.young));
     }
@@ -121,6 +121,8 @@ mps_pool_stats_s counters_of_pool(mps_pool_t pool)
     stats.allocated = pool->allocated;
     stats.promoted = pool->promoted;
     stats.in_use = pool_used(pool);
+    stats.cold = pool->exempt[EXEMPT_COLD];
+    stats.frozen = pool->exempt[EXEMPT_FROZEN];
     if (baseline != NULL)
         stats.live = size_excess(stats.in_use, pool->allocated - baseline->allocated);
     memcpy(stats.generation, pool->used, sizeof stats.generation);
@@ -141,11 +143,14 @@ mps_stats_s counters_of_arena(mps_arena_t arena)
         stats.promoted += part.promoted;
         stats.in_use += part.in_use;
         stats.live += part.live;
+        stats.cold += part.cold;
+        stats.frozen += part.frozen;
         for (size_t age = 0; age < MPS_STATS_GENERATIONS; age++)
             stats.generation[age] += part.generation[age];
     }
     stats.resident = memory_committed(&arena->heap.memory);
     stats.nursery = arena->schedule.rooms.nursery;
+    stats.bookmarks = arena->heap.bookmark_count;
     stats.elapsed = os_now() - observer->created;
     stats.pause_p50 = histogram_quantile(&observer->pause_lengths, 500);
     stats.pause_p90 = histogram_quantile(&observer->pause_lengths, 900);

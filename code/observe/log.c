@@ -21,6 +21,11 @@ void log_pause(mps_arena_t arena, const struct pause_record *pause)
         observer->slice_count = 0;
         observer->slice_time = 0;
     }
+    char exempt[80] = "";
+    if (heap_has_exempt(&arena->heap))
+        (void)snprintf(exempt, sizeof exempt, " (%s cold, %s frozen)",
+                       words_size(heap_exempt_as(&arena->heap, EXEMPT_COLD)).text,
+                       words_size(heap_exempt_as(&arena->heap, EXEMPT_FROZEN)).text);
     char which[40] = "";
     if (observer->number > 1)
         (void)snprintf(which, sizeof which, " (arena %lu)", observer->number);
@@ -30,12 +35,12 @@ void log_pause(mps_arena_t arena, const struct pause_record *pause)
     const int length =
         snprintf(line, sizeof line,
                  "Tidepool: %.3f s: #%zu %s (%s) %s%s; %s of %s survived, %s promoted; "
-                 "%s in use, %s resident; %s%s\n",
+                 "%s in use%s, %s resident; %s%s\n",
                  pause->began - observer->created, observer->totals.collections,
                  pause->kind == MPS_PAUSE_MINOR ? "minor" : "full", mps_cause_name(pause->cause),
                  words_time(pause->ended - pause->began).text, slices,
                  words_size(pause->survived).text, words_size(pause->condemned).text,
-                 words_size(pause->promoted).text, words_size(heap->old + heap->young).text,
+                 words_size(pause->promoted).text, words_size(heap->old + heap->young).text, exempt,
                  words_size(heap->resident).text, mps_barrier_name(pause->barrier), which);
     if (length > 0) /* Not through stderr, whose lock's holder may be waiting for the arena. */
         os_print_error(line, size_min((size_t)length, sizeof line - 1));

@@ -43,6 +43,7 @@ struct search {
     roster_place last_live;   /* The last node that was reached before any mourner was judged. */
     bool loss;                /* The mourner being judged has one. */
     mps_addr_t ephemeron_key; /* What the rest of this scan depends on, if anything. */
+    mps_addr_t exempt_holder; /* The cold or frozen object being scanned. */
     mps_addr_t ignored;       /* An object that this scan does not reach. */
     mps_res_t res;
 };
@@ -133,7 +134,7 @@ static bool search_was_dead(const struct search *search, mps_addr_t object)
     if (span == NULL || !span->collected)
         return span != NULL && span_is_tombstone(span, object);
     const roster_place place = roster_find(&search->nodes, object);
-    return place == 0 || place > search->last_live;
+    return span->exemption == EXEMPT_NOT && (place == 0 || place > search->last_live);
 }
 
 /* Whether a dead mourner loses this slot. The loss stands even if its target is reached later. */
@@ -284,6 +285,8 @@ static void search_file_stacks(struct search *search)
 
 static void search_registry(struct search *search, struct registry *registry, mps_edge_t edge)
 {
+    RING_FOR (struct mps_message_s, record, &registry->exempt, in_registry)
+        search_reach(search, record->object, 0, edge, NULL);
     RING_FOR (struct mps_message_s, record, &registry->old, in_registry)
         search_reach(search, record->object, 0, edge, NULL);
     RING_FOR (struct mps_message_s, record, &registry->young, in_registry)
@@ -330,6 +333,66 @@ static void search_rescue_mourners(struct search *search)
     search->look.visit = search_visit_slot;
 }
 
+/* Reaches an object for the reason that an exempt one gives: itself, or a `holder`. */
+static void search_reach_exempt(struct search *search, mps_addr_t object, mps_addr_t holder)
+{
+    const struct span *const span = arena_span_of(search->arena, holder != NULL ? holder : object);
+    if (span != NULL && span->exemption != EXEMPT_NOT)
+        search_reach(search, object, 0,
+                     span->exemption == EXEMPT_COLD ? MPS_EDGE_COLD : MPS_EDGE_FROZEN, holder);
+}
+
+static void search_reach_bookmark(struct search *search, mps_addr_t word, bool ambiguous)
+{
+    struct span *const span = search_collected_span(search, word);
+    struct range object;
+    if (span == NULL || span->exemption != EXEMPT_NOT)
+        return;
+    /* The holder may be dead, and its target long freed. */
+    if (ambiguous)
+        search_reach_exempt(search, span_ambiguous_target(span, word), search->exempt_holder);
+    else if (span_find_object(&object, span, word) && object.base + span_header_size(span) == word)
+        search_reach_exempt(search, word, search->exempt_holder);
+}
+
+static mps_res_t search_visit_exempt_slot(struct look *look, struct slot *slot)
+{
+    struct search *search = CONTAINER_OF(look, struct search, look);
+    search_reach_bookmark(search, *slot->first_io, slot->kind == SLOT_AMBIGUOUS);
+    if (slot->second_io != NULL)
+        search_reach_bookmark(search, *slot->second_io, false);
+    return MPS_RES_OK;
+}
+
+static mps_res_t search_look_at_exempt(struct span *span, mps_addr_t object, void *closure)
+{
+    struct search *search = closure;
+    search->exempt_holder = object;
+    return span->exemption == EXEMPT_NOT || search_is_over(search)
+               ? MPS_RES_OK
+               : look_at_object(&search->look, span, object);
+}
+
+/* Every cold or frozen object counts as live, and so does a key that is one. */
+static void search_exempt(struct search *search)
+{
+    if (!heap_has_exempt(&search->arena->heap))
+        return;
+    search_drain(search);
+    search_reach_exempt(search, search->target, NULL);
+    search->look.visit = search_visit_exempt_slot;
+    RING_FOR (struct mps_pool_s, pool, &search->arena->heap.pools, in_arena)
+        if (pool->exempt[EXEMPT_COLD] + pool->exempt[EXEMPT_FROZEN] > 0 && !search_is_over(search))
+            search_note_result(search, pool_walk_objects(pool, search_look_at_exempt, search));
+    search->look.visit = search_visit_slot;
+    search_drain(search);
+    for (roster_place place = 1; place <= search->waiters.count; place++) {
+        const struct search_waiter *waiter = roster_at(&search->waiters, place);
+        search_reach_exempt(search, (mps_addr_t)waiter->key, NULL);
+        search_drain(search);
+    }
+}
+
 /* Tries the reasons in the order that mpsinspect.h gives. Each step is idle once it is over. */
 static void search_each_reason(struct search *search)
 {
@@ -346,6 +409,7 @@ static void search_each_reason(struct search *search)
     search->ignored = search->target;
     search_roots(search, true);
     search->ignored = NULL;
+    search_exempt(search);
     search_fire(search);
 
     search_rescue_mourners(search);

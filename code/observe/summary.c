@@ -20,6 +20,10 @@ static void summary_print_memory(FILE *stream, const mps_stats_s *stats)
     (void)fprintf(stream, "Objects: %s allocated, %s copied, %s promoted; %s live, %zu pinned\n",
                   words_size(stats->allocated).text, words_size(stats->copied).text,
                   words_size(stats->promoted).text, words_size(stats->live).text, stats->pinned);
+    if (stats->cold + stats->frozen > 0)
+        (void)fprintf(stream, "Left alone: %s cold, %s frozen; %zu bookmarks\n",
+                      words_size(stats->cold).text, words_size(stats->frozen).text,
+                      stats->bookmarks);
     (void)fprintf(stream, "Nursery: %s\nBarrier: %s (%s)\n", words_size(stats->nursery).text,
                   mps_barrier_name(stats->barrier), stats->barrier_reason);
 }

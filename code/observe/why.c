@@ -45,6 +45,8 @@ static void why_print_link(FILE *stream, const mps_link_s *link, const char *cla
         [MPS_EDGE_PAIR_KEY] = {"as a pair's key, keeps", "the pair is in"},
         [MPS_EDGE_PAIR_HOLDER] = {"pair whose value is", "the key is"},
         [MPS_EDGE_EPHEMERON] = {"ephemeron due to fire keeps", "the key is"},
+        [MPS_EDGE_COLD] = {"cold data holds", "the cold holder is"},
+        [MPS_EDGE_FROZEN] = {"frozen data holds", "the frozen holder is"},
         [MPS_EDGE_PIN] = {"mps_pin holds", NULL},
         [MPS_EDGE_MESSAGE] = {"undiscarded message holds", NULL},
         [MPS_EDGE_FINALIZATION] = {"pending finalization holds", NULL},

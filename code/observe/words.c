@@ -13,8 +13,9 @@ const char *mps_pause_kind_name(mps_pause_kind_t kind)
 
 const char *mps_cause_name(mps_cause_t cause)
 {
-    static const char *const names[MPS_CAUSE_COUNT] = {
-        "nursery", "growth", "shortage", "idle", "start", "collect", "transform", "ramp", "stress"};
+    static const char *const names[MPS_CAUSE_COUNT] = {"nursery", "growth",  "shortage",  "idle",
+                                                       "start",   "collect", "transform", "ramp",
+                                                       "stress",  "freeze",  "thaw"};
     return WORDS_CHOOSE(names, cause);
 }
 

@@ -33,6 +33,16 @@ MPS_INTERNAL void os_gather_huge(void *base, size_t size);
 /* Tries to make a range resident, without changing it. */
 MPS_INTERNAL void os_populate(void *base, size_t size);
 MPS_INTERNAL size_t os_page_size(void);
+
+/* residency.c */
+
+/* Stores 1 for each of `count` pages that is in memory, and 0 for one that is paged out or has
+ * never been touched. False if the system cannot tell. */
+MPS_INTERNAL bool os_residency(unsigned char *present, void *base, size_t count);
+/* Asks for a range that is paged out to be read, and does not wait. */
+MPS_INTERNAL void os_fetch(void *base, size_t size);
+/* How often the process has waited for a page to be fetched; 0 if the system cannot tell. */
+MPS_INTERNAL uint64_t os_major_faults(void);
 /* Copies words from within one page, or returns false if it cannot be read. */
 MPS_INTERNAL bool os_copy_safely(mps_word_t *to, const void *from, size_t size);
 

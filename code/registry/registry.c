@@ -10,13 +10,15 @@ void registry_init(struct registry *registry, struct heap *heap, bool indexed)
     registry->heap = heap;
     ring_init(&registry->young);
     ring_init(&registry->old);
+    ring_init(&registry->exempt);
     registry->indexed = indexed;
 }
 
 void registry_check(const struct registry *registry)
 {
     INVARIANT_NAMED("counted", (registry->count == 0) == (ring_is_empty(&registry->young) &&
-                                                          ring_is_empty(&registry->old)));
+                                                          ring_is_empty(&registry->old) &&
+                                                          ring_is_empty(&registry->exempt)));
     INVARIANT_NAMED("indexed",
                     (registry->buckets != NULL) == size_is_power_of_two(registry->bucket_count));
 }
@@ -74,6 +76,8 @@ void registry_fit_index(struct registry *registry)
     registry_drop_index(registry);
     registry->buckets = buckets;
     registry->bucket_count = wanted;
+    RING_FOR (struct mps_message_s, record, &registry->exempt, in_registry)
+        registry_link(registry, record);
     RING_FOR (struct mps_message_s, record, &registry->old, in_registry)
         registry_link(registry, record);
     RING_FOR (struct mps_message_s, record, &registry->young, in_registry)
@@ -116,6 +120,9 @@ struct mps_message_s *registry_find(struct registry *registry, mps_addr_t object
     RING_FOR (struct mps_message_s, record, &registry->old, in_registry)
         if (record->object == object)
             return record;
+    RING_FOR (struct mps_message_s, record, &registry->exempt, in_registry)
+        if (record->object == object)
+            return record;
     return NULL;
 }
 
@@ -143,10 +150,29 @@ void registry_update(struct registry *registry, struct mps_message_s *record, mp
     }
     const struct span *const span = heap_span_of(registry->heap, object);
     if (span == NULL || !(span->finding & FINDING_YOUNG))
-        ring_move(&registry->old, &record->in_registry);
+        ring_move(span != NULL && span->exemption != EXEMPT_NOT ? &registry->exempt
+                                                                : &registry->old,
+                  &record->in_registry);
+}
+
+void registry_file_exempt(struct registry *registry)
+{
+    struct ring unsorted;
+    ring_init(&unsorted);
+    ring_splice(&unsorted, &registry->exempt);
+    ring_splice(&unsorted, &registry->old);
+    RING_FOR (struct mps_message_s, record, &unsorted, in_registry)
+        registry_update(registry, record, record->object);
+    ring_splice(&registry->young, &unsorted);
 }
 
 void registry_include_old(struct registry *registry)
+{
+    ring_splice(&registry->old, &registry->exempt);
+    registry_include_condemned(registry);
+}
+
+void registry_include_condemned(struct registry *registry)
 {
     ring_splice(&registry->old, &registry->young);
     ring_splice(&registry->young, &registry->old);

@@ -2,7 +2,7 @@
  *
  * Registrations for finalization, mourners, pins and messages are all such records, so one can
  * turn into another with no memory to spare. Those of old objects are kept apart, and cost a minor
- * collection nothing.
+ * collection nothing. Those of cold and frozen objects cost no collection anything.
  *
  * Invariants, verified by registry_check:
  *   counted  A registry has records just if its count is above 0.
@@ -27,7 +27,7 @@ struct mps_message_s {
 
 struct registry {
     struct heap *heap;
-    struct ring young, old;
+    struct ring young, old, exempt;
     size_t count;
     /* An index by address, or null. If it cannot grow, its chains just get longer. */
     struct mps_message_s **buckets;
@@ -50,8 +50,11 @@ MPS_INTERNAL void registry_delete(struct registry *registry, struct mps_message_
 /* Stopped. Gives a record its object's new address, and files it among the old if that is so. */
 MPS_INTERNAL void registry_update(struct registry *registry, struct mps_message_s *record,
                                   mps_addr_t object);
-/* Stopped. Counts every record as young, because old objects are condemned. */
+/* Stopped. Counts as young every record; or all but the exempt, as old objects are condemned. */
 MPS_INTERNAL void registry_include_old(struct registry *registry);
+MPS_INTERNAL void registry_include_condemned(struct registry *registry);
+/* Sorts the records that are not young, after spans have become exempt or ceased to be. */
+MPS_INTERNAL void registry_file_exempt(struct registry *registry);
 /* Deletes the records of a pool's objects. */
 MPS_INTERNAL void registry_forget_pool(struct registry *registry, mps_pool_t pool);
 

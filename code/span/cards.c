@@ -1,5 +1,5 @@
 /* cards.c: keeps the sets of cards that must be scanned, and finds their members again. */
-#include "span/heap.h"
+#include "span/exempt.h"
 
 #include <string.h>
 
@@ -23,6 +23,10 @@ void cards_add_range(struct heap *heap, struct span *span, enum card_set set, co
                      const char *limit)
 {
     INVARIANT(span->shown.base <= base && base < limit && limit <= span->shown.limit);
+    if (UNLIKELY(span->exemption != EXEMPT_NOT) && set != CARDS_UNSETTLED) {
+        exempt_note_range(span, base, limit);
+        return;
+    }
     const size_t last = (size_t)(limit - 1 - span->shown.base) >> CARD_SHIFT;
     for (size_t card = (size_t)(base - span->shown.base) >> CARD_SHIFT; card <= last;) {
         const unsigned first = card % BLOCK_CARDS;

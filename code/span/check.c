@@ -10,7 +10,9 @@ void span_check(const struct span *span)
     INVARIANT_NAMED("bounded", base <= span->cursor && span->cursor <= limit);
     INVARIANT_NAMED("bounded", span->shown.used <= span_size(span));
     INVARIANT_NAMED("unmarked", !span->reached || span_is_old(span));
-    INVARIANT_NAMED("standing", span->condemned == (span_is_old(span) ? CONDEMNED_OLD : 0));
+    INVARIANT_NAMED("standing",
+                    span->condemned ==
+                        (span_is_old(span) && span->exemption == EXEMPT_NOT ? CONDEMNED_OLD : 0));
 }
 
 void pool_check(mps_pool_t pool)

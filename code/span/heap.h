@@ -47,12 +47,15 @@ struct heap {
     struct ring pools;
     struct ring young;
     struct ring candidates; /* For compaction. */
+    struct ring exempt[EXEMPTION_COUNT];
+    size_t bookmark_count;
+    size_t rejoining; /* Cold bytes that the next full collection will take in. */
     enum stage stage;
     bool has_cards[CARD_SET_COUNT];
     size_t ambiguous_spans; /* Of that rank. */
 
     /* For MPS_FIX1, by block number: what a minor collection cares about, while it runs; and every
-     * block that has ever been in a collected pool. */
+     * block that has ever been in a collected pool, but for those that exempt_hide leaves out. */
     unsigned char *young_zones, *all_zones;
 
     unsigned char *card_table;       /* What MPS_STORE marks. */
@@ -104,7 +107,7 @@ MPS_INTERNAL bool rank_check(mps_rank_t rank, const char *call);
 MPS_INTERNAL bool pool_check_locked(mps_pool_t pool, const char *call);
 MPS_INTERNAL bool span_check_locked(mps_span_t span, const char *call);
 
-/* The bytes of the objects in all collected spans; and of the old spans. */
+/* The bytes of the objects in all collected spans; and of the old spans that are not exempt. */
 MPS_INTERNAL size_t heap_used(struct heap *heap);
 MPS_INTERNAL size_t heap_old_size(struct heap *heap);
 /* Calls the `collect` method of each pool that has one. */

@@ -113,7 +113,7 @@ size_t heap_old_size(struct heap *heap)
 {
     size_t size = 0;
     RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena)
-        size += pool->held[MPS_AGE_OLD];
+        size += pool->held[MPS_AGE_OLD] - pool->exempt_held;
     return size;
 }
 

@@ -55,6 +55,8 @@ struct mps_pool_s {
     size_t total;                   /* Bytes of spans. */
     size_t held[MPS_AGE_OLD + 1];   /* The same, by age, if collected. */
     size_t used[MPS_AGE_OLD + 1];   /* Bytes of objects in them. */
+    size_t exempt[EXEMPTION_COUNT]; /* Those of the old ones that are cold, and frozen. */
+    size_t exempt_held;             /* Bytes of their spans. */
     mps_word_t allocated, promoted; /* Bytes of objects, ever. */
     struct survival survival[MPS_AGE_OLD];
     struct pool_history {
@@ -66,6 +68,13 @@ struct mps_pool_s {
 
     _Alignas(16) unsigned char state[];
 };
+
+/* Loops over the pool's spans that are not exempt, which come first. */
+#define POOL_FOR_ORDINARY(name, pool)                                                              \
+    RING_FOR (struct span, name, &(pool)->spans, in_pool)                                          \
+        if (name->exemption != EXEMPT_NOT)                                                         \
+            break;                                                                                 \
+        else
 
 static inline bool pool_has(mps_pool_t pool, unsigned attribute)
 {

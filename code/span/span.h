@@ -13,7 +13,7 @@
  * Invariants, verified by span_check, and down to the last bit by TIDEPOOL=verify=1:
  *   bounded   Its objects, its cursor and its count of used bytes are within it.
  *   unmarked  No object is marked or resurrected, but between condemning and sweeping.
- *   standing  Between pauses, the old spans and no others are CONDEMNED_OLD.
+ *   standing  Between pauses, the old spans that are not exempt, and no others, are CONDEMNED_OLD.
  *
  * Addresses here are base pointers. An "object" is a client pointer. */
 #ifndef HEAP_SPAN_H
@@ -75,6 +75,9 @@ enum span_reuse {
 /* Which ambiguous words keep an object alive. Each takes in those before it. */
 enum ambiguity { AMBIGUITY_NONE, AMBIGUITY_BASE, AMBIGUITY_INTERIOR };
 
+/* Why collections leave an old span alone. Each outlasts those before it. See exempt.h. */
+enum exemption { EXEMPT_NOT, EXEMPT_COLD, EXEMPT_FROZEN, EXEMPTION_COUNT };
+
 /* How a span is condemned. A tracer's mask says which of these count. */
 enum {
     CONDEMNED_MARK = 1,
@@ -117,9 +120,12 @@ struct span {
     bool being_scanned; /* From its cards. */
     bool evacuated;     /* While condemned: some object has been copied from it. */
     uint8_t next_age;   /* While condemned. */
+    bool seasoned;      /* It is old, and a full collection has found some of it live. */
+    uint8_t exemption;  /* An enum exemption. */
 
     mps_span_s shown;
     uint32_t sweep_epoch; /* If old and behind the arena's, its marks are yet to be swept. */
+    int16_t patience;     /* If cold. See cold/paging.c. */
     char *dense;
     char *cursor;                    /* Allocation resumes here. */
     struct promotion_buffer *filler; /* The buffer that is adding to it, if it is dense. */
@@ -138,6 +144,8 @@ struct block {
     uint64_t protected;                    /* Protected, and not written since. */
     uint64_t hot;                          /* Written while protected. */
     struct waiting_block *waiting;         /* The pairs and ephemerons whose keys are here. */
+    struct bookmarks *bookmarks;           /* If exempt; */
+    uint16_t written;                      /* and the stripes to read again. */
     /* The forwarding method is not atomic, so a parallel tracer holds the object's card. */
     _Alignas(CACHE_LINE) spin_lock claims[BLOCK_CARDS];
 };

@@ -1,5 +1,5 @@
 /* spans.c: makes and destroys spans, and keeps their pools' accounts. */
-#include "span/heap.h"
+#include "span/exempt.h"
 
 #include <string.h>
 
@@ -124,6 +124,8 @@ mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank, si
 void span_destroy(struct span *span)
 {
     struct heap *const heap = span->shown.pool->heap;
+    if (span->exemption != EXEMPT_NOT)
+        exempt_end(span);
     if (span->scanned && span_is_old(span))
         span_uncover(heap, span);
     if (span->scanned && span->shown.rank == RANK_AMBIGUOUS)
@@ -158,6 +160,8 @@ void span_set_used(struct span *span, size_t used)
 {
     INVARIANT(used <= span_size(span));
     span->shown.pool->used[span->shown.age] += used - span->shown.used;
+    if (span->exemption != EXEMPT_NOT)
+        span->shown.pool->exempt[span->exemption] += used - span->shown.used;
     span->shown.used = used;
 }
 
@@ -181,7 +185,7 @@ void span_transfer(struct span *span, mps_pool_t pool)
 void span_offer(struct span *span)
 {
     mps_pool_class_t methods = span->shown.pool->methods;
-    if (span->shown.busy)
+    if (span->shown.busy || span->exemption != EXEMPT_NOT)
         return;
     if (methods->swept != NULL)
         methods->swept(&span->shown);

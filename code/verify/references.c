@@ -249,7 +249,8 @@ static bool verify_is_covered(struct verify_trace *trace, struct range object)
 {
     struct span *const span = trace->span;
     /* Pages that are not protected need be in no set, until the next harvest. */
-    if (!verify_is_old(span, trace->object) || (trace->after && !span->format->barrier))
+    if (!verify_is_old(span, trace->object) || span->exemption != EXEMPT_NOT ||
+        (trace->after && !span->format->barrier))
         return true;
     const bool in_parts = span_is_large_object(span) && span_has_parts(span);
     char *card = object.base - (uintptr_t)object.base % CARD_SIZE;
@@ -327,7 +328,13 @@ static void verify_words(struct verify_trace *trace)
             *flags |= ATLAS_STORED;
         if (flags == NULL || target == trace->object)
             continue;
-        const char *const fault = verify_judge_word(trace, target, *flags, covered);
+        const char *fault = verify_judge_word(trace, target, *flags, covered);
+        if (arena_span_of(trace->atlas->arena, target)->exemption < trace->span->exemption &&
+            verify_checks(trace, VERIFY_STORES) && (*flags & ATLAS_FIXED) &&
+            !((*flags | *atlas_find(trace->atlas, trace->object)) & ATLAS_IN_USE) &&
+            !bookmarks_cover(trace->span, next, target))
+            fault = "no bookmark records, though the holder is cold or frozen. Most likely a store "
+                    "bypassed MPS_STORE or page protection." VERIFY_SWITCH("stores");
         if (fault != NULL && trace->complete)
             verify_blame(trace, next, (mps_addr_t)word, fault);
         trace->doubtful |= fault != NULL;
@@ -401,6 +408,7 @@ static void verify_registry(struct verify_trace *trace, struct registry *registr
 {
     verify_records(trace, &registry->young, flags);
     verify_records(trace, &registry->old, flags);
+    verify_records(trace, &registry->exempt, flags);
 }
 
 bool verify_references(struct atlas *atlas, bool after)

@@ -49,6 +49,8 @@ MPS_INTERNAL void weakness_init(struct weakness *weakness, struct tracing *traci
 MPS_INTERNAL void weakness_check(const struct weakness *weakness);
 /* Counts all registrations and messages as young, because old objects are condemned. */
 MPS_INTERNAL void weakness_include_old(struct weakness *weakness);
+/* After spans have become exempt, or ceased to be. */
+MPS_INTERNAL void weakness_file_exempt(struct weakness *weakness);
 /* Fixes the pins, the roots that are not weak, and the messages. */
 MPS_INTERNAL void weakness_scan_roots(struct weakness *weakness);
 /* After the first trace: steps 2 to 6 of a collection. */

@@ -5,11 +5,20 @@
 
 void weakness_include_old(struct weakness *weakness)
 {
-    registry_include_old(&weakness->unordered);
-    registry_include_old(&weakness->ordered);
-    registry_include_old(&weakness->mourners);
-    registry_include_old(&weakness->pins);
-    registry_include_old(&weakness->messages->undiscarded);
+    registry_include_condemned(&weakness->unordered);
+    registry_include_condemned(&weakness->ordered);
+    registry_include_condemned(&weakness->mourners);
+    registry_include_condemned(&weakness->pins);
+    registry_include_condemned(&weakness->messages->undiscarded);
+}
+
+void weakness_file_exempt(struct weakness *weakness)
+{
+    registry_file_exempt(&weakness->unordered);
+    registry_file_exempt(&weakness->ordered);
+    registry_file_exempt(&weakness->mourners);
+    registry_file_exempt(&weakness->pins);
+    registry_file_exempt(&weakness->messages->undiscarded);
 }
 
 void weakness_forget_pool(struct weakness *weakness, mps_pool_t pool)

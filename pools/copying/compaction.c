@@ -30,7 +30,7 @@ static size_t compaction_survey(size_t used[COMPACTION_GRADES], struct heap *hea
         if (!pool_has(pool, MPS_POOL_MOVING) ||
             pool->held[MPS_AGE_OLD] - pool->used[MPS_AGE_OLD] < worthwhile / 4)
             continue;
-        RING_FOR (struct span, span, &pool->spans, in_pool) {
+        POOL_FOR_ORDINARY (span, pool) {
             if (compaction_is_eligible(span, thorough)) {
                 used[compaction_grade(span)] += span->shown.used;
                 gain += span_size(span) - span->shown.used;
@@ -61,7 +61,7 @@ bool compaction_choose(struct heap *heap, size_t budget, size_t worthwhile)
     RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_MOVING))
             continue;
-        RING_FOR (struct span, span, &pool->spans, in_pool) {
+        POOL_FOR_ORDINARY (span, pool) {
             if (compaction_is_eligible(span, thorough) &&
                 used[compaction_grade(span)] >= span->shown.used) {
                 used[compaction_grade(span)] -= span->shown.used;

@@ -70,8 +70,11 @@ void span_sweep(struct span *span)
 
 void span_catch_up(struct span *span)
 {
-    if (span_is_old(span) && span->sweep_epoch != span->shown.pool->heap->sweep_epoch)
+    if (span_is_old(span) && span->sweep_epoch != span->shown.pool->heap->sweep_epoch &&
+        span->exemption == EXEMPT_NOT) {
         span_sweep(span);
+        span->seasoned = true;
+    }
 }
 
 mps_res_t mps_span_walk_holes(mps_span_t shown, mps_range_visitor_t visit, void *closure)
@@ -114,7 +117,7 @@ void sweep_some(struct heap *heap, size_t count)
             if (count == 0)
                 return;
             struct span *const span = CONTAINER_OF(pool->unswept, struct span, in_pool);
-            pool->unswept = pool->unswept->next;
+            pool->unswept = span->exemption == EXEMPT_NOT ? pool->unswept->next : &pool->spans;
             if (sweep_may_visit(span)) {
                 span_catch_up(span);
                 span_offer(span);
@@ -140,7 +143,8 @@ static void sweep_job(unsigned worker, void *closure)
         if (!__atomic_compare_exchange_n(&job->next, &chunk, chunk->next, true, __ATOMIC_RELAXED,
                                          __ATOMIC_RELAXED))
             continue;
-        for (uint64_t lent = chunk->usable & ~chunk->free; lent != 0; lent &= lent - 1) {
+        for (uint64_t lent = chunk->usable & ~chunk->free & ~chunk->exempt.all; lent != 0;
+             lent &= lent - 1) {
             struct span *const span =
                 heap_span_of(heap, chunk->base + bit_lowest(lent) * BLOCK_SIZE);
             if (span != NULL && span->collected && !span->large && sweep_may_visit(span) &&

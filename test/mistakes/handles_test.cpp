@@ -166,6 +166,8 @@ const Row rows[] = {
     ROW(mps_arena_unhold, H(arena)),
     ROW(mps_arena_postmortem, H(arena)),
     ROW(mps_arena_collect, H(arena)),
+    ROW(mps_arena_freeze, H(arena)),
+    ROW(mps_arena_thaw, H(arena)),
     ROW(mps_arena_start_collect, H(arena)),
     ROW(mps_arena_step, H(arena), 0, 0),
     ROW(mps_collections, H(arena)),

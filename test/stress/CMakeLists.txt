@@ -31,6 +31,11 @@ add_stress(coroutines --coroutines --threads=3 --control --settings=verify=1 --s
 add_stress(coroutines-in-slices --coroutines --barrier --control --ballast=16000 --pause-time=0)
 add_stress(upsets --cancellation --forks --coroutines --parallel --settings=threads=2)
 add_stress(upsets-alone --cancellation --forks --threads=1 --settings=barrier=pages)
+add_stress(freezing --freezing --control --ambiguous-rank --dependents --settings=barrier=pages)
+add_stress(freezing-verified --freezing --paging --barrier --scan-part --pause-time=0 --steps=5000
+           --settings=verify=1)
+add_stress(paging --paging --declared --barrier --ballast=16000 --pause-time=0)
+add_stress(archive --archive=2000 --quiet-turns=10 --barrier --pause-time=0)
 add_stress(commit-limit --commit-limit=3000 --control)
 add_stress(client-arena --client-arena=6000 --control)
 add_test(NAME stress.mix COMMAND stress --mix --rounds=20 --steps=5000)

@@ -78,6 +78,8 @@ static command_s random_command(random_s *random)
     choose(&command, random, " --", "|coroutines");
     choose(&command, random, " --", "||cancellation");
     choose(&command, random, " --", "||forks");
+    choose(&command, random, " --", "||freezing");
+    choose(&command, random, " --", "||paging|paging --archive=500");
     choose(&command, random, " --ballast=", "||16000");
     choose(&command, random, " --chain=", "||128|256,1024|128,256,512,1024|1024,16384");
     choose(&command, random, " --pause-time=", "||0|0|0.0001|0.001|inf");

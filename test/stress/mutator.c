@@ -4,13 +4,15 @@
  * allocates first and looks for other objects afterwards. */
 #include "mutator.h"
 
+#include "archive.h"
 #include "ballast.h"
 #include "coroutines.h"
+#include "pager.h"
 #include "upsets.h"
 
 #include <string.h>
 
-enum { LIST_LENGTH_MAX = 400, STEPS_IN_PHASE = 4096 };
+enum { LIST_LENGTH_MAX = 400, STEPS_IN_PHASE = 4096, STEPS_IN_ARCHIVE_TURN = 256 };
 
 static const handle_s nothing = {NULL, NULL};
 
@@ -414,7 +416,9 @@ static void count_if_misplaced(mps_addr_t object, mps_fmt_t format, mps_pool_t p
 static void walk_heap(void)
 {
     size_t misplaced = 0;
+    archive_excuse(1);
     mps_arena_formatted_objects_walk(world.arena, count_if_misplaced, &misplaced, 0);
+    archive_excuse(-1);
     if (misplaced != 0)
         fail("a walk presented %zu things that are not objects of their pools", misplaced);
 }
@@ -569,6 +573,32 @@ static void leave_the_usual_path(mutator_s *mutator)
         upset_by_forking(mutator);
 }
 
+/* The graph's lock and the stack keep each object where it is meanwhile. */
+static void page_out_some(mutator_s *mutator)
+{
+    mutator->graph = mutator->graphs[below(mutator, world.options.threads)];
+    pthread_mutex_lock(&mutator->graph->lock);
+    for (size_t count = below(mutator, 200); count > 0; count--) {
+        const handle_s handle = random_object(mutator);
+        if (handle.node != NULL)
+            pager_evict(test_block(handle.object), handle.node->size);
+        (void)handle.object;
+    }
+    pthread_mutex_unlock(&mutator->graph->lock);
+    require(mps_arena_start_collect(world.arena), "mps_arena_start_collect");
+}
+
+/* Each of these collects, whatever the arena's state, and so waits until it is unclamped. */
+static void leave_data_alone(mutator_s *mutator)
+{
+    if (world.options.freezing && one_in(mutator, 1500))
+        require((one_in(mutator, 2) ? mps_arena_thaw : mps_arena_freeze)(world.arena), "freezing");
+    if (mutator->number == 0 && world.options.paging && one_in(mutator, 300))
+        page_out_some(mutator);
+    if (mutator->number == 0 && mutator->steps % STEPS_IN_ARCHIVE_TURN == 0)
+        archive_turn();
+}
+
 void mutator_step(mutator_s *mutator)
 {
     if (mutator->steps++ % STEPS_IN_PHASE == 0)
@@ -588,6 +618,8 @@ void mutator_step(mutator_s *mutator)
         walk_heap();
     if (mutator->number == 0 && mutator->steps % STEPS_IN_PHASE == 1)
         ballast_turn();
+    if (mutator->steps_until_release == 0)
+        leave_data_alone(mutator);
     if (!world.options.no_stack)
         leave_the_usual_path(mutator);
 }

@@ -25,6 +25,7 @@ typedef struct options_s {
     uint64_t mix, rounds, parallel, barrier, scan_part, declared, control, no_stack, no_weakness,
         verbose;
     uint64_t ballast, ambiguous_rank, dependents, coroutines, cancellation, forks;
+    uint64_t freezing, paging, archive, quiet_turns;
     double pause_time;
     const char *settings;
     bool pools[POOL_KINDS];

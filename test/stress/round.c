@@ -3,8 +3,10 @@
 
 #include "round.h"
 
+#include "archive.h"
 #include "ballast.h"
 #include "coroutines.h"
+#include "pager.h"
 
 #include <stdlib.h>
 #include <time.h>
@@ -121,11 +123,15 @@ void round_run(const options_s *options, bool in_mix)
         mutators[i].graphs = graphs;
         mutators[i].number = i;
     }
+    archive_create();
     ballast_create();
     coroutines_create();
     run_mutators(mutators, count);
     coroutines_let_go();
     ballast_destroy();
+    pager_reset();
+    require(mps_arena_thaw(world.arena), "mps_arena_thaw");
+    archive_destroy();
     let_everything_die(graphs, count);
     coroutines_destroy();
     if (!in_mix)

@@ -90,9 +90,10 @@ private:
 
 struct Options {
     test_format_s format = {0, sizeof(mps_word_t), 0, 0, 0, 0, nullptr, 0};
-    std::string settings;    // For TIDEPOOL.
-    Keywords arena_keywords; // Such as a commit limit or a pause time.
-    size_t client_size = 0;  // If not 0, a client arena of this size.
+    std::string settings;        // For TIDEPOOL.
+    Keywords arena_keywords;     // Such as a commit limit or a pause time.
+    size_t client_size = 0;      // If not 0, a client arena of this size.
+    void *client_base = nullptr; // Its memory, if not from malloc.
     // A small nursery makes minor collections cheap to provoke. Empty means the default chain.
     std::vector<mps_gen_param_s> generations = {{256, 0.9}, {64 * KiB, 0.5}};
     bool with_amc = true; // Whether to make Heap::amc and Heap::amc_ap.
@@ -289,9 +290,10 @@ private:
         Keywords &keywords = options.arena_keywords;
         mps_arena_class_t arena_class = mps_arena_class_vm();
         if (options.client_size != 0) {
-            client_memory = std::malloc(options.client_size);
+            if (options.client_base == nullptr)
+                options.client_base = client_memory = std::malloc(options.client_size);
             arena_class = mps_arena_class_cl();
-            keywords.push_back(KEYWORD(MPS_KEY_ARENA_CL_BASE, client_memory));
+            keywords.push_back(KEYWORD(MPS_KEY_ARENA_CL_BASE, options.client_base));
             keywords.push_back(KEYWORD(MPS_KEY_ARENA_SIZE, options.client_size));
         }
         require(mps_arena_create_k(&arena, arena_class, terminated(keywords)),

@@ -1,0 +1,49 @@
+/* freezing.c: the public calls that freeze what is live, and thaw it. */
+#include "api/api.h"
+
+/* No thread can allocate between the collection and the stop, for want of the lock. */
+static void freezing_freeze(mps_arena_t arena, void *unused)
+{
+    (void)unused;
+    driver_collect_all(arena, MPS_CAUSE_FREEZE);
+    sweep_finish(&arena->heap);
+    world_stop(&arena->world);
+    cold_freeze(&arena->collector.cold);
+    collector_check(&arena->collector);
+    world_resume(&arena->world);
+    /* The schedule takes it from a collection that there is now little to mark. */
+    driver_collect_all(arena, MPS_CAUSE_FREEZE);
+}
+
+/* Dead frozen objects may refer to memory that has been freed and used again, so the first
+ * collection to see them must be one that scans only the live. Cold ones hold frozen ones without
+ * bookmarks, and that collection takes them in too. */
+static void freezing_thaw(mps_arena_t arena, void *unused)
+{
+    (void)unused;
+    if (ring_is_empty(&arena->heap.exempt[EXEMPT_FROZEN]))
+        return;
+    driver_finish(arena);
+    cold_end(&arena->collector.cold, EXEMPT_FROZEN);
+    driver_collect_all(arena, MPS_CAUSE_THAW);
+}
+
+static mps_res_t freezing_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *))
+{
+    if (!arena_enter(arena, call))
+        return MPS_RES_PARAM;
+    if (arena->state != ARENA_POSTMORTEM)
+        world_enter(&arena->world, run, NULL);
+    arena_leave(arena);
+    return MPS_RES_OK;
+}
+
+mps_res_t mps_arena_freeze(mps_arena_t arena)
+{
+    return freezing_run(arena, __func__, freezing_freeze);
+}
+
+mps_res_t mps_arena_thaw(mps_arena_t arena)
+{
+    return freezing_run(arena, __func__, freezing_thaw);
+}
