@@ -62,15 +62,22 @@ static mps_res_t checkers_visit_variables(const struct os_fake_visit *fake, char
     return res;
 }
 
-/* A function keeps the address of its fake frame until it returns, in order to retire it. */
+/* A function keeps the address of its fake frame until it returns, in order to retire it. One
+ * that never returns, such as a coroutine's first, may keep only the address of the frame's end. */
 UNSANITIZED mps_res_t os_fake_stack_visit(void *base, void *limit, void *fake_visit)
 {
     const struct os_fake_visit *const fake = fake_visit;
     mps_res_t res = fake->visit(base, limit, fake->closure);
     for (_mps_any_pointer_t *word = base; (void *)word < limit && res == MPS_RES_OK; word++) {
-        void *frame_base, *frame_limit;
-        if (checkers_fake_frame(fake->stack, *word, &frame_base, &frame_limit))
-            res = checkers_visit_variables(fake, frame_base, frame_limit);
+        void *frame_base, *frame_limit, *visited = NULL;
+        for (uintptr_t back = 0; back <= 1 && res == MPS_RES_OK; back++) {
+            void *const address = (void *)((uintptr_t)*word - back);
+            if (checkers_fake_frame(fake->stack, address, &frame_base, &frame_limit) &&
+                frame_base != visited) {
+                res = checkers_visit_variables(fake, frame_base, frame_limit);
+                visited = frame_base;
+            }
+        }
     }
     return res;
 }
