@@ -843,7 +843,8 @@ void mps_stack_set_bounds(mps_stack_t stack, void *base, void *limit);
 /* Makes a stack part of the collected object `*owner_p`, in place of a root: what it refers to,
  * the owner included, lives only while the owner does or the stack is running. When the owner dies,
  * after any finalization, the stack is retired and its handle must not be used again. A null
- * `*owner_p` makes it a root once more. */
+ * `*owner_p` makes it a root once more. The handle holds nothing, so keep the owner alive for as
+ * long as a call is using it: for a switch, until the jump. */
 void mps_stack_set_owner(mps_stack_t stack, mps_addr_t *owner_p);
 
 /* Leaves one stack for another, as swapcontext or SwitchToFiber does. */
