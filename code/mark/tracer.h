@@ -2,7 +2,7 @@
  *
  * Each tracing thread has a tracer. An object that is reached waits in a packet until it is
  * scanned. Between jobs all waiting work is published, so any tracer can carry on with it. All of
- * this runs while the world is stopped.
+ * this runs while the world is stopped, but for marking in the background.
  *
  * Invariants, the last two verified by tracing_check:
  *   pinned-first  All that must stay in place is marked before anything is evacuated.
@@ -154,6 +154,7 @@ struct tracer {
     uint8_t condemned_mask; /* The CONDEMNED bits that count. */
     uint8_t findings;       /* Of the scan in progress. */
     bool suspending;        /* Lift the protection of a chunk before scanning in it. */
+    bool background;        /* The client is running. */
     bool verifying;
     bool peeking;  /* Look at words that the client may never have written. Valgrind objects. */
     bool delaying; /* Mark in batches: the bitmaps are not in the cache. */
@@ -165,6 +166,7 @@ struct tracer {
     struct work *top, *floor, *ceiling; /* Within `packet`. */
     struct nearby nearby;               /* For a scan method. */
     struct packet *packet, *spare_packet;
+    struct packet *set_aside; /* In the background: a list of work that needs a pause. */
 
     struct span *huge; /* A large object that is partly scanned. */
     struct tracing *tracing;
@@ -203,7 +205,8 @@ struct tracing {
     struct world *world;
     struct weakness_hook hook;
     enum sharing sharing;
-    double deadline; /* Of a slice; otherwise 0. */
+    double deadline;       /* Of a slice; DEADLINE_BACKGROUND; or 0. */
+    bool precleaning_weak; /* Slices scan objects of weak rank, to leave the last pause fewer. */
     bool expired;
     enum card_set walking;              /* What the current job scans. */
     _Alignas(CACHE_LINE) uint32_t busy; /* Tracers that have work in hand. */
@@ -211,6 +214,7 @@ struct tracing {
 
     _Alignas(CACHE_LINE) spin_lock packet_lock;
     struct packet *free_packets;
+    size_t free_count;
     struct packet *reserve, *unused_reserve; /* Part of the arena, so tracing can always go on. */
     struct scratch packets;
     struct ring to_space;  /* The spans that have been copied into in this collection. */
@@ -220,6 +224,11 @@ struct tracing {
 };
 
 #define TRACING_RESERVE_PACKETS 4
+#define DEADLINE_BACKGROUND (-1.0)
+/* The background takes no memory, so it is given packets; and it stops while it still has enough
+ * for a block full of references. */
+#define BACKGROUND_PACKETS 64
+#define BACKGROUND_FEWEST_PACKETS 24
 
 #define TRACERS_FOR(name, tracing)                                                                 \
     for (struct tracer *name = (tracing)->tracers;                                                 \
@@ -241,6 +250,13 @@ static inline bool span_has_parts(const struct span *span)
     return format_has_parts(span->format) && !span->shown.pool->setup.has_dependents;
 }
 
+/* Whether the span's objects can be traced while the client runs. */
+static inline bool span_is_concurrent(const struct span *span)
+{
+    return span->format->concurrent && span->shown.rank != RANK_AMBIGUOUS &&
+           !span->shown.pool->setup.has_dependents;
+}
+
 /* batch.c */
 
 /* A half is full: marks from the other, to make room. Returns MPS_RES_OK, to suit a tail call. */
@@ -260,6 +276,10 @@ MPS_INTERNAL bool work_is_published(const struct tracer *tracer);
 /* Publishes some of the work in hand; or all of it. */
 MPS_INTERNAL void work_share(struct tracer *tracer);
 MPS_INTERNAL void work_publish(struct tracer *tracer);
+/* Keeps work out of the background's way until work_publish. */
+MPS_INTERNAL void work_set_aside(struct tracer *tracer, struct work work);
+/* Tries to have BACKGROUND_PACKETS free. The caller holds the arena lock. */
+MPS_INTERNAL void work_stock(struct tracing *tracing);
 /* Drops the slices' work on a pool's objects. */
 MPS_INTERNAL void work_forget_pool(struct tracing *tracing, mps_pool_t pool);
 /* Moves all published work from one list to another. */

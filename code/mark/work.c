@@ -6,16 +6,15 @@
 
 #include <string.h>
 
-/* The packet lock is held. */
 static struct packet *work_make_packet(struct tracing *tracing)
 {
-    if (tracing->unused_reserve < tracing->reserve + TRACING_RESERVE_PACKETS)
-        return tracing->unused_reserve++;
     struct memory *const memory = &tracing->heap->memory;
     void *packet = NULL;
     spin_acquire(&memory->sharing);
-    if (!LOAD_RELAXED(tracing->out_of_room) &&
-        scratch_take(&packet, &tracing->packets, memory, sizeof(struct packet)) != MPS_RES_OK)
+    if (tracing->unused_reserve < tracing->reserve + TRACING_RESERVE_PACKETS)
+        packet = tracing->unused_reserve++;
+    else if (!LOAD_RELAXED(tracing->out_of_room) &&
+             scratch_take(&packet, &tracing->packets, memory, sizeof(struct packet)) != MPS_RES_OK)
         STORE_RELAXED(tracing->out_of_room, true);
     spin_release(&memory->sharing);
     return packet;
@@ -30,12 +29,12 @@ static struct packet *work_new_packet(struct tracer *tracer)
         return packet;
     spin_acquire(&tracing->packet_lock);
     packet = tracing->free_packets;
-    if (packet != NULL)
+    if (packet != NULL) {
         tracing->free_packets = packet->next;
-    else
-        packet = work_make_packet(tracing);
+        STORE_RELAXED(tracing->free_count, tracing->free_count - 1);
+    }
     spin_release(&tracing->packet_lock);
-    return packet;
+    return packet != NULL || tracer->background ? packet : work_make_packet(tracing);
 }
 
 static void work_free_packet(struct tracing *tracing, struct packet *packet)
@@ -45,7 +44,14 @@ static void work_free_packet(struct tracing *tracing, struct packet *packet)
     spin_acquire(&tracing->packet_lock);
     packet->next = tracing->free_packets;
     tracing->free_packets = packet;
+    STORE_RELAXED(tracing->free_count, tracing->free_count + 1);
     spin_release(&tracing->packet_lock);
+}
+
+void work_stock(struct tracing *tracing)
+{
+    while (LOAD_RELAXED(tracing->free_count) < BACKGROUND_PACKETS && !tracing->out_of_room)
+        work_free_packet(tracing, work_make_packet(tracing));
 }
 
 static void work_hold(struct tracer *tracer, struct packet *packet, size_t count)
@@ -71,7 +77,10 @@ static void work_postpone(struct tracer *tracer, struct work work)
     const size_t header = span_header_size(span);
     char *limit = work.object + work_size(work);
     if (work_size(work) == 0) {
-        limit = tracer_end_object(tracer, span, work.object);
+        /* The background may not ask the format, but then the bitmaps know: see slices.c. */
+        limit = tracer->background && span_is_recorded(span)
+                    ? span_piece_limit(span, work.object - header) + header
+                    : tracer_end_object(tracer, span, work.object);
         if (!span_is_large_object(span) || span->progress == 0)
             tracer->marked += (size_t)(limit - work.object);
     }
@@ -90,6 +99,22 @@ void work_overflow(struct tracer *tracer, struct work work)
         work_publish_packet(tracer, tracer->packet, PACKET_CAPACITY);
     packet->entries[0] = work;
     work_hold(tracer, packet, 1);
+}
+
+void work_set_aside(struct tracer *tracer, struct work work)
+{
+    struct packet *packet = tracer->set_aside;
+    if (packet == NULL || packet->count == PACKET_CAPACITY) {
+        packet = work_new_packet(tracer);
+        if (packet == NULL) {
+            work_postpone(tracer, work);
+            return;
+        }
+        packet->next = tracer->set_aside;
+        packet->count = 0;
+        tracer->set_aside = packet;
+    }
+    packet->entries[packet->count++] = work;
 }
 
 static bool work_take_from(struct tracer *tracer, struct tracer *owner)
@@ -158,6 +183,11 @@ void work_publish(struct tracer *tracer)
     if (tracer->huge != NULL)
         work_push(tracer, work_make_marked(tracer->huge, tracer->huge->origin, 0));
     tracer->huge = NULL;
+    while (tracer->set_aside != NULL) {
+        struct packet *const packet = tracer->set_aside;
+        tracer->set_aside = packet->next;
+        work_publish_packet(tracer, packet, packet->count);
+    }
     if (tracer->top != tracer->floor)
         work_publish_packet(tracer, tracer->packet, (size_t)(tracer->top - tracer->floor));
     else
@@ -194,6 +224,7 @@ void work_release(struct tracing *tracing)
 {
     scratch_release(&tracing->packets, &tracing->heap->memory);
     tracing->free_packets = NULL;
+    tracing->free_count = 0;
     tracing->unused_reserve = tracing->reserve;
 }
 

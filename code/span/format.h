@@ -22,6 +22,7 @@ struct mps_fmt_s {
     } methods;
     mps_align_t alignment;
     bool parallel, barrier;
+    bool concurrent;   /* Its objects may be scanned while the client runs. */
     bool conservative; /* See conservative.h. */
     mps_word_t seal;
     mps_arena_t arena;

@@ -95,6 +95,7 @@ void workers_start(struct workers *workers)
 
 void workers_finish(struct workers *workers)
 {
+    workers_recall(workers);
     STORE_RELAXED(workers->quitting, true);
     workers_call(workers);
     for (unsigned index = 1; index < workers->limit; index++)
@@ -106,21 +107,47 @@ void workers_fork_child(struct workers *workers)
     for (unsigned index = 1; index < workers->limit; index++)
         workers->all[index] = (struct worker){.state = WORKER_ABSENT};
     workers->started = 0;
-    workers->sleepers = 0;
+    workers->sleepers = workers->door = 0;
+    workers->posted = false;
 }
 
-void workers_run(struct workers *workers, workers_job job, void *closure)
+static void workers_open(struct workers *workers, workers_job job, void *closure)
 {
     workers_check(workers);
     workers->job = job;
     workers->closure = closure;
-    STORE_RELAXED(workers->on_call, true);
     STORE_RELEASE(workers->door, 1);
     workers_call(workers);
-    job(0, closure);
+}
+
+static void workers_shut(struct workers *workers)
+{
     FETCH_SUB(workers->door, 1);
     for (unsigned turns = 0; LOAD_ACQUIRE(workers->door) != 0;)
         spin_wait(&turns);
+}
+
+void workers_run(struct workers *workers, workers_job job, void *closure)
+{
+    workers_recall(workers);
+    STORE_RELAXED(workers->on_call, true);
+    workers_open(workers, job, closure);
+    job(0, closure);
+    workers_shut(workers);
+}
+
+void workers_post(struct workers *workers, workers_job job, void *closure)
+{
+    workers->posted = true;
+    STORE_RELAXED(workers->recalled, false);
+    workers_open(workers, job, closure);
+}
+
+void workers_end_posted(struct workers *workers)
+{
+    STORE_RELAXED(workers->recalled, true);
+    workers_shut(workers);
+    workers->posted = false;
 }
 
 void workers_stand_down(struct workers *workers)

@@ -13,6 +13,9 @@ bool tracing_has_expired(struct tracing *tracing)
 {
     if (LIKELY(tracing->deadline == 0))
         return false;
+    if (tracing->deadline == DEADLINE_BACKGROUND)
+        return LOAD_RELAXED(tracing->heap->workers->recalled) ||
+               LOAD_RELAXED(tracing->free_count) < BACKGROUND_FEWEST_PACKETS;
     if (!LOAD_RELAXED(tracing->expired) && os_now() >= tracing->deadline)
         STORE_RELAXED(tracing->expired, true);
     return LOAD_RELAXED(tracing->expired);
@@ -20,7 +23,7 @@ bool tracing_has_expired(struct tracing *tracing)
 
 /* False if there was nothing to do, and nothing to take. Work that is taken is also started, or a
  * slice with no time to spare would only put it back. */
-static bool drain_step(struct tracer *tracer)
+bool drain_step(struct tracer *tracer)
 {
     if (tracer->top == tracer->floor) {
         if (batch_finish(tracer))
@@ -35,13 +38,13 @@ static bool drain_step(struct tracer *tracer)
                 return false;
         }
     }
-    if (!conservative_step(tracer))
+    if (tracer->background || !conservative_step(tracer))
         step_work(tracer);
     return true;
 }
 
 /* Waits for work to be published, and returns true; or for every tracer to run out. */
-static bool drain_await_work(struct tracer *tracer)
+bool drain_await_work(struct tracer *tracer)
 {
     struct tracing *const tracing = tracer->tracing;
     FETCH_ADD(tracing->hungry, 1);
@@ -55,6 +58,13 @@ static bool drain_await_work(struct tracer *tracer)
     return found;
 }
 
+void drain_feed_hungry(struct tracer *tracer)
+{
+    if (LOAD_RELAXED(tracer->tracing->hungry) > 0 &&
+        LOAD_RELAXED(tracer->published[tracer->work_list]) == NULL)
+        work_share(tracer);
+}
+
 static void drain_job(struct tracer *tracer)
 {
     struct tracing *const tracing = tracer->tracing;
@@ -62,9 +72,7 @@ static void drain_job(struct tracer *tracer)
     if (tracer != tracing->tracers) /* The first is counted before any worker can look. */
         FETCH_ADD(tracing->busy, 1);
     while ((drain_step(tracer) || drain_await_work(tracer)) && !tracing_has_expired(tracing))
-        if (LOAD_RELAXED(tracing->hungry) > 0 &&
-            LOAD_RELAXED(tracer->published[tracer->work_list]) == NULL)
-            work_share(tracer);
+        drain_feed_hungry(tracer);
     work_publish(tracer);
     FETCH_SUB(tracing->busy, 1);
 }

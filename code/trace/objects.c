@@ -51,7 +51,8 @@ static void objects_scan_singly(struct tracer *tracer, struct span *span, char *
 static bool objects_leave_weak(struct tracer *tracer, struct span *span, char *base, char *limit)
 {
     if (span->shown.rank != RANK_WEAK || tracer->source == SOURCE_DEPENDENT ||
-        tracer->mode == MODE_SETTLE || tracer->mode == MODE_JUDGE || tracer->mode == MODE_FOLLOW)
+        tracer->mode == MODE_SETTLE || tracer->mode == MODE_JUDGE || tracer->mode == MODE_FOLLOW ||
+        (tracer->mode == MODE_SLICE && tracer->tracing->precleaning_weak))
         return false;
     tracer->findings = FINDING_UNSETTLED;
     tracer_record_findings(tracer, span, base, limit);

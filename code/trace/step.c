@@ -80,6 +80,7 @@ static NEVER_INLINE size_t step_unusual(struct tracer *tracer, struct work work)
 ALWAYS_INLINE bool step_is_usual(const struct tracer *tracer, struct span *span, bool declared)
 {
     return span->plain && !span->large && (span->format->layout != NULL) == declared &&
+           (!tracer->background || span->format->concurrent) &&
            (!tracer->suspending || LOAD_ACQUIRE(span->chunk->suspended) ||
             LOAD_RELAXED(span->chunk->watched) == 0);
 }

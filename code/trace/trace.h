@@ -96,5 +96,9 @@ MPS_INTERNAL void step_huge_object(struct tracer *tracer, struct span *span);
 /* Traces on until no work is left, and returns true; or until the deadline. */
 MPS_INTERNAL bool tracing_drain(struct tracing *tracing);
 MPS_INTERNAL bool tracing_has_expired(struct tracing *tracing);
+/* The parts of a shared drain, whose tracers count themselves in `busy`. */
+MPS_INTERNAL bool drain_step(struct tracer *tracer);
+MPS_INTERNAL bool drain_await_work(struct tracer *tracer);
+MPS_INTERNAL void drain_feed_hungry(struct tracer *tracer);
 
 #endif

@@ -91,7 +91,7 @@ void tracing_configure(struct tracing *tracing, unsigned condemned_mask, enum mo
 {
     const struct heap *const heap = tracing->heap;
     const bool old = condemned_mask & CONDEMNED_OLD;
-    INVARIANT(heap->memory.stopped);
+    INVARIANT(memory_is_locked(&heap->memory) && !heap->workers->posted);
     tracing->root_findings = 0;
     TRACERS_FOR (tracer, tracing) {
         tracer->scan.shown._mps_zones = old ? heap->all_zones : heap->young_zones;
