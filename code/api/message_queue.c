@@ -56,7 +56,12 @@ mps_bool_t mps_message_get(mps_message_t *message_o, mps_arena_t arena, mps_mess
 {
     if (!queue_check_type(type, "mps_message_get"))
         return false;
-    if (!POINTER_CHECK(message_o, __func__) || !arena_enter(arena, __func__))
+    if (!POINTER_CHECK(message_o, __func__) || !HANDLE_CHECK(arena, __func__))
+        return false;
+    /* Threads that poll in vain need not contend for the lock. */
+    if (LOAD_RELAXED(arena->messages.queued) == 0 && !arena_is_calling_back(arena))
+        return false;
+    if (!arena_enter(arena, __func__))
         return false;
     struct mps_message_s *const message = message_fetch(&arena->messages, type);
     if (message != NULL)

@@ -27,13 +27,22 @@ static COLD bool arena_reenter(mps_arena_t arena, const char *call)
     return false;
 }
 
+static NEVER_INLINE bool arena_enter_taken(mps_arena_t arena, const char *call)
+{
+    if (UNLIKELY(arena_is_calling_back(arena)))
+        return arena_reenter(arena, call);
+    lock_acquire(&arena->lock);
+    arena_watch_for_fork(arena, call);
+    return true;
+}
+
+/* Callbacks run only while the lock is held, so one that is free needs no further question. */
 OFTEN_INLINE bool arena_enter(mps_arena_t arena, const char *call)
 {
     if (!HANDLE_CHECK(arena, call))
         return false;
-    if (UNLIKELY(arena_is_calling_back(arena)))
-        return arena_reenter(arena, call);
-    lock_acquire(&arena->lock);
+    if (UNLIKELY(!lock_try(&arena->lock)))
+        return arena_enter_taken(arena, call);
     arena_watch_for_fork(arena, call);
     return true;
 }

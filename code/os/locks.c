@@ -126,11 +126,11 @@ OFTEN_INLINE void os_mutex_lock(struct os_mutex *mutex)
     STORE_RELAXED(mutex->owner, os_caller());
 }
 
-bool os_mutex_try(struct os_mutex *mutex)
+OFTEN_INLINE bool os_mutex_try(struct os_mutex *mutex)
 {
     os_critical_enter();
     const bool taken = mutex_take_if_free(mutex);
-    if (taken)
+    if (LIKELY(taken))
         STORE_RELAXED(mutex->owner, os_caller());
     else
         os_critical_leave();
