@@ -5,6 +5,12 @@
 #include "arena/arena.h"
 #include "observe/observe.h"
 
+/* control.c */
+
+/* driver_poll for a call that allocates nothing. A slice is then due if the client has run for as
+ * long as the last pause took. */
+MPS_INTERNAL void control_poll(mps_arena_t arena);
+
 /* driver.c */
 
 /* Does whatever work is due, if the arena is unclamped. */

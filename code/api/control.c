@@ -36,12 +36,21 @@ void mps_arena_clamp(mps_arena_t arena)
     arena_leave(arena);
 }
 
+/* Allocation paces the slices, so they would never end for a client that has stopped allocating. */
+void control_poll(mps_arena_t arena)
+{
+    const struct pause_record *const last = &arena->collector.pause;
+    if (arena->heap.stage == STAGE_MARKING && os_now() - last->ended > last->ended - last->began)
+        arena->heap.demand.total += schedule_slice_gap(&arena->schedule);
+    driver_poll(arena);
+}
+
 void mps_arena_release(mps_arena_t arena)
 {
     if (!arena_enter(arena, __func__))
         return;
     control_set_state(arena, ARENA_UNCLAMPED);
-    driver_poll(arena);
+    control_poll(arena);
     arena_leave(arena);
 }
 

@@ -44,7 +44,7 @@ static mps_res_t pattern_set_depth(struct point *point, unsigned depth, const ch
         point->collect_after_ramp = false;
     }
     if (depth == 0)
-        driver_poll(arena);
+        control_poll(arena);
     arena_leave(arena);
     return MPS_RES_OK;
 }

@@ -44,7 +44,7 @@ OFTEN_INLINE bool handle_is_readable(const void *handle, size_t offset)
            LOAD_RELAXED(*handles_count_at(address + offset)) != 0;
 }
 
-OFTEN_INLINE mps_word_t mps_handle_seal(const void *handle, const char *kind)
+mps_word_t mps_handle_seal(const void *handle, const char *kind)
 {
     return (uintptr_t)handle ^ (uintptr_t)kind ^ HANDLES_SALT;
 }
@@ -81,8 +81,7 @@ static COLD bool handle_refuse(const void *handle, const char *kind, const char 
     return false;
 }
 
-OFTEN_INLINE mps_bool_t mps_handle_check(const void *handle, size_t offset, const char *kind,
-                                         const char *call)
+mps_bool_t mps_handle_check(const void *handle, size_t offset, const char *kind, const char *call)
 {
     return LIKELY(handle_is_readable(handle, offset) &&
                   LOAD_RELAXED(*(const mps_word_t *)((uintptr_t)handle + offset)) ==
@@ -108,8 +107,8 @@ static COLD bool pointer_refuse(const void *pointer, size_t alignment, const cha
     return false;
 }
 
-OFTEN_INLINE mps_bool_t mps_pointer_check(const void *pointer, size_t alignment, const char *name,
-                                          const char *call)
+mps_bool_t mps_pointer_check(const void *pointer, size_t alignment, const char *name,
+                             const char *call)
 {
     return LIKELY(pointer != NULL && (!CHECKING || (uintptr_t)pointer % alignment == 0)) ||
            pointer_refuse(pointer, alignment, name, call);

@@ -35,7 +35,9 @@ static void look_hush(const struct look *look, bool hush)
 void look_init(struct look *look, mps_res_t (*visit)(struct look *, struct slot *))
 {
     static const unsigned char everything = 1;
-    *look = (struct look){.scan = {{&everything, 0, look_fix}, look_fix_slot, RANK_EXACT},
+    *look = (struct look){.scan = {.shown = {&everything, 0, look_fix},
+                                   .fix_slot = look_fix_slot,
+                                   .rank = RANK_EXACT},
                           .visit = visit};
 }
 
