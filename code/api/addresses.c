@@ -45,6 +45,7 @@ mps_res_t mps_addr_object(mps_addr_t *p_o, mps_arena_t arena, mps_addr_t addr)
     if (span != NULL && !span->adopted && !pool_has(span->shown.pool, MPS_POOL_MOVING)) {
         res = MPS_RES_UNIMPL;
     } else if (span != NULL) {
+        workers_recall(&arena->workers);
         points_hold(&arena->heap);
         if (span->shown.busy) /* Its newest objects may come from a running thread. */
             os_order_other_threads();

@@ -39,8 +39,10 @@ static struct mps_fmt_s format_from_args(mps_arena_t arena, mps_arg_s args[])
 
 /* `description` is null for a format of methods. */
 static mps_res_t format_add(mps_fmt_t *fmt_o, struct mps_fmt_s format,
-                            const mps_layout_s *description, const char *call)
+                            const mps_layout_s *description, mps_arg_s args[], const char *call)
 {
+    mps_arg_s concurrent;
+    const bool said = mps_arg_take(&concurrent, args, MPS_KEY_FMT_CONCURRENT);
     mps_arena_t arena = format.arena;
     const size_t own_size = size_align_up(sizeof format, CACHE_LINE);
     format.record_size = own_size + (description != NULL ? layout_compiled_size(description) : 0);
@@ -55,6 +57,8 @@ static mps_res_t format_add(mps_fmt_t *fmt_o, struct mps_fmt_s format,
             format.header_size = format.layout->header_size;
             format.parallel |= !format.layout->has_methods;
         }
+        format.concurrent = format.barrier && arena->settings.barrier == BARRIER_AUTO &&
+                            (said ? concurrent.val.b != 0 : !format_has_scan_methods(&format));
         *(mps_fmt_t)record = format;
         HANDLE_OPEN((mps_fmt_t)record);
         *fmt_o = record;
@@ -74,7 +78,7 @@ mps_res_t mps_fmt_create_k(mps_fmt_t *fmt_o, mps_arena_t arena, mps_arg_s args[]
                    format.alignment);
         return MPS_RES_PARAM;
     }
-    return format_add(fmt_o, format, NULL, __func__);
+    return format_add(fmt_o, format, NULL, args, __func__);
 }
 
 static bool format_args_suit_layout(mps_arg_s args[])
@@ -108,7 +112,7 @@ mps_res_t mps_fmt_create_layout(mps_fmt_t *fmt_o, mps_arena_t arena, const mps_l
     args = args != NULL ? args : mps_args_none;
     if (!arguments_check(args, __func__) || !format_args_suit_layout(args) || !layout_check(layout))
         return MPS_RES_PARAM;
-    const mps_res_t res = format_add(fmt_o, format_from_args(arena, args), layout, __func__);
+    const mps_res_t res = format_add(fmt_o, format_from_args(arena, args), layout, args, __func__);
     for (size_t index = 0; res == MPS_RES_OK && index < format_named_kinds(*fmt_o); index++) {
         const struct layout_kind *const kind = &(*fmt_o)->layout->kinds[index];
         mps_telemetry_label((mps_addr_t)kind, mps_telemetry_intern(kind->name));

@@ -134,6 +134,7 @@ static void pool_free_spans(mps_pool_t pool)
 
 static mps_res_t pool_init(mps_pool_t pool, mps_arg_s args[])
 {
+    workers_recall(pool->heap->workers);
     ring_init(&pool->spans);
     ring_init(&pool->points);
     for (unsigned rank = 0; rank < RANK_LIMIT; rank++)
@@ -202,6 +203,7 @@ mps_res_t mps_pool_create_k(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_clas
 static void pool_destroy(mps_pool_t pool)
 {
     mps_arena_t arena = pool->arena;
+    workers_recall(&arena->workers);
     observe_pool_destroy(pool);
     if (pool_has(pool, MPS_POOL_COLLECTED)) {
         work_forget_pool(&arena->tracing, pool);

@@ -17,6 +17,7 @@ static void process_before_fork(void)
     process_arenas = arenas_lock();
     RING_FOR (struct mps_arena_s, arena, process_arenas, in_process) {
         (void)arena_enter_query(arena, "fork");
+        workers_recall(&arena->workers);
         points_hold(&arena->heap);
     }
     os_stop_begin();

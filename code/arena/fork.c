@@ -6,6 +6,7 @@ void arena_adapt_to_child(mps_arena_t arena)
 {
     arena->epoch = os_process_epoch();
     arena->turns = (struct turns){0};
+    marker_fork_child(&arena->collector);
     workers_fork_child(&arena->workers);
     arena->heap.memory.prefault.started = false;
     pages_abandon(&arena->barrier);

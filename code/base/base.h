@@ -44,6 +44,10 @@
 /* Most shared fields are shared only while tracing in parallel, so they are plain objects. */
 #define LOAD_RELAXED(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
 #define LOAD_ACQUIRE(place) __atomic_load_n(&(place), __ATOMIC_ACQUIRE)
+/* For a pointer that was stored with release. Processors order the loads that go through it, but
+ * ThreadSanitizer must be told. */
+#define LOAD_DEPENDENT(place)                                                                      \
+    __atomic_load_n(&(place), _mps_RACES_ARE_WATCHED ? __ATOMIC_ACQUIRE : __ATOMIC_RELAXED)
 #define STORE_RELAXED(place, value) __atomic_store_n(&(place), (value), __ATOMIC_RELAXED)
 #define STORE_RELEASE(place, value) __atomic_store_n(&(place), (value), __ATOMIC_RELEASE)
 #define FETCH_OR(place, bits) __atomic_fetch_or(&(place), (bits), __ATOMIC_RELAXED)

@@ -216,6 +216,7 @@ struct pause_record *collect(struct collector *collector, struct plan plan)
     INVARIANT(!heap->memory.quarantine.owed || heap->stage != STAGE_MARKING);
     if (heap->memory.quarantine.owed && !plan_is_full(&plan))
         plan.kind = PLAN_FULL;
+    marker_stop(collector);
     plan.untraced = plan.untraced &&
                     (plan.kind == PLAN_MINOR || plan.kind == PLAN_MINOR_THEN_MARK) &&
                     untraced_is_possible(collector);

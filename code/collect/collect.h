@@ -57,12 +57,30 @@ enum progress {
     PROGRESS_CAUGHT_UP
 };
 
+enum marker_state {
+    MARKER_INTERRUPTED, /* By a pause, a recall or a want of packets. It may have more to do. */
+    MARKER_POSTED,
+    MARKER_EXHAUSTED /* Until the next pause, whatever is left needs a slice. */
+};
+
+struct marker {
+    enum marker_state state;
+    unsigned threads;
+    enum marker_state outcome;         /* The job sets this as it ends, */
+    bool precleaning;                  /* and this when it comes to the mod-union set. */
+    uint64_t callers, earlier_callers; /* A bit for each thread that allocates. */
+    struct background_record record;   /* Since the last pause. */
+};
+
 struct collector {
     struct heap *heap;
     struct tracing *tracing;
     struct weakness *weakness;
     struct cold cold;
     enum progress progress;
+    struct marker marker;
+    bool bookmarks_left; /* For a slice to mark from. */
+    bool in_background;  /* Some of this marking may be. */
     size_t slice_marked; /* Bytes that the slices have marked so far. */
     struct ring condemned;
 
@@ -126,5 +144,21 @@ MPS_INTERNAL void untraced_run(struct collector *collector);
  * queues the old objects that the roots refer to. */
 MPS_INTERNAL void slices_go_on(struct collector *collector);
 MPS_INTERNAL void slice_run(struct collector *collector);
+/* Whether an old span must not be dense while marking goes on. */
+MPS_INTERNAL bool slices_need_bits(const struct collector *collector, const struct span *span);
+/* Finds out whether marking has caught up. No tracer is at work. */
+MPS_INTERNAL void slices_judge_progress(struct collector *collector);
+
+/* marker.c. These need no world_enter. */
+
+/* The calling thread is allocating. */
+MPS_INTERNAL void marker_see_caller(struct marker *marker);
+/* How many threads would mark in the background now. */
+MPS_INTERNAL unsigned marker_threads(struct collector *collector);
+/* Between pauses: keeps the marker at work while there is any, and notices when it has done. */
+MPS_INTERNAL void marker_tend(struct collector *collector);
+MPS_INTERNAL void marker_stop(struct collector *collector);
+/* Before workers_fork_child. */
+MPS_INTERNAL void marker_fork_child(struct collector *collector);
 
 #endif

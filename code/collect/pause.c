@@ -25,8 +25,17 @@ void collector_check(struct collector *collector)
 
 void pause_begin(struct collector *collector, mps_pause_kind_t kind, size_t expected_work)
 {
-    collector->pause =
-        (struct pause_record){.kind = kind, .cause = collector->plan.cause, .began = os_now()};
+    struct marker *const marker = &collector->marker;
+    collector->pause = (struct pause_record){.kind = kind,
+                                             .cause = collector->plan.cause,
+                                             .began = os_now(),
+                                             .background = marker->record};
+    marker->record = (struct background_record){0};
+    marker->state = MARKER_INTERRUPTED;
+    if (kind != MPS_PAUSE_SLICE) {
+        marker->earlier_callers = marker->callers;
+        marker->callers = 0;
+    }
     collector->phase_began = collector->pause.began;
     collector->heap->memory.touching = 0;
     tracing_prepare(collector->tracing, expected_work);

@@ -31,6 +31,14 @@ static void slices_mark_roots(struct collector *collector)
     collector->slice_marked += tracer->marked - marked;
     tracer->marked = marked;
     collector->progress = PROGRESS_TRACING;
+    collector->bookmarks_left = heap_has_exempt(collector->heap);
+}
+
+/* The background must be able to tell where an object ends without asking its format. */
+bool slices_need_bits(const struct collector *collector, const struct span *span)
+{
+    return collector->in_background && !span->large && !span_is_recorded(span) &&
+           !span_is_concurrent(span);
 }
 
 static void slices_begin_marking(struct collector *collector)
@@ -43,6 +51,8 @@ static void slices_begin_marking(struct collector *collector)
                             collector->plan.compaction_gain);
     heap->stage = STAGE_MARKING;
     collector->slice_marked = 0;
+    collector->tracing->precleaning_weak = false;
+    collector->in_background = marker_threads(collector) > 0;
     RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED))
             continue;
@@ -50,6 +60,8 @@ static void slices_begin_marking(struct collector *collector)
         POOL_FOR_ORDINARY (span, pool)
             if (span_is_large_object(span) && span_is_old(span))
                 span_examine_large(span);
+            else if (span_is_old(span) && slices_need_bits(collector, span))
+                span_record_new(span);
     }
     registry_include_condemned(&collector->weakness->pins);
     registry_include_condemned(&collector->weakness->messages->undiscarded);
@@ -65,14 +77,32 @@ void slices_go_on(struct collector *collector)
         slices_mark_roots(collector);
 }
 
+/* Weak slots are looked at a second time once all else is marked. Most then lead to marked objects,
+ * and the last pause need not see them. */
+void slices_judge_progress(struct collector *collector)
+{
+    struct tracing *const tracing = collector->tracing;
+    const bool *const has_cards = collector->heap->has_cards;
+    const struct ring *const stacks = &tracing->world->stacks.sets[STACKS_OLD];
+    if (collector->bookmarks_left || has_cards[CARDS_MOD_UNION] || !ring_is_empty(stacks) ||
+        work_is_published(tracing->tracers))
+        return;
+    if (tracing->precleaning_weak || !has_cards[CARDS_DEFERRED]) {
+        collector->progress = PROGRESS_CAUGHT_UP;
+        return;
+    }
+    tracing->precleaning_weak = true;
+    cards_move(collector->heap, CARDS_MOD_UNION, CARDS_DEFERRED);
+    collector->marker.state = MARKER_INTERRUPTED;
+}
+
 static void slices_mark(struct collector *collector)
 {
     struct tracing *const tracing = collector->tracing;
     const bool *const has_cards = collector->heap->has_cards;
     slices_configure(tracing);
-    const bool bookmarked = cold_mark_some(tracing->tracers);
+    collector->bookmarks_left = !cold_mark_some(tracing->tracers);
     /* Parked stacks come after the drain, when most of their owners have been marked. */
-    const struct ring *const stacks = &tracing->world->stacks.sets[STACKS_OLD];
     if (tracing_drain(tracing))
         stacks_mark_some(tracing->tracers);
     while (tracing_drain(tracing) && has_cards[CARDS_MOD_UNION]) {
@@ -80,9 +110,7 @@ static void slices_mark(struct collector *collector)
         tracing_scan_cards(tracing, CARDS_MOD_UNION);
     }
     work_publish(tracing->tracers);
-    if (bookmarked && !has_cards[CARDS_MOD_UNION] && ring_is_empty(stacks) &&
-        !work_is_published(tracing->tracers))
-        collector->progress = PROGRESS_CAUGHT_UP;
+    slices_judge_progress(collector);
     collector->slice_marked += tracing_marked(tracing);
 }
 

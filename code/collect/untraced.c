@@ -38,7 +38,8 @@ static void untraced_promote(struct collector *collector, struct span *span)
 {
     if (span->large)
         span_examine_large(span);
-    else if (span_is_recorded(span) || span->shown.busy)
+    else if (span_is_recorded(span) || span->shown.busy ||
+             (collector->heap->stage == STAGE_MARKING && slices_need_bits(collector, span)))
         span_record_new(span);
     if (span->shown.used > 0)
         reclaim_untraced(collector, span);

@@ -138,17 +138,22 @@ struct mps_ss_s {
 #define _mps_CARD_SHIFT 9
 #define _mps_CARD_MASK 0xFFFFFF
 
-/* Threads may mark one card at once. They store the same value, but a race detector must be told
- * that this is meant. */
+/* Threads may mark one card at once, and the collector may read a slot while it is written. A race
+ * detector must be told that this is meant. */
 #if defined(__SANITIZE_THREAD__)
-#define _mps_MARK_CARD(card) __atomic_store_n(&(card), 1, __ATOMIC_RELAXED)
+#define _mps_RACES_ARE_WATCHED 1
 #elif defined(__has_feature)
 #if __has_feature(thread_sanitizer)
+#define _mps_RACES_ARE_WATCHED 1
+#endif
+#endif
+#ifdef _mps_RACES_ARE_WATCHED
 #define _mps_MARK_CARD(card) __atomic_store_n(&(card), 1, __ATOMIC_RELAXED)
-#endif
-#endif
-#ifndef _mps_MARK_CARD
+#define _mps_SET_SLOT(slot, value) __atomic_store(slot, &(value), __ATOMIC_RELAXED)
+#else
+#define _mps_RACES_ARE_WATCHED 0
 #define _mps_MARK_CARD(card) ((card) = 1)
+#define _mps_SET_SLOT(slot, value) (*(slot) = (value))
 #endif
 
 struct mps_key_s {
@@ -562,6 +567,15 @@ extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_BARRIER;
 #define MPS_KEY_FMT_BARRIER (&_mps_key_FMT_BARRIER)
 #define MPS_KEY_FMT_BARRIER_FIELD b
 
+/* With MPS_KEY_FMT_BARRIER, a promise that `scan`, `scan_part` and `skip` may run on other threads
+ * while the client does. They read each slot once, store only a reference that has changed, read
+ * nothing outside the object, and call nothing of the library's but the fixes. An object's size,
+ * and which of its words are references, change only while the arena is parked. Old objects are
+ * then marked in the background. True by default for a layout with no methods; otherwise false. */
+extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_CONCURRENT;
+#define MPS_KEY_FMT_CONCURRENT (&_mps_key_FMT_CONCURRENT)
+#define MPS_KEY_FMT_CONCURRENT_FIELD b
+
 /* An optional method that lets a huge object be scanned in pieces. */
 extern _mps_IMPORT const struct mps_key_s _mps_key_FMT_SCAN_PART;
 #define MPS_KEY_FMT_SCAN_PART (&_mps_key_FMT_SCAN_PART)
@@ -589,7 +603,7 @@ void mps_fmt_destroy(mps_fmt_t fmt);
         __typeof__(lvalue) *const _mps_slot = &(lvalue);                                           \
         volatile unsigned char *const _mps_cards = (unsigned char *)_mps_arena + _mps_CARD_OFFSET; \
         (void)sizeof(char[sizeof _mps_value == sizeof(mps_word_t) ? 1 : -1]);                      \
-        *_mps_slot = _mps_value;                                                                   \
+        _mps_SET_SLOT(_mps_slot, _mps_value);                                                      \
         __asm__ __volatile__("" : : "m"(*_mps_slot));                                              \
         _mps_MARK_CARD(_mps_cards[((mps_word_t)_mps_slot >> _mps_CARD_SHIFT) & _mps_CARD_MASK]);   \
         __asm__ __volatile__("" : : "r"(_mps_slot), "r"(_mps_value));                              \

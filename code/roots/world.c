@@ -106,6 +106,7 @@ void world_stop(struct world *world)
 {
     INVARIANT(!world->heap->memory.stopped);
     world->guard = os_guard_begin(); /* A callback must not get the thread cancelled. */
+    workers_recall(world->heap->workers);
     points_hold(world->heap);
     world->heap->memory.stopped = true;
     /* If there is nobody to stop, other arenas need not wait for this one. */

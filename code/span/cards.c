@@ -111,6 +111,13 @@ void cards_move(struct heap *heap, enum card_set to, enum card_set from)
     cards_clear(heap, from);
 }
 
+void cards_recount(struct heap *heap, enum card_set set)
+{
+    heap->has_cards[set] = false;
+    for (const struct chunk *chunk = heap->memory.chunks; chunk != NULL; chunk = chunk->next)
+        heap->has_cards[set] |= chunk->with_cards[set] != 0;
+}
+
 static void cards_count_block(struct block *block, enum card_set set, void *cards)
 {
     *(size_t *)cards += bit_count(block->cards[set]);
@@ -128,7 +135,7 @@ void cards_clear_span(struct span *span)
     const uint64_t bit = span_chunk_bit(span);
     uint64_t any = 0;
     for (unsigned set = 0; set < CARD_SET_COUNT; set++)
-        any |= span->chunk->with_cards[set];
+        any |= LOAD_RELAXED(span->chunk->with_cards[set]);
     if (!(any & bit))
         return;
     for (unsigned set = 0; set < CARD_SET_COUNT; set++)

@@ -79,7 +79,7 @@ ALWAYS_INLINE struct span *map_find(struct span **const *map, const void *addres
     struct span **const leaf = LOAD_RELAXED(map[leaf_index]);
     if (UNLIKELY(leaf == NULL))
         return NULL;
-    return LOAD_RELAXED(leaf[((uintptr_t)address >> BLOCK_SHIFT) & (MAP_LEAF_BLOCKS - 1)]);
+    return LOAD_DEPENDENT(leaf[((uintptr_t)address >> BLOCK_SHIFT) & (MAP_LEAF_BLOCKS - 1)]);
 }
 
 static inline struct span *heap_span_of(const struct heap *heap, const void *address)
@@ -153,6 +153,8 @@ MPS_INTERNAL void cards_copy(struct heap *heap, enum card_set to, enum card_set 
 MPS_INTERNAL void cards_move(struct heap *heap, enum card_set to, enum card_set from);
 MPS_INTERNAL void cards_clear(struct heap *heap, enum card_set set);
 MPS_INTERNAL void cards_clear_span(struct span *span);
+/* Makes `has_cards` exact, after walks that did not clear it. */
+MPS_INTERNAL void cards_recount(struct heap *heap, enum card_set set);
 /* Visits each span that has cards in a set, and leaves them there. */
 MPS_INTERNAL void cards_for_spans(struct heap *heap, enum card_set set,
                                   void (*visit)(struct span *span, void *closure), void *closure);

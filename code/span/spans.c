@@ -9,13 +9,20 @@ static size_t span_bits_size(size_t size, unsigned shift)
 }
 
 /* Unsanitized for the same reason as span_set_zones. */
-static UNSANITIZED void span_set_map(struct heap *heap, const struct span *span, struct span *entry)
+static UNSANITIZED void span_set_collected_zone(struct heap *heap, uintptr_t block_number)
+{
+    if (!heap->all_zones[block_number % ZONE_COUNT])
+        heap->all_zones[block_number % ZONE_COUNT] = 1;
+}
+
+/* With release, since the marker may look up a reference to the span at any moment. */
+static void span_set_map(struct heap *heap, const struct span *span, struct span *entry)
 {
     for (char *block = span->shown.base; block < span->shown.limit; block += BLOCK_SIZE) {
         const uintptr_t number = (uintptr_t)block >> BLOCK_SHIFT;
-        STORE_RELAXED(heap->memory.map[number / MAP_LEAF_BLOCKS][number % MAP_LEAF_BLOCKS], entry);
-        if (entry != NULL && entry->collected && !heap->all_zones[number % ZONE_COUNT])
-            heap->all_zones[number % ZONE_COUNT] = 1;
+        STORE_RELEASE(heap->memory.map[number / MAP_LEAF_BLOCKS][number % MAP_LEAF_BLOCKS], entry);
+        if (entry != NULL && entry->collected)
+            span_set_collected_zone(heap, number);
     }
 }
 
@@ -124,6 +131,7 @@ mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank, si
 void span_destroy(struct span *span)
 {
     struct heap *const heap = span->shown.pool->heap;
+    workers_recall(heap->workers);
     if (span->exemption != EXEMPT_NOT)
         exempt_end(span);
     if (span->scanned && span_is_old(span))

@@ -21,6 +21,11 @@
 
 void step_huge_object(struct tracer *tracer, struct span *span)
 {
+    if (tracer_is_parallel(tracer) && span_needs_one_thread(span)) { /* It was begun alone. */
+        tracer->huge = NULL;
+        tracer_postpone(tracer, span, span->shown.base + span->progress, span->dense);
+        return;
+    }
     char *const base = span->shown.base + span->progress;
     const size_t size = size_min(STEP_PART_SIZE, (size_t)(span->dense - base));
     span->progress += size;
@@ -55,6 +60,10 @@ ALWAYS_INLINE size_t step_cost(size_t size)
 static NEVER_INLINE size_t step_unusual(struct tracer *tracer, struct work work)
 {
     struct span *const span = work_span(work);
+    if (tracer->background && !span_is_concurrent(span)) {
+        work_set_aside(tracer, work);
+        return 1;
+    }
     if (work_size(work) == 0 && span_is_large_object(span)) {
         step_large_object(tracer, span);
         return span->scanned ? STEP_OBJECTS : 1;
