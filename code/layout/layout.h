@@ -235,6 +235,15 @@ ALWAYS_INLINE void layout_forward(const struct layout *layout, char *base, const
     STORE_RELEASE(*(layout_word *)base, layout_spare_header(layout, (mps_word_t)moved));
 }
 
+/* The same, unless the header is no longer *header_io, which then gets the winner's. */
+ALWAYS_INLINE bool layout_race_to_forward(const struct layout *layout, char *base,
+                                          mps_word_t *header_io, const char *moved)
+{
+    return __atomic_compare_exchange_n((layout_word *)base, header_io,
+                                       layout_spare_header(layout, (mps_word_t)moved), false,
+                                       __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE);
+}
+
 static inline void layout_pad(const struct layout *layout, char *base, size_t size)
 {
     STORE_RELAXED(*(layout_word *)base, layout_spare_header(layout, size | LAYOUT_PADDING));

@@ -156,6 +156,7 @@ struct tracer {
     bool suspending;        /* Lift the protection of a chunk before scanning in it. */
     bool background;        /* The client is running. */
     bool verifying;
+    bool racing;   /* To forward objects, without a lock. See evacuate.c. */
     bool peeking;  /* Look at words that the client may never have written. Valgrind objects. */
     bool delaying; /* Mark in batches: the bitmaps are not in the cache. */
     enum manner manner;

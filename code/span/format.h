@@ -85,16 +85,8 @@ static inline char *format_is_forwarded(const struct mps_fmt_s *format, mps_addr
 {
     if (format->layout == NULL)
         return format->methods.is_forwarded(object);
-    return layout_forwardee(format->layout, layout_load((char *)object - format->header_size));
-}
-
-static inline void format_forward(const struct mps_fmt_s *format, mps_addr_t object,
-                                  mps_addr_t copy)
-{
-    if (format->layout == NULL)
-        format->methods.forward(object, copy);
-    else
-        layout_forward(format->layout, (char *)object - format->header_size, copy);
+    return layout_forwardee(format->layout,
+                            LOAD_ACQUIRE(*(layout_word *)((char *)object - format->header_size)));
 }
 
 /* As mps_fmt_field_name. */

@@ -51,20 +51,13 @@ NEVER_INLINE char *fix_interpreted(struct tracer *tracer, const struct layout *l
     return view.limit;
 }
 
-ALWAYS_INLINE void fix_run_as(struct tracer *tracer, const struct layout *layout, char *base,
-                              const char *limit, enum manner manner)
-{
-    while (base < limit)
-        base = fix_declared(tracer, layout, base, manner);
-}
-
 void fix_declared_run(struct tracer *tracer, const struct layout *layout, char *base,
                       const char *limit)
 {
     if (tracer_is_parallel(tracer))
-        fix_run_as(tracer, layout, base, limit, MANNER_PARALLEL);
+        fix_declared_objects(tracer, layout, base, limit, MANNER_PARALLEL);
     else
-        fix_run_as(tracer, layout, base, limit, MANNER_SERIAL);
+        fix_declared_objects(tracer, layout, base, limit, MANNER_SERIAL);
 }
 
 bool fix_declared_part(struct tracer *tracer, const struct layout *layout, char *base, char *from,

@@ -47,17 +47,37 @@ ALWAYS_INLINE void fix_slots(struct tracer *tracer, const struct nearby *nearby,
     }
 }
 
-/* Fixes the object of a layout at `base`, and returns where it ends. */
-ALWAYS_INLINE char *fix_declared(struct tracer *tracer, const struct layout *layout, char *base,
-                                 enum manner manner)
+/* The shape that a header was last found to have. Neighbours tend to be alike, and with this the
+ * processor can go on to the next without waiting for a size to be worked out. It starts zeroed. */
+struct fix_memo {
+    mps_word_t header;
+    struct layout_shape shape;
+};
+
+/* Fixes the object of a layout at `base`, and returns its size. */
+ALWAYS_INLINE size_t fix_declared(struct tracer *tracer, const struct nearby *nearby,
+                                  struct fix_memo *memo, const struct layout *layout, char *base,
+                                  enum manner manner)
 {
     const mps_word_t header = layout_load(base);
-    struct layout_shape shape;
-    if (UNLIKELY(!layout_shape_of(&shape, layout, base, header)))
-        return fix_interpreted(tracer, layout, base, header);
-    fix_slots(tracer, NULL, &layout->values, (layout_word *)(base + shape.first_slot),
-              (layout_word *)(base + shape.slots_end), manner);
-    return base + shape.size;
+    if (header != memo->header || UNLIKELY(!memo->shape.by_header)) {
+        memo->header = header;
+        if (UNLIKELY(!layout_shape_of(&memo->shape, layout, base, header))) {
+            memo->shape.by_header = false;
+            return (size_t)(fix_interpreted(tracer, layout, base, header) - base);
+        }
+    }
+    fix_slots(tracer, nearby, &layout->values, (layout_word *)(base + memo->shape.first_slot),
+              (layout_word *)(base + memo->shape.slots_end), manner);
+    return memo->shape.size;
+}
+
+ALWAYS_INLINE void fix_declared_objects(struct tracer *tracer, const struct layout *layout,
+                                        char *base, const char *limit, enum manner manner)
+{
+    struct fix_memo memo = {0};
+    while (base < limit)
+        base += fix_declared(tracer, NULL, &memo, layout, base, manner);
 }
 
 #endif

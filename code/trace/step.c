@@ -3,20 +3,18 @@
  * The loop is written once, and compiled with and without the scanning of declared layouts in it,
  * for a lone tracer and a parallel one.
  *
- * It hides the wait for memory in two ways. Objects made together lie together, so work in the span
- * of the last object is scanned at once, depth first, and its targets there are marked without
- * being looked up. All other work passes through a short queue, which gives its memory time to
- * arrive. */
+ * A marked object passes through a short queue, which gives its memory time to arrive. But objects
+ * made together lie together, so a reference within the span being scanned is marked without a
+ * look-up, and a neighbour is scanned at once. Copies are in the cache, and never wait. */
 #include "trace/fix.h"
 
-#include <string.h>
-
 #define STEP_OBJECTS 512
-#define STEP_QUEUE_LENGTH 16
-#define STEP_QUEUE_COPIES 8
+#define STEP_QUEUE_LENGTH 32
+
 #define STEP_ORDERED_CHILDREN 8
-#define STEP_PEEKED_SIZE 256
+
 #define STEP_LOOK_AHEAD 512
+#define STEP_NEIGHBOURHOOD 256
 #define STEP_PART_SIZE (16 * KIB)
 
 void step_huge_object(struct tracer *tracer, struct span *span)
@@ -94,20 +92,6 @@ ALWAYS_INLINE bool step_is_usual(const struct tracer *tracer, struct span *span,
             LOAD_RELAXED(span->chunk->watched) == 0);
 }
 
-/* A copy is in the cache, but what it refers to is not. Only the client knows which of its words
- * are references, so this fetches whatever looks like one. */
-ALWAYS_INLINE void step_peek(const struct tracer *tracer, struct work work)
-{
-    const unsigned char *const zones = tracer->scan.shown._mps_zones;
-    const size_t size = size_min(work_size(work), STEP_PEEKED_SIZE);
-    const char *const base = work.object - span_header_size(work_span(work));
-    for (size_t offset = 0; offset + sizeof(char *) <= size; offset += sizeof(char *)) {
-        const char *word;
-        memcpy(&word, base + offset, sizeof word);
-        __builtin_prefetch(zones[((uintptr_t)word >> BLOCK_SHIFT) % ZONE_COUNT] ? word : base);
-    }
-}
-
 ALWAYS_INLINE void step_prefetch(struct work work)
 {
     const size_t size = work_size(work) != 0 ? work_size(work) : CACHE_LINE / 2;
@@ -168,30 +152,6 @@ ALWAYS_INLINE void step_order_children(struct tracer *tracer, struct work *first
     } while (++first < --last);
 }
 
-/* The shape that a header was last found to have. Neighbours tend to be alike. */
-struct step_memo {
-    mps_word_t header;
-    struct layout_shape shape;
-};
-
-/* Scans one object, and returns its size. */
-ALWAYS_INLINE size_t step_declared(struct tracer *tracer, const struct nearby *nearby,
-                                   struct step_memo *memo, const struct layout *layout, char *base,
-                                   enum manner manner)
-{
-    const mps_word_t header = layout_load(base);
-    if (header != memo->header || UNLIKELY(!memo->shape.by_header)) {
-        memo->header = header;
-        if (UNLIKELY(!layout_shape_of(&memo->shape, layout, base, header))) {
-            memo->shape.by_header = false;
-            return (size_t)(fix_interpreted(tracer, layout, base, header) - base);
-        }
-    }
-    fix_slots(tracer, nearby, &layout->values, (layout_word *)(base + memo->shape.first_slot),
-              (layout_word *)(base + memo->shape.slots_end), manner);
-    return memo->shape.size;
-}
-
 ALWAYS_INLINE void step_call_scan(struct tracer *tracer, const struct mps_fmt_s *format,
                                   char *object, size_t size)
 {
@@ -210,7 +170,7 @@ ALWAYS_INLINE size_t step_marked(struct tracer *tracer, struct span *span, struc
     bool ended = work.span_and_size & WORK_ENDED;
     struct nearby nearby = nearby_in(span);
     struct step_ends ends = {NULL, 0};
-    struct step_memo memo = {0};
+    struct fix_memo memo = {0};
     size_t marked = 0;
     if (declared)
         nearby.shift = UNIT_SHIFT;
@@ -220,8 +180,8 @@ ALWAYS_INLINE size_t step_marked(struct tracer *tracer, struct span *span, struc
         struct work *const children = tracer->top;
         size_t size;
         if (declared) {
-            size = step_declared(tracer, &nearby, &memo, format->layout,
-                                 object - format->header_size, manner);
+            size = fix_declared(tracer, &nearby, &memo, format->layout,
+                                object - format->header_size, manner);
         } else {
             size = (size_t)((char *)format->methods.skip(object) - object);
             step_call_scan(tracer, format, object, size);
@@ -236,7 +196,10 @@ ALWAYS_INLINE size_t step_marked(struct tracer *tracer, struct span *span, struc
         step_order_children(tracer, children, object);
         if (tracer->top == tracer->floor || tracer->top[-1].span_and_size != (uintptr_t)span)
             break;
-        char *const next = (--tracer->top)->object;
+        char *const next = tracer->top[-1].object;
+        if ((uintptr_t)next - (uintptr_t)object + STEP_NEIGHBOURHOOD > 2 * STEP_NEIGHBOURHOOD)
+            break;
+        tracer->top--;
         /* Going on in the same direction, this is what will be wanted. */
         const ptrdiff_t ahead = next > object ? STEP_LOOK_AHEAD : -STEP_LOOK_AHEAD;
         __builtin_prefetch(next + ahead);
@@ -265,8 +228,7 @@ ALWAYS_INLINE void step_run(struct tracer *tracer, struct span *span, struct wor
         fix_slots(tracer, NULL, &format->layout->values, (layout_word *)base, (layout_word *)limit,
                   manner);
     else
-        for (char *next = base; next < limit;)
-            next = fix_declared(tracer, format->layout, next, manner);
+        fix_declared_run(tracer, format->layout, base, limit);
     tracer_end_scan(tracer, span, base, limit);
 }
 
@@ -277,25 +239,19 @@ struct step_queue {
 
 /* False if the step is over. Once it is `spent`, it only finishes what it has begun. */
 ALWAYS_INLINE bool step_take(struct work *work_o, struct step_queue *queue, struct tracer *tracer,
-                             bool spent, bool declared)
+                             bool spent)
 {
     for (;;) {
         if (LIKELY(!spent && (tracer->top != tracer->floor ||
                               (LOAD_RELAXED(tracer->published[tracer->work_list]) != NULL &&
                                work_take_own(tracer))))) {
             const struct work work = *work_o = *--tracer->top;
-            size_t length = STEP_QUEUE_LENGTH;
-            if (!work_is_copied(work)) {
-                step_prefetch(work);
-                __builtin_prefetch((char *)tracer->top - 4 * CACHE_LINE);
-            } else if (declared || UNLIKELY(!tracer->peeking)) {
+            if (work_is_copied(work))
                 return true;
-            } else {
-                step_peek(tracer, work);
-                length = STEP_QUEUE_COPIES;
-            }
+            step_prefetch(work);
+            __builtin_prefetch((char *)tracer->top - 4 * CACHE_LINE);
             queue->entries[queue->next++ % STEP_QUEUE_LENGTH] = work;
-            if (queue->next - queue->first < length)
+            if (queue->next - queue->first < STEP_QUEUE_LENGTH)
                 continue;
         }
         if (queue->first != queue->next) {
@@ -312,7 +268,7 @@ ALWAYS_INLINE void step_loop(struct tracer *tracer, bool declared, enum manner m
     struct step_queue queue;
     queue.first = queue.next = 0;
     size_t cost = 0;
-    for (struct work work; step_take(&work, &queue, tracer, cost >= STEP_OBJECTS, declared);) {
+    for (struct work work; step_take(&work, &queue, tracer, cost >= STEP_OBJECTS);) {
         struct span *const span = work_span(work);
         if (UNLIKELY(!step_is_usual(tracer, span, declared))) {
             cost += step_unusual(tracer, work);
@@ -321,8 +277,13 @@ ALWAYS_INLINE void step_loop(struct tracer *tracer, bool declared, enum manner m
         } else {
             step_run(tracer, span, work, declared, manner);
             cost += step_cost(work_size(work));
+            /* The order of copying is where objects will lie, so it is kept strictly depth first.
+             */
+            while (declared && evacuate_some(tracer))
+                continue;
         }
     }
+    evacuate_waiting(tracer);
 }
 
 static NEVER_INLINE void step_declared_serial(struct tracer *tracer)

@@ -59,10 +59,17 @@ ALWAYS_INLINE bool evacuate_some(struct tracer *tracer)
     return true;
 }
 
+ALWAYS_INLINE void evacuate_stop_racing(struct tracer *tracer)
+{
+    STORE_RELEASE(tracer->racing, false);
+}
+
+/* Serves every slot. A tracer must do this before it turns to anything but scanning. */
 static inline void evacuate_waiting(struct tracer *tracer)
 {
     while (evacuate_some(tracer))
         continue;
+    evacuate_stop_racing(tracer);
 }
 
 /* promotion.c */
