@@ -214,6 +214,72 @@ TEST_F(Layout, PaddingStandsInForAnObjectAndIsWalkedOver)
     EXPECT_EQ(sizes, (std::map<std::string, size_t>{{"padding", 40}, {"pair", 24}}));
 }
 
+// Several vectors share the same pairs, so tracers meet at each. With little room, some of those
+// are copied and others marked where they are.
+TEST_F(Layout, ParallelTracersAgreeOnEachObjectAsRoomRunsOut)
+{
+    const size_t vectors = 8, length = 48 * KiB;
+    support::Options options;
+    options.settings = "threads=4";
+    reopen(options);
+    declare(layout);
+    Word *const roots = new_values(vectors);
+    mps_arena_spare_set(arena, 0);
+    for (size_t round = 0; round < 6; round++) {
+        for (size_t v = 0; v < vectors; v++)
+            roots[v] = put({VECTOR | length << 8}, 1 + length);
+        for (size_t i = 1; i <= length; i++) {
+            const Word shared = cons(number(i), 1);
+            for (size_t v = 0; v < vectors; v++)
+                words(roots[v])[i] = shared;
+        }
+        const std::vector<Word> before(words(roots[0]), words(roots[0]) + 1 + length);
+        ASSERT_OK(mps_arena_commit_limit_set(arena, mps_arena_committed(arena) + 1024 * KiB));
+        collect_parked();
+        ASSERT_OK(mps_arena_commit_limit_set(arena, SIZE_MAX));
+
+        size_t moved = 0;
+        for (size_t i = 1; i <= length; i++) {
+            const Word shared = words(roots[0])[i];
+            moved += shared != before[i] ? 1 : 0;
+            ASSERT_EQ(words(shared)[0], Word{PAIR});
+            ASSERT_EQ(words(words(shared)[1])[1], i);
+            for (size_t v = 1; v < vectors; v++)
+                ASSERT_EQ(words(roots[v])[i], shared);
+        }
+        EXPECT_GT(moved, 0U);
+        EXPECT_LT(moved, length);
+    }
+}
+
+TEST_F(Layout, ATreeIsCopiedDepthFirst)
+{
+    declare(layout);
+    const std::function<Word(int)> grow = [&](int depth) {
+        return depth == 0 ? 1 : cons(grow(depth - 1), grow(depth - 1));
+    };
+    Word *const root = new_values(1);
+    *root = grow(10);
+
+    collect_parked();
+
+    // The descendants of each pair lie together.
+    const std::function<void(Word, std::vector<Word> &)> gather = [&](Word node,
+                                                                      std::vector<Word> &all) {
+        std::vector<Word> below;
+        for (const Word child : {words(node)[1], words(node)[2]})
+            if (child != 1)
+                gather(child, below);
+        std::sort(below.begin(), below.end());
+        ASSERT_TRUE(below.empty() || below.back() - below.front() == 24 * (below.size() - 1));
+        all.insert(all.end(), below.begin(), below.end());
+        all.push_back(node);
+    };
+    std::vector<Word> all;
+    gather(*root, all);
+    EXPECT_EQ(all.size(), 1023U);
+}
+
 // A kind with a scan method
 
 size_t whole_scans, part_scans;
