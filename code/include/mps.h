@@ -121,7 +121,7 @@ typedef mps_addr_t _mps_ATTRIBUTE(__may_alias__) _mps_any_pointer_t;
 #if defined(__aarch64__) && (!defined(__linux__) || defined(CONFIG_OS_POSIX))
 #define _mps_PUBLISH(place, address) __atomic_store_n(&(place), (address), __ATOMIC_RELEASE)
 #else
-#define _mps_PUBLISH(place, address) (*(volatile mps_addr_t *)&(place) = (address))
+#define _mps_PUBLISH(place, address) (*(volatile mps_addr_t *)(void *)&(place) = (address))
 #endif
 
 /* The table behind MPS_FIX1 has a byte for each 1 << _mps_ZONE_SHIFT bytes of address space. */
