@@ -12,8 +12,10 @@ static void barrier_on_reuse(void *barrier, struct chunk *chunk, uint64_t blocks
 void barrier_init(struct barrier *barrier, struct heap *heap)
 {
     barrier->heap = heap;
+    /* The client's memory may also be written through another mapping. Only its user knows. */
+    const enum barrier_choice choice = heap->memory.settings->barrier;
     heap->protectable =
-        !heap->memory.from_client && heap->memory.settings->barrier != BARRIER_RESCAN;
+        heap->memory.from_client ? choice == BARRIER_PAGES : choice != BARRIER_RESCAN;
     heap->memory.reuse = (struct reuse_hook){barrier_on_reuse, barrier};
 }
 
@@ -103,8 +105,9 @@ static const char *barrier_why_rescan(const struct barrier *barrier)
 {
     if (barrier->heap->memory.settings->barrier == BARRIER_RESCAN)
         return "TIDEPOOL=barrier=rescan asks for it";
-    if (barrier->heap->memory.from_client)
-        return "the client's own memory is never protected";
+    if (barrier->heap->memory.from_client &&
+        barrier->heap->memory.settings->barrier != BARRIER_PAGES)
+        return "the client's own memory is protected only if TIDEPOOL=barrier=pages asks";
     if (!barrier->heap->protectable)
         return os_watch_lack();
     return "the old objects are too few, too new or too busy to be worth protecting";

@@ -109,6 +109,15 @@ bool pages_are_available(struct barrier *barrier)
     return works;
 }
 
+/* Some adjoining chunks. A client's region need not begin or end with a whole one. */
+static struct range pages_of_chunks(const struct chunk *first, size_t count)
+{
+    const struct region *const region = first->region;
+    char *const limit = first->base + count * CHUNK_SIZE;
+    return (struct range){first->base > region->base ? first->base : region->base,
+                          limit < region->limit ? limit : region->limit};
+}
+
 struct pages_reading {
     struct barrier *barrier;
     struct chunk *first;
@@ -139,8 +148,9 @@ static void pages_on_written(char *base, char *limit, void *closure)
 static bool pages_read(struct barrier *barrier, struct chunk *first, size_t count)
 {
     struct pages_reading reading = {barrier, first};
-    return os_watch_read(&barrier->watch, first->base, count * CHUNK_SIZE, pages_on_written,
-                         &reading);
+    const struct range range = pages_of_chunks(first, count);
+    return os_watch_read(&barrier->watch, range.base, (size_t)(range.limit - range.base),
+                         pages_on_written, &reading);
 }
 
 void pages_harvest(struct barrier *barrier)
@@ -168,6 +178,12 @@ static bool pages_set_protection(struct barrier *barrier, char *base, char *limi
     return false;
 }
 
+static void pages_set_chunk_protection(struct barrier *barrier, struct chunk *chunk, bool protect)
+{
+    const struct range range = pages_of_chunks(chunk, 1);
+    (void)pages_set_protection(barrier, range.base, range.limit, protect);
+}
+
 void pages_suspend(struct barrier *barrier, struct chunk *chunk)
 {
     INVARIANT(barrier->heap->memory.stopped);
@@ -179,7 +195,7 @@ void pages_suspend(struct barrier *barrier, struct chunk *chunk)
         if (!barrier->harvested && !pages_read(barrier, chunk, 1))
             pages_lose(barrier);
         else
-            (void)pages_set_protection(barrier, chunk->base, chunk->base + CHUNK_SIZE, false);
+            pages_set_chunk_protection(barrier, chunk, false);
         barrier->any_suspended = true;
         STORE_RELEASE(chunk->suspended, true);
     }
@@ -217,8 +233,8 @@ void pages_protect(struct barrier *barrier, struct chunk *chunk, const uint64_t 
     if (pages_fill_chunk(chunk, cards)) {
         for (uint64_t lent = ~chunk->free; lent != 0; lent &= lent - 1)
             pages_set_protected(barrier, chunk, bit_lowest(lent), UINT64_MAX);
-        chunk->watched = UINT64_MAX;
-        (void)pages_set_protection(barrier, chunk->base, chunk->base + CHUNK_SIZE, true);
+        chunk->watched = chunk->usable;
+        pages_set_chunk_protection(barrier, chunk, true);
         return;
     }
     char *base = NULL, *limit = NULL;
@@ -273,7 +289,7 @@ void pages_unprotect(struct barrier *barrier, struct chunk *chunk, uint64_t bloc
     pages_forget(barrier, chunk, blocks);
     STORE_RELAXED(chunk->watched, chunk->watched & ~blocks);
     if (chunk->watched == 0) {
-        (void)pages_set_protection(barrier, chunk->base, chunk->base + CHUNK_SIZE, false);
+        pages_set_chunk_protection(barrier, chunk, false);
         return;
     }
     while (blocks != 0) {

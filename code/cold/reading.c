@@ -301,7 +301,10 @@ bool cold_mark_some(struct tracer *tracer)
         for (uint64_t blocks = masks->written | masks->unread | masks->unmarked; blocks != 0;
              blocks &= blocks - 1) {
             const struct place place = {chunk, bit_lowest(blocks)};
+            const double began = masks->unread & bit_at(place.index) ? os_now() : 0;
             reading_block(tracer, place);
+            /* Waiting for the disk says nothing of what marking costs. */
+            tracer->heap->memory.touching += began > 0 ? os_now() - began : 0;
             reading_hold_block(tracer, place);
             masks->unmarked &= ~bit_at(place.index);
             if (tracing_has_expired(tracer->tracing))

@@ -10,3 +10,4 @@ add_test(NAME Benchmarks.EveryHeapGivesTheSameChecksum COMMAND ${run} --only wea
 set_tests_properties(Benchmarks.EveryHeapGivesTheSameChecksum PROPERTIES LABELS unsanitized)
 
 tidepool_add_program(scale scale.c)
+tidepool_add_program(frozen frozen.c)

@@ -2,6 +2,7 @@
 #include "fixture.h"
 
 #include "mpscounted.h"
+#include "mpskit.h"
 
 #include <set>
 #include <sys/mman.h>
@@ -15,7 +16,9 @@ size_t scans;
 
 // As many real scan methods do, it stores back every reference that passes MPS_FIX1. Slots 0 and 1
 // of an object whose id is PAIR are a weak pair.
-constexpr mps_word_t PAIR = 1000000;
+// One whose id is OUTSIDE also has `outside_slot`.
+constexpr mps_word_t PAIR = 1000000, OUTSIDE = PAIR + 1;
+mps_addr_t outside_slot;
 
 mps_res_t scan_and_store(mps_ss_t ss, mps_addr_t object, mps_addr_t limit)
 {
@@ -24,6 +27,10 @@ mps_res_t scan_and_store(mps_ss_t ss, mps_addr_t object, mps_addr_t limit)
         if (test_id(object) == PAIR) {
             support::require(mps_fix_weak_pair(ss, object, &slots[0], &slots[1]), "a fix");
             continue;
+        }
+        if (test_id(object) == OUTSIDE) {
+            mps_scan_outside(ss);
+            support::require(mps_scan_area(ss, &outside_slot, &outside_slot + 1, nullptr), "a fix");
         }
         MPS_SCAN_BEGIN(ss)
         {
@@ -435,6 +442,19 @@ TEST_P(FrozenMethods, PairsAreSafeInBothDirections)
         EXPECT_TRUE(test_get(pair, 0) == nullptr && test_get(pair, 1) == nullptr);
 }
 
+TEST_P(FrozenMethods, ASlotOutsideTheObjectStillHolds)
+{
+    outside_slot = nullptr;
+    root_to(make_in(new_storing_ap(), OUTSIDE));
+    freeze();
+    for (mps_word_t id = 1; id < 4; id++) {
+        outside_slot = make(id);
+        mps_addr_t &watcher = root_to(outside_slot, mps_rank_weak());
+        work();
+        EXPECT_TRUE(is_object(watcher, id));
+    }
+}
+
 TEST_P(FrozenMethods, AWeakSlotToACountedObjectIsStillSplatted)
 {
     mps_pool_t counted = nullptr;
@@ -467,6 +487,32 @@ TEST(Freezing, LeavesTheArenasStateAsItWas)
     ASSERT_OK(mps_arena_thaw(heap.arena));
     heap.collect_minor();
     EXPECT_EQ(heap.stats().collections_by_cause[MPS_CAUSE_THAW], 1U);
+}
+
+// A block's last word lies past its limit, and so perhaps in the next stripe.
+TEST(Freezing, TheLastWordOfAConservativeBlockHolds)
+{
+    const support::Settings settings("barrier=pages");
+    mps_kit_t kit = nullptr;
+    ASSERT_OK(mps_kit_create(&kit, nullptr));
+    std::vector<mps_value_t> blocks(1000);
+    ASSERT_OK(mps_kit_add_root(kit, "blocks", blocks.data(), blocks.size()));
+    const auto words = [](size_t index) { return index == 0 ? size_t{8191} : size_t{7}; };
+    const auto last = [&](size_t index) {
+        return reinterpret_cast<void **>(blocks[index]) + words(index) - 1;
+    };
+    for (size_t i = 0; i < blocks.size(); i++)
+        blocks[i] = static_cast<mps_value_t>(mps_new_block(kit, 0, words(i) * sizeof(void *)));
+    ASSERT_OK(mps_arena_freeze(kit->arena));
+    mps_stats_s stats = {};
+    for (size_t i = 0; i < 70; i++) {
+        *last(i) = mps_new_atomic_block(kit, 0, 16);
+        ASSERT_OK(mps_kit_collect(kit));
+        mps_arena_stats(&stats, sizeof stats, kit->arena);
+        ASSERT_EQ(stats.bookmarks, i + 1);
+    }
+    mps_kit_remove_root(kit, blocks.data());
+    mps_kit_destroy(kit);
 }
 
 TEST(Freezing, TheLogAndTheSummarySayHowMuchIsFrozen)

@@ -250,7 +250,7 @@ TEST_P(PagedOut, WhyAliveNamesTheColdHolder)
 #ifdef __linux__
 
 // An arena in a mapped file, which the system really pages out.
-TEST(MappedFile, RecordsThatArePagedOutStayOut)
+void page_out_a_file(Options options)
 {
     const size_t size = 64 * MiB, page = static_cast<size_t>(getpagesize());
     const int file = open(".", O_TMPFILE | O_RDWR, 0600);
@@ -262,10 +262,9 @@ TEST(MappedFile, RecordsThatArePagedOutStayOut)
     madvise(memory, size, MADV_RANDOM);
     bool can_page_out = true;
     {
-        Options options;
-        options.format.barrier = 1;
-        options.client_size = size;
-        options.client_base = memory;
+        // Neither end is that of a chunk.
+        options.client_size = size - MiB / 2;
+        options.client_base = memory + MiB / 4;
         support::Heap heap(options);
         mps_addr_t &head = heap.root_to(nullptr);
         heap.grow_list(head, heap.new_ap(mps_class_ams()), 8192, 232);
@@ -281,6 +280,7 @@ TEST(MappedFile, RecordsThatArePagedOutStayOut)
                 records += present[index] & 1U;
             return records;
         };
+        can_page_out = heap.stats().barrier != MPS_BARRIER_RESCAN;
         for (int round = 0; round < 2 && can_page_out; round++) {
             msync(memory, size, MS_SYNC);
             madvise(memory, size, MADV_DONTNEED);
@@ -299,7 +299,17 @@ TEST(MappedFile, RecordsThatArePagedOutStayOut)
     munmap(memory, size);
     close(file);
     if (!can_page_out)
-        GTEST_SKIP() << "this file system does not page out";
+        GTEST_SKIP() << "this file system does not page out, or the writes to it are not recorded";
+}
+
+TEST(MappedFile, RecordsThatArePagedOutStayOutWithCards)
+{
+    page_out_a_file(variant("", true, "", INFINITY).options);
+}
+
+TEST(MappedFile, RecordsThatArePagedOutStayOutWithThePageBarrier)
+{
+    page_out_a_file(variant("", false, "barrier=pages", INFINITY).options);
 }
 
 #endif
