@@ -97,7 +97,7 @@ typedef struct mps_pool_class_s {
 
     /* Collected classes. */
 
-    /* Finds a span of that rank with room for `size` bytes, new or from the shelf. `scarce` says
+    /* Finds a span of that rank with room for `size` bytes, new or recycled. `scarce` says
      * that an earlier try failed for want of memory. Required. */
     mps_res_t (*supply)(mps_span_t *span_o, mps_pool_t pool, mps_rank_t rank, size_t size,
                         mps_bool_t scarce);
@@ -189,10 +189,10 @@ mps_span_t mps_span_of(mps_pool_t pool, const void *address);
 mps_span_t mps_span_next(mps_pool_t pool, mps_span_t span);
 
 /* Collected classes: offers the holes of a swept span for reuse. The library ignores a span that
- * is young or large, and takes one off the shelf when it is condemned. */
+ * is young or large, and takes one off the recyclable list when it is condemned. */
 void mps_span_shelve(mps_span_t span);
 
-/* Takes a span with a hole of `size` bytes off the shelf, or returns null. Looks at a few spans,
+/* Takes a span with a hole of `size` bytes off that list, or returns null. Looks at a few spans,
  * or at all of them if `thorough`. Objects made in holes cannot be evacuated while they are young,
  * so otherwise a moving pool gets one only while it has many and is promoting in place anyway. */
 mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough);

@@ -1,7 +1,9 @@
 /* records.c: memory for the library's own records.
  *
  * A block of records is cut into pages, each serving one size, so that a small arena needs only
- * one block. Nothing here uses malloc, so it works while the world is stopped. */
+ * one block. Nothing here uses malloc, so it works while the world is stopped.
+ *
+ * The checking build reuses a record as late as it can, so that a destroyed handle stays dead. */
 #include "memory/memory.h"
 
 #include <string.h>
@@ -15,6 +17,7 @@ struct record_page {
     _Alignas(CACHE_LINE) struct ring link;
     unsigned pages_in_use; /* In the block, if this page is its first. */
     void *freed;           /* A list through the records that were given back. */
+    void *last_freed;      /* Its end, in the checking build. */
     char *untouched;
     unsigned in_use, capacity;
 };
@@ -116,12 +119,14 @@ mps_res_t record_take(void **record_o, struct memory *memory, size_t size)
             return res;
     }
     struct record_page *const page = CONTAINER_OF(pages->next, struct record_page, link);
-    if (page->freed != NULL) {
+    const size_t step = record_class_size(size_class);
+    if (page->freed != NULL &&
+        (!CHECKING || page->untouched == (char *)(page + 1) + page->capacity * step)) {
         *record_o = page->freed;
         memcpy(&page->freed, page->freed, sizeof page->freed);
     } else {
         *record_o = page->untouched;
-        page->untouched += record_class_size(size_class);
+        page->untouched += step;
     }
     if (++page->in_use == page->capacity)
         ring_remove(&page->link);
@@ -134,6 +139,16 @@ mps_res_t record_take_zeroed(void **record_o, struct memory *memory, size_t size
     if (res == MPS_RES_OK)
         memset(*record_o, 0, size);
     return res;
+}
+
+static void record_link_freed(struct record_page *page, void *record)
+{
+    const bool behind = CHECKING && page->freed != NULL;
+    void *const next = behind ? NULL : page->freed;
+    memcpy(record, &next, sizeof next);
+    memcpy(behind ? page->last_freed : (void *)&page->freed, &record, sizeof record);
+    if (CHECKING)
+        page->last_freed = record;
 }
 
 void record_give(struct memory *memory, void *record, size_t size)
@@ -149,8 +164,7 @@ void record_give(struct memory *memory, void *record, size_t size)
         (void *)((char *)record - (uintptr_t)record % RECORD_PAGE_SIZE);
     if (page->in_use == page->capacity)
         ring_append(&memory->record_pages[record_class(size)], &page->link);
-    memcpy(record, &page->freed, sizeof page->freed);
-    page->freed = record;
+    record_link_freed(page, record);
     if (--page->in_use == 0)
         record_remove_page(memory, page);
 }

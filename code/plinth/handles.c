@@ -81,7 +81,8 @@ static COLD bool handle_refuse(const void *handle, const char *kind, const char 
     return false;
 }
 
-mps_bool_t mps_handle_check(const void *handle, size_t offset, const char *kind, const char *call)
+OFTEN_INLINE bool handle_check(const void *handle, size_t offset, const char *kind,
+                               const char *call)
 {
     return LIKELY(handle_is_readable(handle, offset) &&
                   LOAD_RELAXED(*(const mps_word_t *)((uintptr_t)handle + offset)) ==
@@ -107,11 +108,22 @@ static COLD bool pointer_refuse(const void *pointer, size_t alignment, const cha
     return false;
 }
 
-mps_bool_t mps_pointer_check(const void *pointer, size_t alignment, const char *name,
-                             const char *call)
+OFTEN_INLINE bool pointer_check(const void *pointer, size_t alignment, const char *name,
+                                const char *call)
 {
     return LIKELY(pointer != NULL && (!CHECKING || (uintptr_t)pointer % alignment == 0)) ||
            pointer_refuse(pointer, alignment, name, call);
+}
+
+mps_bool_t mps_handle_check(const void *handle, size_t offset, const char *kind, const char *call)
+{
+    return handle_check(handle, offset, kind, call);
+}
+
+mps_bool_t mps_pointer_check(const void *pointer, size_t alignment, const char *name,
+                             const char *call)
+{
+    return pointer_check(pointer, alignment, name, call);
 }
 
 /* A class may define keys of its own, so all that is known of one is that it is an address. */

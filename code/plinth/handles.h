@@ -36,6 +36,11 @@ MPS_INTERNAL void handles_remove_block(const void *block);
 
 /* Whether the word at that offset from a supposed handle may be read. */
 MPS_INTERNAL bool handle_is_readable(const void *handle, size_t offset);
+/* mps_handle_check and mps_pointer_check, in forms that the compiler can expand. */
+MPS_INTERNAL bool handle_check(const void *handle, size_t offset, const char *kind,
+                               const char *call);
+MPS_INTERNAL bool pointer_check(const void *pointer, size_t alignment, const char *name,
+                                const char *call);
 /* The library's name for what a pointer is a live handle to, or null. */
 MPS_INTERNAL const char *handle_identify(const void *handle);
 
@@ -55,8 +60,8 @@ struct point;
 #define HANDLE_CLOSE(handle) STORE_RELAXED((handle)->seal, 0)
 
 #define HANDLE_CHECK(handle, call)                                                                 \
-    LIKELY(mps_handle_check((handle), offsetof(__typeof__(*(handle)), seal),                       \
-                            HANDLE_KIND_OF(handle), (call)))
+    LIKELY(handle_check((handle), offsetof(__typeof__(*(handle)), seal), HANDLE_KIND_OF(handle),   \
+                        (call)))
 
 /* The same for a handle that must belong to an arena, which is known to be live. */
 #define HANDLE_CHECK_IN(handle, owner, call)                                                       \
@@ -67,12 +72,12 @@ MPS_INTERNAL bool handle_refuse_foreign(const void *handle, const char *kind, co
 
 /* Checks that a parameter points somewhere; and in the checking build, that it is word-aligned. */
 #define POINTER_CHECK(pointer, call)                                                               \
-    LIKELY(mps_pointer_check((pointer), size_min(__alignof__(*(pointer)), sizeof(mps_word_t)),     \
-                             #pointer, (call)))
+    LIKELY(pointer_check((pointer), size_min(__alignof__(*(pointer)), sizeof(mps_word_t)),         \
+                         #pointer, (call)))
 
 /* Checks that a function, or a pointer of no particular type, is not null. */
 #define NONNULL_CHECK(pointer, call)                                                               \
-    LIKELY((pointer) != NULL || mps_pointer_check(NULL, 1, #pointer, (call)))
+    LIKELY((pointer) != NULL || pointer_check(NULL, 1, #pointer, (call)))
 
 /* Checks a list of keyword arguments. */
 MPS_INTERNAL bool arguments_check(const mps_arg_s args[], const char *call);

@@ -224,7 +224,7 @@ static bool verify_is_old(const struct span *span, mps_addr_t object)
 }
 
 /* Whether the coming minor collection would scan the card at that address. */
-static bool verify_is_noted(const struct verify_trace *trace, const char *address)
+static bool verify_is_dirty(const struct verify_trace *trace, const char *address)
 {
     const uint64_t *const sets = span_block_at(trace->span, address)->cards;
     const uint64_t cards = trace->after ? sets[CARDS_REMEMBERED] | sets[CARDS_DEPENDENT]
@@ -232,7 +232,7 @@ static bool verify_is_noted(const struct verify_trace *trace, const char *addres
     return cards & bit_at((uintptr_t)address >> CARD_SHIFT);
 }
 
-static mps_res_t verify_noted_slot(struct look *look, struct slot *slot)
+static mps_res_t verify_dirty_slot(struct look *look, struct slot *slot)
 {
     mps_addr_t *const references[] = {slot->first_io, slot->second_io};
     for (size_t index = 0; index < LENGTH_OF(references) && references[index] != NULL; index++) {
@@ -255,14 +255,14 @@ static bool verify_is_covered(struct verify_trace *trace, struct range object)
     const bool in_parts = span_is_large_object(span) && span_has_parts(span);
     char *card = object.base - (uintptr_t)object.base % CARD_SIZE;
     for (; card < object.limit; card += CARD_SIZE) {
-        if (!verify_is_noted(trace, card))
+        if (!verify_is_dirty(trace, card))
             continue;
         if (!in_parts)
             return true;
         char *const first = card;
-        while (card < object.limit && verify_is_noted(trace, card))
+        while (card < object.limit && verify_is_dirty(trace, card))
             card += CARD_SIZE;
-        trace->look.visit = verify_noted_slot;
+        trace->look.visit = verify_dirty_slot;
         (void)format_scan_part(span->format, &trace->look.scan.shown, trace->object, first,
                                card < object.limit ? card : object.limit);
         trace->look.visit = verify_slot;

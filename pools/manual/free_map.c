@@ -53,13 +53,21 @@ static void free_map_remove_idle(free_span *owner)
         owner->next->link = owner->link;
 }
 
+/* A finer alignment than a pointer's does no harm, so only the checking build objects. */
+#ifdef CONFIG_VAR_COOL
+#define FREE_MAP_LEAST_ALIGNMENT sizeof(void *)
+#else
+#define FREE_MAP_LEAST_ALIGNMENT 1
+#endif
+
 mps_res_t free_map_init(free_map *map, mps_pool_t pool, mps_arg_s args[])
 {
     mps_pool_setup_s *setup = mps_pool_setup(pool);
     mps_arg_s arg;
     if (mps_arg_take(&arg, args, MPS_KEY_ALIGN)) {
         const size_t alignment = arg.val.align;
-        if (alignment == 0 || (alignment & (alignment - 1)) != 0 || alignment > SIZE_MAX / 4) {
+        if (alignment < FREE_MAP_LEAST_ALIGNMENT || (alignment & (alignment - 1)) != 0 ||
+            alignment > SIZE_MAX / 4) {
             mps_misuse(MPS_HERE,
                        "mps_pool_create_k: MPS_KEY_ALIGN is %zu. Give a power of two, from the "
                        "size of a pointer to the arena's grain size.",

@@ -40,7 +40,7 @@ static mps_res_t thrifty_ap_init(mps_ap_t ap, mps_rank_t *rank_io, mps_arg_s arg
     return MPS_RES_PARAM;
 }
 
-/* Searches every shelved span before it grows the pool, whether or not memory is scarce. */
+/* Searches every recyclable span before it grows the pool, whether or not memory is scarce. */
 static mps_res_t thrifty_supply(mps_span_t *span_o, mps_pool_t pool, mps_rank_t rank, size_t size,
                                 mps_bool_t scarce)
 {
