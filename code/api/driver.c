@@ -89,7 +89,8 @@ static void driver_collect_thoroughly(mps_arena_t arena, mps_cause_t cause)
             break;
         barrier_add_all_cards(&arena->barrier, CARDS_INCOMING);
         driver_run(arena, schedule_plan(&arena->schedule, PLAN_MOVE, cause));
-        if (!arena->tracing.out_of_room || heap->memory.lent >= lent)
+        if (!(arena->tracing.out_of_room || cause == MPS_CAUSE_SHORTAGE) ||
+            heap->memory.lent >= lent)
             break;
     }
     arena->schedule.compact_due = false;
@@ -112,18 +113,34 @@ static void driver_run_relief(mps_arena_t arena, void *attempt)
         driver_collect_thoroughly(arena, MPS_CAUSE_SHORTAGE);
 }
 
+/* Another thread may have passed the test of its point's limit, and be about to write to the
+ * buffer. So buffers are taken back only if no other is registered, as all must be if a collection
+ * may run. */
+static void driver_take_back(mps_arena_t arena, size_t buffers)
+{
+    points_hold(&arena->heap);
+    points_drop_caches(&arena->heap);
+    if (arena->state == ARENA_UNCLAMPED && !world_has_others(&arena->world))
+        points_take_back(&arena->heap, buffers);
+    points_unhold(&arena->heap);
+}
+
 bool driver_relieve(mps_arena_t arena, unsigned *attempt_io)
 {
     struct heap *const heap = &arena->heap;
     if (++*attempt_io == 1) {
+        /* Points that take turns would all have to refill if all lost their buffers. */
         sweep_finish(heap);
-        points_hold(heap);
-        points_drop_caches(heap);
-        points_unhold(heap);
+        driver_take_back(arena, heap->point_count / 8);
         return true;
     }
-    if (*attempt_io > 3 || arena->state != ARENA_UNCLAMPED || heap_used(heap) == 0)
+    if (*attempt_io > 3 || arena->state != ARENA_UNCLAMPED)
         return false;
+    driver_take_back(arena, SIZE_MAX);
+    if (heap_used(heap) == 0) {
+        *attempt_io = 3;
+        return true;
+    }
     /* With little that is young, a minor collection would only put off the full one. */
     if (*attempt_io == 2 && heap->demand.young < heap->memory.lent * BLOCK_SIZE / 16)
         ++*attempt_io;

@@ -1,5 +1,6 @@
 /* fill.c: finds an allocation point a new buffer. This is where allocation drives collection. */
 #include "api/api.h"
+#include "pools/marksweep/sweep.h"
 #include "span/conservative.h"
 
 static mps_res_t fill_supply(struct span **span_o, struct point *point, size_t size, bool scarce)
@@ -10,8 +11,10 @@ static mps_res_t fill_supply(struct span **span_o, struct point *point, size_t s
     if (leftover != NULL && leftover->shown.rank == point->rank && size <= MPS_LARGE_OBJECT_SIZE &&
         size <= (size_t)(leftover->shown.limit - leftover->dense)) {
         shown = &leftover->shown;
-        pool->leftover = NULL;
+        pool->leftover = leftover->next_cached;
     } else {
+        if (leftover != NULL && size <= MPS_LARGE_OBJECT_SIZE) /* Lest it hide the others. */
+            pool->leftover = leftover->next_cached;
         const mps_res_t res = pool->methods->supply(&shown, pool, point->rank, size, scarce);
         if (res != MPS_RES_OK)
             return res;
@@ -46,6 +49,10 @@ static mps_res_t fill_from_spans(struct point *point, size_t size)
         allowance < BLOCK_SIZE ? allowance & ~(pool->setup.alignment - 1) : SIZE_MAX;
     point->metered = allowance < BLOCK_SIZE;
     if (size <= MPS_LARGE_OBJECT_SIZE && point_advance(point, size, most))
+        return MPS_RES_OK;
+    if (UNLIKELY(medium_suits(pool, size)) &&
+        (point_use_medium(point, point->medium, size) ||
+         point_use_medium(point, medium_supply(pool, point->rank, size), size)))
         return MPS_RES_OK;
 
     struct span *span;

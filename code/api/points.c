@@ -53,18 +53,6 @@ mps_res_t mps_ap_create_k(mps_ap_t *ap_o, mps_pool_t pool, mps_arg_s args[])
     return res;
 }
 
-/* Lets the next point carry on in this one's span, so that short-lived points waste little. */
-static void point_bequeath(struct point *point)
-{
-    point_close(point);
-    struct span *const span = point->span;
-    if (span == NULL || span_is_recorded(span) || span->large || span->shown.used == 0)
-        return;
-    span->shown.busy = false;
-    point->pool->leftover = span;
-    point->span = NULL;
-}
-
 void mps_ap_destroy(mps_ap_t ap)
 {
     if (!mps_ap_check(ap, __func__))
@@ -84,10 +72,12 @@ void mps_ap_destroy(mps_ap_t ap)
                    "mps_commit first.",
                    (void *)ap);
     point_untrap(point);
-    if (pool_has(pool, MPS_POOL_COLLECTED))
-        point_bequeath(point);
-    else if (point->end != NULL && pool->methods->empty != NULL)
+    if (pool_has(pool, MPS_POOL_COLLECTED)) {
+        point_close(point);
+        point_bequeath(point); /* So that short-lived points waste little. */
+    } else if (point->end != NULL && pool->methods->empty != NULL) {
         pool->methods->empty(ap, ap->init, point->end);
+    }
     point_release(point);
     if (pool->methods->ap_finish != NULL)
         pool->methods->ap_finish(ap);

@@ -17,6 +17,14 @@ static void calls_poll(mps_arena_t arena, size_t size)
     driver_poll(arena);
 }
 
+static mps_res_t calls_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
+{
+    pool->heap->memory.requested = size;
+    const mps_res_t res = pool->methods->alloc(p_o, pool, size);
+    pool->heap->memory.requested = 0;
+    return res;
+}
+
 mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
 {
     if (!POINTER_CHECK(p_o, __func__) || !HANDLE_CHECK(pool, __func__))
@@ -37,7 +45,7 @@ mps_res_t mps_alloc(mps_addr_t *p_o, mps_pool_t pool, size_t size)
         return MPS_RES_PARAM;
     calls_poll(pool->arena, size);
     mps_res_t res;
-    for (unsigned attempt = 0; (res = pool->methods->alloc(p_o, pool, size)) != MPS_RES_OK;) {
+    for (unsigned attempt = 0; (res = calls_alloc(p_o, pool, size)) != MPS_RES_OK;) {
         if (res != MPS_RES_PARAM && driver_relieve(pool->arena, &attempt))
             continue;
         if (!pressure_ask_client(pool->arena, res, size, __func__))

@@ -56,7 +56,7 @@ void point_account(struct point *point)
         point->pool->heap->verifier->commit(point->pool, point->start, size);
     span_add_new(span, point->start, init);
     point->unreported[span_is_old(span)] += size;
-    if (!span->large) /* A large span is charged as soon as it is made. */
+    if (!span->large || span->medium) /* The other large spans are charged when they are made. */
         point->consumed += size;
     point->start = span->cursor = init;
 }
@@ -73,7 +73,7 @@ bool point_advance(struct point *point, size_t size, size_t most)
     for (unsigned tries = 0; tries < 2; tries++) {
         struct span *const span = point->span;
         struct range hole;
-        if (span != NULL && (!span->large || span->dense == span->shown.base) &&
+        if (span != NULL && !span->medium && (!span->large || span->dense == span->shown.base) &&
             span_find_hole(&hole, span, span->cursor, size)) {
             const size_t room = span->large ? size : (size_t)(hole.limit - hole.base);
             mps_ap_set_buffer(&point->shown, hole.base,
@@ -105,6 +105,30 @@ void point_prefer(struct point *point, struct span *span)
         point->cache = current;
     }
     point->span = span;
+}
+
+bool point_use_medium(struct point *point, struct span *span, size_t size)
+{
+    struct range hole;
+    if (span == NULL || !span_find_hole(&hole, span, span->shown.base, size))
+        return false;
+    point_prefer(point, span);
+    point->medium = span;
+    span->shown.busy = true;
+    span->cursor = hole.base;
+    mps_ap_set_buffer(&point->shown, hole.base, hole.base + size);
+    return true;
+}
+
+void point_bequeath(struct point *point)
+{
+    struct span *const span = point->span;
+    if (span == NULL || span_is_recorded(span) || span->large || span->shown.used == 0)
+        return;
+    span->shown.busy = false;
+    span->next_cached = point->pool->leftover;
+    point->pool->leftover = span;
+    point->span = NULL;
 }
 
 void point_report(struct point *point)
@@ -140,7 +164,7 @@ void point_release(struct point *point)
     point_report(point);
     if (point->span != NULL)
         buffer_give_up(point->span);
-    point->span = NULL;
+    point->span = point->medium = NULL;
     while (point->cache != NULL) {
         struct span *const span = point->cache;
         point->cache = span->next_cached;

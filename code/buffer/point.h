@@ -17,6 +17,7 @@ struct point {
     _Alignas(CACHE_LINE) mps_ap_s shown;
     char *start, *end;
     struct span *span, *cache;
+    struct span *medium; /* The last such that it used since a collection. It may not be busy. */
     spin_lock lock;
     bool trapped;
     bool metered; /* Buffers are cut short, and each refill polls the schedule. */
@@ -60,6 +61,10 @@ MPS_INTERNAL void point_close(struct point *point);
 
 /* Makes a busy span the current one, ahead of the cache. The point has no buffer. */
 MPS_INTERNAL void point_prefer(struct point *point, struct span *span);
+/* The same for a medium span, with a buffer for one object. False if it has no hole for that. */
+MPS_INTERNAL bool point_use_medium(struct point *point, struct span *span, size_t size);
+/* Lets another point carry on in this one's span. The point has no buffer. */
+MPS_INTERNAL void point_bequeath(struct point *point);
 /* Makes the objects committed so far known to the span. */
 MPS_INTERNAL void point_account(struct point *point);
 /* Moves the point's counts to its pool, its chain and the heap's demand. */
@@ -80,6 +85,9 @@ MPS_INTERNAL void points_unhold(struct heap *heap);
 MPS_INTERNAL void points_update(struct heap *heap);
 /* Held: takes back the spans in every cache. */
 MPS_INTERNAL void points_drop_caches(struct heap *heap);
+/* Held: takes back the buffers of up to `count` points that have no reservation. No other thread
+ * may be using any point. */
+MPS_INTERNAL void points_take_back(struct heap *heap, size_t count);
 /* Makes the next reserve on each point of a collected pool poll the schedule. */
 MPS_INTERNAL void points_summon(struct heap *heap);
 /* Commits an object of a trapped point, in a pool without references. */

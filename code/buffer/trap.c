@@ -45,6 +45,41 @@ void points_drop_caches(struct heap *heap)
     }
 }
 
+/* The owner finds only that the limit has gone. */
+static void trap_take_back(struct point *point)
+{
+    STORE_RELAXED(point->shown.limit, NULL);
+    point->start = point->end = NULL;
+    point->trapped = false;
+    point->medium = NULL;
+    point_bequeath(point);
+    struct span *const span = point->span;
+    point->span = NULL;
+    if (span != NULL) {
+        if (span_is_old(span))
+            workers_recall(point->pool->heap->workers);
+        span->shown.busy = false;
+        span_catch_up(span);
+        span_offer(span);
+    }
+}
+
+void points_take_back(struct heap *heap, size_t count)
+{
+    INVARIANT(heap->holds > 0);
+    POINTS_FOR (point, heap) {
+        if (count == 0)
+            return;
+        const mps_ap_s *const shown = &point->shown;
+        /* A trapped point whose `init` has moved is part-way through a commit. */
+        if (point->span != NULL && shown->init == shown->alloc &&
+            (!point->trapped || shown->init == point->trap_init)) {
+            trap_take_back(point);
+            count--;
+        }
+    }
+}
+
 /* The buffer stays the point's own, so a commit that finds no limit still succeeds. */
 void points_summon(struct heap *heap)
 {
@@ -64,6 +99,7 @@ static void trap_point(struct point *point)
     for (; point->cache != NULL; point->cache = point->cache->next_cached)
         point->cache->shown.busy = false;
     point->cache_size = (point->cache_size + 1) / 2;
+    point->medium = NULL;
     if (point->trapped)
         return;
     if (point->end != NULL) {

@@ -224,6 +224,7 @@ struct pause_record *collect(struct collector *collector, struct plan plan)
     collector->terms = (struct ageing_terms){
         .move_all = plan.move_all,
         .tenure_all = plan.kind == PLAN_MINOR_THEN_MARK || plan.cause == MPS_CAUSE_FREEZE ||
+                      (plan.kind == PLAN_THOROUGH && plan.cause == MPS_CAUSE_SHORTAGE) ||
                       (plan.kind == PLAN_MINOR && heap->stage == STAGE_MARKING),
         .thorough = plan.kind == PLAN_THOROUGH || plan.kind == PLAN_MOVE};
     if (plan.kind != PLAN_MINOR && !plan_compacts(&plan) && heap->stage != STAGE_MARKING) {

@@ -22,7 +22,8 @@ static void reclaim_make_old(struct collector *collector, struct span *span)
 static void reclaim_count_copies(struct collector *collector, mps_pool_t pool, size_t old_evacuated)
 {
     const size_t tenured = size_excess(promotion_copied(pool, true), old_evacuated);
-    const bool early = pool->history.tenure_early || collector->terms.tenure_all;
+    const bool early =
+        pool->history.tenure_early || pool->history.pinned || collector->terms.tenure_all;
     const size_t second = early ? size_min(tenured, pool->survival[1].condemned) : tenured;
     pool->survival[0].survived += promotion_copied(pool, false) + tenured - second;
     pool->survival[1].survived += second;

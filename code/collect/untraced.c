@@ -36,7 +36,7 @@ static void untraced_harvest(struct collector *collector)
 
 static void untraced_promote(struct collector *collector, struct span *span)
 {
-    if (span->large)
+    if (span->large && !span->medium)
         span_examine_large(span);
     else if (span_is_recorded(span) || span->shown.busy ||
              (collector->heap->stage == STAGE_MARKING && slices_need_bits(collector, span)))

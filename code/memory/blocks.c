@@ -177,7 +177,7 @@ static mps_res_t blocks_find(struct place *place_o, struct memory *memory, size_
         if (place_o->chunk != NULL)
             return MPS_RES_OK;
         /* Keep the uses apart, unless that wastes much. */
-        if (memory->kept <= CHUNK_BLOCKS * (size_t)CHUNK_USE_COUNT + memory->lent / 8 &&
+        if (memory->kept <= CHUNK_BLOCKS * (size_t)CHUNK_USE_COUNT / 2 + memory->lent / 16 &&
             blocks_find_fresh(place_o, memory, CHUNK_BLOCKS, CHUNK_SIZE, use) == MPS_RES_OK)
             return MPS_RES_OK;
         blocks_update_hints(memory);
@@ -229,7 +229,8 @@ static void blocks_gather(const struct memory *memory, struct chunk *chunk, uint
                           bit_count(chunk->committed | blocks) > BLOCKS_TINY_HEAP;
     if (outgrown)
         os_advise_huge(chunk->base, CHUNK_SIZE, true);
-    if (outgrown || (chunk->free == chunk->usable && chunk->split && chunk->committed != 0))
+    if (outgrown ||
+        (chunk->free == chunk->usable && chunk->split && !chunk->sparing && chunk->committed != 0))
         os_gather_huge(chunk->base, CHUNK_SIZE);
 }
 
@@ -245,6 +246,18 @@ static void blocks_on_first_use(struct memory *memory, struct place place, enum 
     /* The bitmaps of a big heap are in huge pages, which would be first touched in a pause. */
     else if (chunk->committed == 0 && use != CHUNK_UNSCANNED && memory->lent > BLOCKS_BIG_HEAP)
         STORE_RELAXED(*chunk_bitmaps(chunk), 0);
+}
+
+/* One byte makes a whole huge page resident. A client that takes big manual blocks, for stacks or
+ * for buffers that fit the worst case, expects to pay only for the pages that it touches. */
+static void blocks_choose_pages(const struct memory *memory, struct chunk *chunk, bool sparing)
+{
+    if (chunk->sparing == sparing || memory->from_client || chunk == memory->chunks ||
+        (sparing ? chunk->committed != 0 : chunk->free != chunk->usable))
+        return;
+    os_advise_huge(chunk->base, CHUNK_SIZE, !sparing);
+    chunk->sparing = sparing;
+    chunk->split = true;
 }
 
 static void blocks_claim(struct memory *memory, struct chunk *chunk, uint64_t blocks,
@@ -282,6 +295,9 @@ mps_res_t blocks_take(struct place *place_o, struct memory *memory, size_t count
     struct chunk *chunk = place.chunk;
     for (size_t left = count, index = place.index; left > 0; chunk++, index = 0) {
         const size_t here = size_min(left, CHUNK_BLOCKS - index);
+        blocks_choose_pages(memory, chunk,
+                            use == CHUNK_UNSCANNED &&
+                                (count > 2 || memory->requested >= MPS_LARGE_OBJECT_SIZE));
         blocks_claim(memory, chunk, bit_range((unsigned)index, (unsigned)here), use);
         left -= here;
     }

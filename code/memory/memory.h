@@ -80,6 +80,7 @@ struct chunk {
     enum chunk_use use;
     uint8_t home;    /* The processor that last had it for a nursery, modulo MEMORY_HOMES. */
     bool split;      /* It is no longer a huge page. */
+    bool sparing;    /* It is not to be one, since its big manual blocks may be barely touched. */
     bool prefaulted; /* Committed ahead of need, and not yet used. */
 
     /* The rest is for the spans and the write barrier. */
@@ -185,6 +186,7 @@ struct memory {
     double spare;   /* The client's bound on the fraction kept. */
     size_t working; /* Blocks that the collector expects to need soon. They may be kept anyway. */
 
+    size_t requested; /* By the client, in the call of mps_alloc that is under way. */
     bool growing; /* A collected pool has taken a fresh chunk, and no more are being prefaulted. */
     struct prefault prefault;
 

@@ -45,9 +45,16 @@ double model_move_cost(const struct model *model)
     return estimate_value(&model->moving, POLICY_MOVE_COST);
 }
 
-double model_fixed_cost(const struct model *model)
+static double model_fixed_cost(const struct model *model)
 {
     return estimate_value(&model->fixed, 0);
+}
+
+/* There is one more minor collection, which scans the roots twice, and then the slices themselves.
+ */
+double model_slicing_cost(const struct model *model)
+{
+    return model_fixed_cost(model) + 2 * estimate_value(&model->outer, 0);
 }
 
 /* For each byte allocated, if such a fraction survives. */

@@ -72,8 +72,8 @@ MPS_INTERNAL void model_learn_moving(struct model *model, double duration, size_
 MPS_INTERNAL double model_scan_cost(const struct model *model);
 MPS_INTERNAL double model_mark_cost(const struct model *model);
 MPS_INTERNAL double model_move_cost(const struct model *model);
-/* For each minor collection. */
-MPS_INTERNAL double model_fixed_cost(const struct model *model);
+/* What marking in slices adds to a full collection. */
+MPS_INTERNAL double model_slicing_cost(const struct model *model);
 
 /* What the client asks for, and how the heap stands. */
 struct situation {

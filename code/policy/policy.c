@@ -15,10 +15,10 @@ double policy_slice_duration(double pause_time)
 }
 
 /* A slice stops on time, but a whole collection only is expected to, so it gets half the share.
- * Slices pay the fixed cost once more, which is not worth it to split something shorter. */
-bool policy_should_slice(double marking, double fixed, double pause_time)
+ * Slices have a cost of their own, which is not worth paying to split something shorter. */
+bool policy_should_slice(double marking, double slicing, double pause_time)
 {
-    return !policy_fits_pause(2 * marking, pause_time) && marking > fixed;
+    return !policy_fits_pause(2 * marking, pause_time) && marking > slicing;
 }
 
 size_t policy_slice_interval(size_t progress, size_t work, size_t growth)
@@ -50,9 +50,9 @@ bool policy_tenure_early(double survival, unsigned since_probe)
     return survival > POLICY_LONG_LIVED && since_probe < POLICY_PROBE_INTERVAL;
 }
 
-bool policy_fill_holes(size_t stranded, size_t used, size_t nursery)
+bool policy_fill_holes(size_t stranded, size_t used, size_t least)
 {
-    return size_excess(stranded, size_from(POLICY_TOLERATED_HOLES * (double)used)) > nursery;
+    return size_excess(stranded, size_from(POLICY_TOLERATED_HOLES * (double)used)) > least;
 }
 
 double policy_sparse(bool thorough)

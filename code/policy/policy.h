@@ -21,7 +21,7 @@
 /* Where no cap applies, the client gets this many times what fixed work takes; */
 #define POLICY_CLIENT_SHARE 2.0
 /* but a cost that was misjudged must not make a nursery of more than this many caps. */
-#define POLICY_MOST_CAPS 3.0
+#define POLICY_MOST_CAPS 2.0
 /* What a registration for finalization is taken to hold: about an open file, with its buffer. */
 #define POLICY_REGISTRATION_SIZE (8 * KIB)
 
@@ -92,8 +92,9 @@
 
 MPS_INTERNAL bool policy_fits_pause(double expected, double pause_time);
 MPS_INTERNAL double policy_slice_duration(double pause_time);
-/* Whether to mark in slices, given the time that marking takes and the fixed cost of a pause. */
-MPS_INTERNAL bool policy_should_slice(double marking, double fixed, double pause_time);
+/* Whether to mark in slices, given the time that marking takes and what slices would pay more
+ * often. */
+MPS_INTERNAL bool policy_should_slice(double marking, double slicing, double pause_time);
 /* The allocation to allow between slices that each get through `progress` bytes of `work`. */
 MPS_INTERNAL size_t policy_slice_interval(size_t progress, size_t work, size_t growth);
 
@@ -128,6 +129,10 @@ MPS_INTERNAL unsigned policy_patience(unsigned patience, bool waited, size_t liv
  * is put up with. */
 #define POLICY_TOLERATED_HOLES 0.25
 
+/* Objects share a wider span if they would waste one part in so many. With the bookkeeping, that
+ * keeps the waste under a quarter. */
+#define POLICY_WASTE 6
+
 /* What became of a pool's new objects. */
 struct survival_sample {
     size_t condemned, survived;
@@ -140,8 +145,8 @@ MPS_INTERNAL bool policy_keep_nursery(bool keeping, const struct survival_sample
 MPS_INTERNAL bool policy_tenure_early(double survival, unsigned since_probe);
 
 /* Whether a moving pool should make new objects in its old spans, given the holes there that
- * copying will not fill, the size of the objects, and that of its nursery. */
-MPS_INTERNAL bool policy_fill_holes(size_t stranded, size_t used, size_t nursery);
+ * copying will not fill, the size of the objects, and the least holes that are worth it. */
+MPS_INTERNAL bool policy_fill_holes(size_t stranded, size_t used, size_t least);
 /* The fraction of an old span below which it is worth emptying. */
 MPS_INTERNAL double policy_sparse(bool thorough);
 /* The least that compaction in slices must promise to free. */

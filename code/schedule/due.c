@@ -64,7 +64,7 @@ bool schedule_read_gauges(struct schedule *schedule)
         return true;
     const size_t young = gauge_young(&schedule->outside);
     return young > 0 && young + schedule->default_chain.allocated[0] >= schedule->rooms.nursery &&
-           (demand->total > 0 || schedule->registrations.level > 0);
+           (demand->total > 0 || !ring_is_empty(&schedule->heap->young));
 }
 
 /* Even arrays that are not to set off a collection must not fill the machine. */
@@ -99,12 +99,13 @@ double schedule_full_cost(const struct schedule *schedule)
     const size_t young =
         schedule->collector->epoch > 0 ? due_survivors(schedule) : schedule->heap->demand.young;
     return model_mark_cost(&schedule->model) *
-           (double)(schedule->live + schedule->grown + schedule->ramped + young);
+           (double)(schedule->live + schedule->grown + schedule->ramped +
+                    schedule->heap->rejoining + young);
 }
 
 bool schedule_should_slice(const struct schedule *schedule, double goal)
 {
-    return policy_should_slice(schedule_full_cost(schedule), model_fixed_cost(&schedule->model),
+    return policy_should_slice(schedule_full_cost(schedule), model_slicing_cost(&schedule->model),
                                goal);
 }
 

@@ -92,6 +92,7 @@ static void learn_from_full(struct schedule *schedule, const struct pause_record
     schedule->marking_time = schedule->mutator_since_full = 0;
     schedule->requested = false;
     schedule->compact_due = true;
+    schedule->untraced = POLICY_PROBE_INTERVAL; /* The next minor collection looks again. */
     schedule->idle_at = pause->cause == MPS_CAUSE_IDLE ? schedule->full_at : SIZE_MAX;
     if (pause->cause == MPS_CAUSE_IDLE) { /* The work that needed room is over. */
         schedule->model.byte_rate = (struct estimate){.count = 0};
@@ -119,8 +120,8 @@ static void learn_from_slice(struct schedule *schedule, const struct pause_recor
 {
     const size_t marked = tracing_marked(schedule->collector->tracing);
     schedule->marking_time += learn_duration(schedule, pause);
-    schedule->slice_interval =
-        policy_slice_interval(marked, heap_used(schedule->heap), schedule->rooms.growth);
+    schedule->slice_interval = policy_slice_interval(
+        marked, heap_used(schedule->heap) - heap_exempt(schedule->heap), schedule->rooms.growth);
 }
 
 static void learn_settle_gauge(struct gauge *gauge, bool full)
@@ -172,7 +173,7 @@ void schedule_learn(struct schedule *schedule, const struct pause_record *pause)
     learn_start_nursery(schedule, pause->kind != MPS_PAUSE_MINOR);
     schedule_read_limits(schedule);
     schedule_refit(schedule);
-    if (plan->kind != PLAN_MOVE && !plan->move_all && !plan->untraced) {
+    if (plan->kind != PLAN_MOVE && !plan->move_all) {
         RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena)
             if (pool_has(pool, MPS_POOL_COLLECTED))
                 ageing_learn(pool, schedule_capacity(schedule, pool->chain));

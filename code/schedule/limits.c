@@ -8,14 +8,18 @@ static size_t limits_of_arena(const struct memory *memory)
                                : memory->commit_limit;
 }
 
-/* What is not yet swept will soon be room. */
+/* What is not yet swept will soon be room, and so will the buffers of trapped points. */
 static size_t limits_room_in_arena(struct schedule *schedule)
 {
     struct heap *const heap = schedule->heap;
     const size_t limit = size_min(limits_of_arena(&heap->memory), SIZE_CEILING);
-    const size_t unswept =
-        heap->sweeping ? size_excess(heap_used(heap), schedule->live + schedule->grown) : 0;
-    return size_excess(limit + unswept, memory_in_use(&heap->memory));
+    const size_t unswept = heap->sweeping ? size_excess(heap_used(heap) - heap_exempt(heap),
+                                                        schedule->live + schedule->grown)
+                                          : 0;
+    size_t buffers = 0;
+    RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena)
+        buffers += size_excess(pool->held[0], pool->used[0]);
+    return size_excess(limit + unswept + buffers, memory_in_use(&heap->memory));
 }
 
 void schedule_read_limits(struct schedule *schedule)
@@ -41,11 +45,18 @@ size_t schedule_available(struct schedule *schedule)
     return size_min(room, size_max(size_excess(left, reserve), size_min(left, reserve) / 2));
 }
 
+/* Holes are room too, but the first few may be too small for any object. */
 void schedule_judge_progress(struct schedule *schedule)
 {
     const size_t limit = limits_of_arena(&schedule->heap->memory);
-    const bool poor = limit < SIZE_CEILING &&
-                      (double)limits_room_in_arena(schedule) < POLICY_WORTHWHILE * (double)limit;
+    size_t room = limits_room_in_arena(schedule);
+    RING_FOR (struct mps_pool_s, pool, &schedule->heap->pools, in_arena) {
+        const size_t used = pool_used(pool);
+        if (pool_has(pool, MPS_POOL_COLLECTED))
+            room +=
+                size_excess(pool->total, used + size_from(POLICY_TOLERATED_HOLES * (double)used));
+    }
+    const bool poor = limit < SIZE_CEILING && (double)room < POLICY_WORTHWHILE * (double)limit;
     schedule->starved = poor ? schedule->starved + 1 : 0;
 }
 

@@ -29,7 +29,13 @@ struct survival {
 };
 
 /* Roomy spans among vectors have a list of their own. */
-enum recyclable { RECYCLABLE_ROOMY, RECYCLABLE_VECTORS, RECYCLABLE_TIGHT, RECYCLABLE_COUNT };
+enum recyclable {
+    RECYCLABLE_ROOMY,
+    RECYCLABLE_VECTORS,
+    RECYCLABLE_TIGHT,
+    RECYCLABLE_MEDIUM,
+    RECYCLABLE_COUNT
+};
 
 struct mps_pool_s {
     mps_word_t seal;
@@ -44,7 +50,7 @@ struct mps_pool_s {
     struct ring points;
     struct ring recyclable[RANK_LIMIT][RECYCLABLE_COUNT];
     struct ring *unswept;  /* Sweeping resumes at this link of `spans`. */
-    struct span *leftover; /* Partly filled by an allocation point that is gone. */
+    struct span *leftover; /* Partly filled, and given up by their points. By `next_cached`. */
     bool skips_nursery;    /* MPS_KEY_GEN names a later generation of a client's chain. */
     size_t tenant_count;   /* The pools whose tenure pool this is. */
     uint8_t findings;      /* Of its last scan as a root. */
@@ -61,6 +67,7 @@ struct mps_pool_s {
     struct survival survival[MPS_AGE_OLD];
     struct pool_history {
         bool keep_nursery, tenure_early, fill_holes;
+        bool pinned;            /* Its holes are mostly around objects that cannot move. */
         unsigned since_probe;   /* Collections since objects were last left to age. */
         size_t holes, stranded; /* In the old spans: all, and those that copying will not fill, */
         uint32_t sweep_epoch;   /* as of this sweep. */

@@ -110,6 +110,7 @@ struct span {
     bool collected;
     bool large;         /* It was made for one object. */
     bool movable;       /* Its objects may move, now or later. */
+    bool medium;        /* It is large, but was made for a few. See medium.c. */
     bool adopted;       /* It came to a tenure pool from a moving one. */
     uint8_t contents;   /* An enum span_contents. */
     uint8_t reuse;      /* An enum span_reuse. */

@@ -42,6 +42,9 @@ bool ambiguous_mark(struct tracer *tracer, struct span *span, char *word)
 static void ambiguous_mark_from_root(struct tracer *tracer, struct span *span, char *word)
 {
     if (!span->conservative) {
+        /* Most of a deep stack's words lead to the old objects of mixed spans. */
+        if (word >= span->origin && span_is_marked(span, word))
+            return;
         char *const object = span_ambiguous_target(span, word);
         if (object != NULL)
             fix_in_place(tracer, span, object);

@@ -12,8 +12,9 @@ mps_treatment_t ageing_treatment(struct span *span, struct ageing_terms terms)
     const mps_treatment_t asked = pool->methods->condemn != NULL
                                       ? pool->methods->condemn(&span->shown, &advice)
                                       : MPS_TREAT_MARK_TENURE;
-    const bool tenure =
-        treatment_tenures(asked) || terms.tenure_all || span->shown.age + 1U >= MPS_AGE_OLD;
+    /* The holes around pinned objects can be reused only once those are old. */
+    const bool tenure = treatment_tenures(asked) || pool->history.pinned || terms.tenure_all ||
+                        span->shown.age + 1U >= MPS_AGE_OLD;
     if ((asked == MPS_TREAT_EVACUATE || asked == MPS_TREAT_EVACUATE_TENURE) && span->movable &&
         !span_is_mixed(span))
         return tenure ? MPS_TREAT_EVACUATE_TENURE : MPS_TREAT_EVACUATE;
@@ -34,8 +35,12 @@ static void ageing_learn_holes(mps_pool_t pool, size_t nursery)
     history->stranded = size_min(history->stranded, holes);
     history->holes = holes;
     history->sweep_epoch = pool->heap->sweep_epoch;
+    const size_t young = size_excess(pool->held[1], pool->used[1]);
+    history->pinned =
+        !history->keep_nursery &&
+        policy_fill_holes(history->stranded + young, used + pool->used[1], POLICY_LEAST_ROOM / 2);
     history->fill_holes =
-        policy_fill_holes(history->keep_nursery ? holes : history->stranded, used, nursery);
+        history->pinned || (history->keep_nursery && policy_fill_holes(holes, used, nursery));
 }
 
 void ageing_learn(mps_pool_t pool, size_t nursery)

@@ -16,6 +16,7 @@ static size_t compaction_grade(const struct span *span)
 static bool compaction_is_eligible(struct span *span, bool thorough)
 {
     return span_is_old(span) && span->movable && !span_is_mixed(span) && !span->shown.busy &&
+           (thorough || !span->shown.pool->history.pinned) &&
            ageing_treatment(span, (struct ageing_terms){.thorough = thorough}) ==
                MPS_TREAT_EVACUATE_TENURE;
 }
@@ -52,6 +53,16 @@ bool compaction_choose(struct heap *heap, size_t budget, size_t worthwhile)
     size_t used[COMPACTION_GRADES] = {0};
     if (compaction_survey(used, heap, thorough, worthwhile) < worthwhile)
         return false;
+
+    /* With no free blocks to copy into, the holes of one half must take the other. */
+    const struct memory *const memory = &heap->memory;
+    const size_t limit =
+        size_min(memory->commit_limit, memory->from_client ? memory->reserved : SIZE_MAX);
+    size_t total = 0;
+    for (size_t grade = 0; grade < COMPACTION_GRADES; grade++)
+        total += used[grade];
+    if (size_excess(limit, memory_in_use(memory)) < 4 * BLOCK_SIZE)
+        budget = size_min(budget, total / 2);
 
     /* Each grade's share of the budget. */
     for (size_t grade = 0; grade < COMPACTION_GRADES; grade++) {

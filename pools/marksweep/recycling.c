@@ -16,11 +16,15 @@ void mps_span_shelve(mps_span_t shown)
     struct span *const span = span_from(shown);
     mps_pool_t pool = shown->pool;
     const size_t room = span_size(span) - shown->used;
-    if (!span_is_old(span) || span->large || !span_is_recorded(span) || shown->busy ||
-        !ring_is_empty(&span->in_set) || room == 0 || pool->heap->stage == STAGE_MARKING)
+    if (!span_is_old(span) || (span->large && !span->medium) || !span_is_recorded(span) ||
+        shown->busy || !ring_is_empty(&span->in_set) || room == 0 ||
+        pool->heap->stage == STAGE_MARKING)
+        return;
+    if (span->medium && room <= BLOCK_SIZE / 4)
         return;
     span->reuse = REUSE_LISTED;
-    const enum recyclable list = room < RECYCLABLE_ROOMY_SIZE ? RECYCLABLE_TIGHT
+    const enum recyclable list = span->medium                   ? RECYCLABLE_MEDIUM
+                                 : room < RECYCLABLE_ROOMY_SIZE ? RECYCLABLE_TIGHT
                                  : span->chunk->use == CHUNK_VECTORS && span->movable
                                      ? RECYCLABLE_VECTORS
                                      : RECYCLABLE_ROOMY;
@@ -75,24 +79,45 @@ struct span *recycling_take(mps_pool_t pool, size_t size, bool vectors,
     return span;
 }
 
+/* Readies a listed span for new objects. */
+static void recycling_mix(struct span *span)
+{
+    struct heap *const heap = span->shown.pool->heap;
+    recycling_remove(span);
+    for (size_t block = 0; block < span_block_count(span); block++) {
+        const size_t index = span_place(span).index + block;
+        blocks_unprotect(&heap->memory, span->chunk + index / CHUNK_BLOCKS, bit_at(index));
+        span_blocks(span)[block].hot = UINT64_MAX;
+    }
+    span->reuse = REUSE_MIXED;
+    span->old_used = span->shown.used;
+    span->cursor = span->shown.base;
+    ring_append(&heap->young, &span->in_set);
+}
+
+struct span *recycling_take_medium(mps_pool_t pool, mps_rank_t rank, size_t size)
+{
+    struct span *const span = recycling_search(&pool->recyclable[rank][RECYCLABLE_MEDIUM], size,
+                                               4 * RECYCLABLE_GLANCE, NULL, NULL);
+    if (span != NULL)
+        recycling_mix(span);
+    return span;
+}
+
 mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough)
 {
     if (!POOL_CHECK_LOCKED(pool) || !rank_check(rank, __func__))
         return NULL;
     struct span *span = NULL;
     const bool willing = !pool_has(pool, MPS_POOL_MOVING) || pool->history.fill_holes;
-    const unsigned lists = size > MPS_LARGE_OBJECT_SIZE ? 0 : thorough ? RECYCLABLE_COUNT : willing;
+    const unsigned lists = size > MPS_LARGE_OBJECT_SIZE ? 0
+                           : thorough                   ? RECYCLABLE_MEDIUM
+                                                        : willing;
     for (unsigned list = 0; list < lists && span == NULL; list++)
         span = recycling_search(&pool->recyclable[rank][list], size,
                                 thorough ? SIZE_MAX : RECYCLABLE_GLANCE, NULL, NULL);
     if (span == NULL)
         return NULL;
-    recycling_remove(span);
-    blocks_unprotect(&pool->heap->memory, span->chunk, bit_at(span_place(span).index));
-    span->reuse = REUSE_MIXED;
-    span->old_used = span->shown.used;
-    span->cursor = span->shown.base;
-    span_blocks(span)->hot = UINT64_MAX;
-    ring_append(&pool->heap->young, &span->in_set);
+    recycling_mix(span);
     return &span->shown;
 }

@@ -23,7 +23,16 @@ MPS_INTERNAL void recycling_remove(struct span *span);
 MPS_INTERNAL struct span *recycling_take(mps_pool_t pool, size_t size, bool vectors,
                                          bool (*accept)(struct span *span, void *closure),
                                          void *closure);
+/* Takes a medium span with a hole for an object, if one is at hand, and makes it mixed. */
+MPS_INTERNAL struct span *recycling_take_medium(mps_pool_t pool, mps_rank_t rank, size_t size);
 /* Empties the pool's recyclable lists. */
 MPS_INTERNAL void recycling_clear(mps_pool_t pool);
+
+/* medium.c */
+
+/* Whether an object of this size should share a medium span. */
+MPS_INTERNAL bool medium_suits(mps_pool_t pool, size_t size);
+/* One with a hole for it, on the young list; or null if memory is short. */
+MPS_INTERNAL struct span *medium_supply(mps_pool_t pool, mps_rank_t rank, size_t size);
 
 #endif
