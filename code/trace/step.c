@@ -13,6 +13,7 @@
 
 #define STEP_ORDERED_CHILDREN 8
 
+#define STEP_MOST_PREFETCHED 512
 #define STEP_LOOK_AHEAD 512
 #define STEP_NEIGHBOURHOOD 256
 #define STEP_PART_SIZE (16 * KIB)
@@ -90,15 +91,6 @@ ALWAYS_INLINE bool step_is_usual(const struct tracer *tracer, struct span *span,
            (!tracer->background || span->format->concurrent) &&
            (!tracer->suspending || LOAD_ACQUIRE(span->chunk->suspended) ||
             LOAD_RELAXED(span->chunk->watched) == 0);
-}
-
-ALWAYS_INLINE void step_prefetch(struct work work)
-{
-    const size_t size = work_size(work) != 0 ? work_size(work) : CACHE_LINE / 2;
-    for (size_t offset = CACHE_LINE; offset < size; offset += CACHE_LINE)
-        __builtin_prefetch(work.object + offset);
-    __builtin_prefetch(work.object);
-    __builtin_prefetch(work.object + size - 1);
 }
 
 /* End bits that a parallel tracer has yet to set, so that neighbours share an atomic update. */
@@ -235,7 +227,19 @@ ALWAYS_INLINE void step_run(struct tracer *tracer, struct span *span, struct wor
 struct step_queue {
     struct work entries[STEP_QUEUE_LENGTH];
     size_t first, next;
+    /* What a visit to a marked object has read of late: a header before it, and so many bytes in
+     * all. */
+    size_t header_size, visit_size;
 };
+
+ALWAYS_INLINE void step_prefetch(const struct step_queue *queue, const char *object)
+{
+    const char *const base = object - queue->header_size;
+    __builtin_prefetch(base);
+    for (size_t offset = CACHE_LINE; offset < queue->visit_size; offset += CACHE_LINE)
+        __builtin_prefetch(base + offset);
+    __builtin_prefetch(base + queue->visit_size - 1);
+}
 
 /* False if the step is over. Once it is `spent`, it only finishes what it has begun. */
 ALWAYS_INLINE bool step_take(struct work *work_o, struct step_queue *queue, struct tracer *tracer,
@@ -248,7 +252,7 @@ ALWAYS_INLINE bool step_take(struct work *work_o, struct step_queue *queue, stru
             const struct work work = *work_o = *--tracer->top;
             if (work_is_copied(work))
                 return true;
-            step_prefetch(work);
+            step_prefetch(queue, work.object);
             __builtin_prefetch((char *)tracer->top - 4 * CACHE_LINE);
             queue->entries[queue->next++ % STEP_QUEUE_LENGTH] = work;
             if (queue->next - queue->first < STEP_QUEUE_LENGTH)
@@ -266,14 +270,18 @@ ALWAYS_INLINE bool step_take(struct work *work_o, struct step_queue *queue, stru
 ALWAYS_INLINE void step_loop(struct tracer *tracer, bool declared, enum manner manner)
 {
     struct step_queue queue;
-    queue.first = queue.next = 0;
+    queue.first = queue.next = queue.header_size = 0;
+    queue.visit_size = CACHE_LINE / 2;
     size_t cost = 0;
     for (struct work work; step_take(&work, &queue, tracer, cost >= STEP_OBJECTS);) {
         struct span *const span = work_span(work);
         if (UNLIKELY(!step_is_usual(tracer, span, declared))) {
             cost += step_unusual(tracer, work);
         } else if (work_size(work) == 0) {
-            cost += step_cost(step_marked(tracer, span, work, declared, manner));
+            const size_t size = step_marked(tracer, span, work, declared, manner);
+            queue.header_size = span->format->header_size;
+            queue.visit_size = (3 * queue.visit_size + size_min(size, STEP_MOST_PREFETCHED)) / 4;
+            cost += step_cost(size);
         } else {
             step_run(tracer, span, work, declared, manner);
             cost += step_cost(work_size(work));
