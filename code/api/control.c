@@ -98,6 +98,7 @@ void mps_arena_postmortem(mps_arena_t arena)
     if (!HANDLE_CHECK(arena, __func__))
         return;
     STORE_RELEASE(arena->state, ARENA_POSTMORTEM);
+    STORE_RELAXED(arena->workers.recalled, true);
 }
 
 static void control_collect(mps_arena_t arena, void *unused)

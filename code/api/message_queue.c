@@ -14,6 +14,7 @@ static void queue_enable(mps_arena_t arena, mps_message_type_t type, bool enable
 {
     if (!queue_check_type(type, call) || !arena_enter(arena, call))
         return;
+    workers_recall(&arena->workers);
     arena->messages.queues[type].enabled = enabled;
     if (!enabled)
         messages_purge(&arena->messages, type, NULL);

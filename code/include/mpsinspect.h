@@ -121,6 +121,10 @@ typedef struct mps_stats_s {
 
     size_t cold, frozen; /* Of `in_use`: left alone for being paged out, and by mps_arena_freeze. */
     size_t bookmarks;    /* References from those to other objects, which they keep in place. */
+
+    /* Marking beside the client, up to the last pause: its threads' time, and the bytes marked. */
+    double background_time;
+    mps_word_t background_marked;
 } mps_stats_s;
 
 /* Copies the counters into the first `size` bytes of *stats_o. Pass sizeof *stats_o: a program

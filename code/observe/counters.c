@@ -82,6 +82,8 @@ void counters_add_pause(mps_arena_t arena, const struct pause_record *pause)
     totals->condemned += pause->condemned;
     totals->survived += pause->survived;
     totals->copied += pause->copied;
+    totals->background_time += pause->background.busy;
+    totals->background_marked += pause->background.marked;
     if (pause->kind != MPS_PAUSE_SLICE) {
         totals->collections++;
         totals->collections_by_cause[pause->cause]++;

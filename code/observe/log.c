@@ -6,6 +6,7 @@
 void log_pause(mps_arena_t arena, const struct pause_record *pause)
 {
     struct observer *observer = arena->observer;
+    observer->background_time += pause->background.busy;
     if (pause->kind == MPS_PAUSE_SLICE) {
         if (arena->heap.stage == STAGE_MARKING) {
             observer->slice_count++;
@@ -21,6 +22,13 @@ void log_pause(mps_arena_t arena, const struct pause_record *pause)
         observer->slice_count = 0;
         observer->slice_time = 0;
     }
+    char background[48] = "";
+    if (observer->background_time > 0 && pause->kind != MPS_PAUSE_MINOR) {
+        (void)snprintf(background, sizeof background, " %s %s in the background",
+                       slices[0] != '\0' ? "and" : "after",
+                       words_time(observer->background_time).text);
+        observer->background_time = 0;
+    }
     char exempt[80] = "";
     if (heap_has_exempt(&arena->heap))
         (void)snprintf(exempt, sizeof exempt, " (%s cold, %s frozen)",
@@ -34,11 +42,11 @@ void log_pause(mps_arena_t arena, const struct pause_record *pause)
     char line[512];
     const int length =
         snprintf(line, sizeof line,
-                 "Tidepool: %.3f s: #%zu %s (%s) %s%s; %s of %s survived, %s promoted; "
+                 "Tidepool: %.3f s: #%zu %s (%s) %s%s%s; %s of %s survived, %s promoted; "
                  "%s in use%s, %s resident; %s%s\n",
                  pause->began - observer->created, observer->totals.collections,
                  pause->kind == MPS_PAUSE_MINOR ? "minor" : "full", mps_cause_name(pause->cause),
-                 words_time(pause->ended - pause->began).text, slices,
+                 words_time(pause->ended - pause->began).text, slices, background,
                  words_size(pause->survived).text, words_size(pause->condemned).text,
                  words_size(pause->promoted).text, words_size(heap->old + heap->young).text, exempt,
                  words_size(heap->resident).text, mps_barrier_name(pause->barrier), which);

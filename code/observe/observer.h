@@ -31,9 +31,9 @@ struct observer {
     size_t baseline_count, baseline_capacity;
     struct heap_sample sample; /* After the last pause. */
 
-    /* The slices that have marked for the full collection under way. */
+    /* The marking so far for the full collection under way. */
     unsigned long slice_count;
-    double slice_time;
+    double slice_time, background_time;
 
     /* What the timeline's file has been told. */
     struct timeline_state {

@@ -49,6 +49,10 @@ static void summary_print_time(FILE *stream, const mps_stats_s *stats)
         if (stats->time_by_phase[phase] > 0)
             (void)fprintf(stream, "%12s  %s\n", words_time(stats->time_by_phase[phase]).text,
                           mps_phase_name(phase));
+    if (stats->background_time > 0)
+        (void)fprintf(stream, "In the background: %s marked in %s\n",
+                      words_size(stats->background_marked).text,
+                      words_time(stats->background_time).text);
 }
 
 static void summary_print_pools(FILE *stream, const struct summary_pool *pools, size_t count)

@@ -188,12 +188,29 @@ static void timeline_put_workers(json_text *text, mps_arena_t arena,
     }
 }
 
+/* It goes on the track of the first worker, however many there were. */
+static void timeline_put_background(json_text *text, mps_arena_t arena,
+                                    const struct background_record *background)
+{
+    struct timeline_state *state = &arena->observer->timeline;
+    if (background->began == 0)
+        return;
+    while (state->workers < 2)
+        timeline_name_track(text, arena, ++state->workers);
+    timeline_open_interval(text, "background", "marking", timeline_track(arena) + 2,
+                           timeline_ticks(background->began), timeline_ticks(background->ended));
+    json_print(text, ",\"args\":{\"marked\":%zu", background->marked);
+    timeline_put_time(text, "busy", timeline_ticks(background->busy));
+    json_print(text, "}}");
+}
+
 void timeline_pause(mps_arena_t arena, const struct pause_record *pause)
 {
     json_text *text = timeline_begin(arena);
     arena->observer->timeline.since = pause->ended;
     if (text == NULL)
         return;
+    timeline_put_background(text, arena, &pause->background);
     timeline_put_pause(text, arena, pause);
     timeline_put_phases(text, arena, pause);
     timeline_put_workers(text, arena, pause);

@@ -72,6 +72,8 @@ def headline(arena: Arena) -> str:
     if arena.pauses and arena.elapsed:
         facts["In pauses"] = units.share(min(1.0, arena.pause_total / arena.elapsed))
         facts["Longest pause"] = units.duration(arena.longest_pause.duration)
+    if arena.background_time:
+        facts["In the background"] = units.duration(arena.background_time)
     facts["Allocated"] = units.size(arena.allocated)
     facts["Promoted"] = units.size(sum(pause.promoted for pause in arena.pauses))
     if arena.heap:
@@ -116,6 +118,10 @@ def phase_table(arena: Arena) -> str:
     if len(arena.worker_time) > 1:
         busy = ", ".join(units.duration(time) for _, time in sorted(arena.worker_time.items()))
         result += remark(f"Time that each tracing thread was busy: {busy}.")
+    if arena.background_time:
+        result += remark(f"Outside the pauses, other threads marked "
+                         f"{units.size(arena.background_marked)} in "
+                         f"{units.duration(arena.background_time)} of processor time.")
     return result
 
 

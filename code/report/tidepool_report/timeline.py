@@ -66,6 +66,8 @@ class Arena:
     phase_time: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
     scanned: dict[str, float] = field(default_factory=lambda: dict.fromkeys(BARRIERS, 0.0))
     worker_time: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    background_time: float = 0.0  # Summed over the threads that marked beside the program.
+    background_marked: float = 0.0
     allocated: float = 0.0
     pause_goal: float | None = None
     barrier: str = ""
@@ -205,6 +207,12 @@ class Gatherer:
         duration = seconds(event["dur"])
         self.arena_of(event).worker_time[event["tid"]] += duration
 
+    def background(self, event: Event) -> None:
+        busy, marked = seconds(event["args"]["busy"]), amount(event["args"]["marked"])
+        arena = self.arena_of(event)
+        arena.background_time += busy
+        arena.background_marked += marked
+
     def heap(self, event: Event) -> None:
         args = event["args"]
         old, young = amount(args["old"]), amount(args["young"])
@@ -237,7 +245,7 @@ def read_timeline(stream: BinaryIO) -> Timeline:
         None: gatherer.metadata, "__metadata": gatherer.metadata, "arena": gatherer.arena,
         "policy": gatherer.policy, "pause": gatherer.pause, "phase": gatherer.phase,
         "worker": gatherer.worker, "heap": gatherer.heap, "census": gatherer.census,
-        "label": gatherer.label, "intern": lambda event: None,
+        "background": gatherer.background, "label": gatherer.label, "intern": lambda event: None,
     }
     count = malformed = 0
     unknown: Counter[str] = Counter()
