@@ -24,6 +24,7 @@ static void driver_run_since(mps_arena_t arena, struct plan plan, double began)
     arena->schedule.last_pause_ended = pause->ended;
     pause->nursery = arena->schedule.rooms.nursery;
     observe_pause(arena, pause);
+    marker_tend(&arena->collector);
 }
 
 static void driver_run(mps_arena_t arena, struct plan plan)
@@ -46,6 +47,9 @@ void driver_poll(mps_arena_t arena)
 {
     struct driver_due due = {.began = arena->heap.sweeping ? os_now() : 0};
     sweep_some(&arena->heap, POLICY_SWEEP_STEP);
+    marker_see_caller(&arena->collector.marker);
+    if (arena->state != ARENA_POSTMORTEM)
+        marker_tend(&arena->collector);
     if (arena->state != ARENA_UNCLAMPED || turns_commit_is_awaited(arena))
         return;
     due.plan = schedule_poll(&arena->schedule);
@@ -161,6 +165,7 @@ bool driver_step(mps_arena_t arena, double interval, double multiplier)
         while (heap->sweeping && os_now() < deadline);
         return true;
     }
+    marker_tend(&arena->collector);
     const struct plan plan = schedule_idle(&arena->schedule, interval, multiplier);
     if (plan.kind == PLAN_NOTHING)
         return schedule_release_idle(&arena->schedule, interval);

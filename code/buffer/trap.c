@@ -125,6 +125,8 @@ void points_trap(struct heap *heap)
 void point_keep_leaf(struct point *point, char *base, char *limit)
 {
     struct span *const span = point->span;
+    if (span_is_old(span))
+        workers_recall(point->pool->heap->workers);
     span_catch_up(span);
     if (span_is_recorded(span)) {
         span_record(span, base, limit);

@@ -18,6 +18,7 @@
 #include "plinth/handles.h"
 #include "plinth/settings.h"
 #include "threads/lock.h"
+#include "threads/workers.h"
 
 #define BLOCK_SHIFT 15
 #define BLOCK_SIZE MPS_BLOCK_SIZE
@@ -163,6 +164,7 @@ struct memory {
     struct reuse_hook reuse;
     const struct settings *settings;
     const struct lock *lock;
+    struct workers *workers;
     spin_lock sharing;
 
     /* What the arena is doing. */

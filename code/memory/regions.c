@@ -254,6 +254,7 @@ void regions_release_empty(struct memory *memory)
             link = &region->next;
             continue;
         }
+        workers_recall(memory->workers);
         for (struct chunk **chunk = &memory->chunks; *chunk != NULL;) {
             if ((*chunk)->region == region)
                 *chunk = (*chunk)->next;

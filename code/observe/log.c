@@ -22,7 +22,7 @@ void log_pause(mps_arena_t arena, const struct pause_record *pause)
         observer->slice_count = 0;
         observer->slice_time = 0;
     }
-    char background[48] = "";
+    char background[64] = "";
     if (observer->background_time > 0 && pause->kind != MPS_PAUSE_MINOR) {
         (void)snprintf(background, sizeof background, " %s %s in the background",
                        slices[0] != '\0' ? "and" : "after",

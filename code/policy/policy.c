@@ -21,6 +21,11 @@ bool policy_should_slice(double marking, double slicing, double pause_time)
     return !policy_fits_pause(2 * marking, pause_time) && marking > slicing;
 }
 
+bool policy_should_mark_beside(double marking, double slicing)
+{
+    return marking > slicing + POLICY_NOTICEABLE;
+}
+
 size_t policy_slice_interval(size_t progress, size_t work, size_t growth)
 {
     return size_from(POLICY_MARKING_SHARE * (double)growth * (double)progress / (double)(work + 1));

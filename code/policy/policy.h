@@ -95,6 +95,8 @@ MPS_INTERNAL double policy_slice_duration(double pause_time);
 /* Whether to mark in slices, given the time that marking takes and what slices would pay more
  * often. */
 MPS_INTERNAL bool policy_should_slice(double marking, double slicing, double pause_time);
+/* Whether to mark in the background, where that can be done. */
+MPS_INTERNAL bool policy_should_mark_beside(double marking, double slicing);
 /* The allocation to allow between slices that each get through `progress` bytes of `work`. */
 MPS_INTERNAL size_t policy_slice_interval(size_t progress, size_t work, size_t growth);
 

@@ -105,8 +105,19 @@ double schedule_full_cost(const struct schedule *schedule)
 
 bool schedule_should_slice(const struct schedule *schedule, double goal)
 {
-    return policy_should_slice(schedule_full_cost(schedule), model_slicing_cost(&schedule->model),
-                               goal);
+    const double marking = schedule_full_cost(schedule);
+    const double slicing = model_slicing_cost(&schedule->model);
+    return policy_should_slice(marking, slicing, goal) ||
+           (policy_should_mark_beside(marking, slicing) && marker_threads(schedule->collector) > 0);
+}
+
+/* Slices join in once the old generation's room is full, or if written objects pile up faster than
+ * the marker scans them. So a client that outruns it is slowed a little at a time. */
+bool schedule_marker_keeps_up(const struct schedule *schedule)
+{
+    return schedule->collector->marker.state == MARKER_POSTED &&
+           schedule->grown <= schedule->rooms.growth &&
+           schedule->catch_ups < POLICY_MOST_CATCH_UPS / 4;
 }
 
 bool schedule_has_waited(const struct schedule *schedule)
@@ -145,7 +156,9 @@ bool schedule_full_is_due(struct schedule *schedule)
      * ran. But that is not yet garbage, so it cannot make a collection due by itself. */
     size_t expected = ramping ? 0 : due_survivors(schedule);
     if (schedule_should_slice(schedule, schedule->pause_time))
-        expected += size_from(schedule->model.survival * POLICY_MARKING_SHARE * (double)growth);
+        expected +=
+            size_max(size_from(schedule->model.survival * POLICY_MARKING_SHARE * (double)growth),
+                     schedule->grown_while_marking);
     if (due_charged(schedule) + size_min(expected, growth / 2) >= growth ||
         gauge_grown(&schedule->registrations) >=
             schedule->rooms.old_registrations + schedule->registrations.base / 2)

@@ -84,6 +84,9 @@ static void learn_from_full(struct schedule *schedule, const struct pause_record
                         pause->survived);
     schedule->patience = policy_patience(schedule->patience, schedule_has_waited(schedule),
                                          schedule->live, pause->survived);
+    if (pause->kind == MPS_PAUSE_LAST_SLICE)
+        schedule->grown_while_marking =
+            size_excess(schedule->grown, schedule->grown_before_marking);
     schedule->last = learn_ageing(schedule);
     schedule->last.bytes += schedule->collector->old_growth;
     schedule->live = pause->survived;
@@ -152,6 +155,7 @@ void schedule_learn(struct schedule *schedule, const struct pause_record *pause)
     schedule->mutator_since_minor += pause->began - schedule->last_pause_ended;
     schedule->mutator_since_full += pause->began - schedule->last_pause_ended;
     schedule->last_pause_ended = pause->ended;
+    schedule->marking_time += pause->background.busy;
     /* A pause puts off the next slice, unless the nursery is too small to leave room for one. */
     if (plan->kind != PLAN_MINOR || heap->demand.young >= 2 * schedule_slice_gap(schedule))
         schedule->slice_at = heap->demand.total;
@@ -170,6 +174,8 @@ void schedule_learn(struct schedule *schedule, const struct pause_record *pause)
         learn_from_untraced(schedule);
     else
         learn_from_minor(schedule, pause);
+    if (heap->stage != STAGE_MARKING || plan->kind == PLAN_MINOR_THEN_MARK)
+        schedule->grown_before_marking = schedule->grown;
     learn_start_nursery(schedule, pause->kind != MPS_PAUSE_MINOR);
     schedule_read_limits(schedule);
     schedule_refit(schedule);

@@ -95,6 +95,12 @@ static struct plan schedule_begin_full(struct schedule *schedule, mps_cause_t ca
                                                  : schedule_plan(schedule, PLAN_FULL, cause);
 }
 
+static struct plan schedule_plan_while_marking(struct schedule *schedule)
+{
+    schedule->catch_ups += schedule->collector->progress != PROGRESS_TRACING;
+    return schedule_plan_nursery(schedule);
+}
+
 /* The last pause comes when the slices have caught up and the nursery is nearly empty, so it is no
  * longer than a minor collection. It also comes if the slices are being outrun. */
 static struct plan schedule_go_on_marking(struct schedule *schedule, double goal)
@@ -111,8 +117,7 @@ static struct plan schedule_go_on_marking(struct schedule *schedule, double goal
         return schedule_plan(schedule, PLAN_FULL, schedule->cause);
     if (!caught_up && (!schedule_minor_is_due(schedule) || schedule_slice_is_overdue(schedule)))
         return schedule_plan_slice(schedule, goal);
-    schedule->catch_ups += progress != PROGRESS_TRACING;
-    return schedule_plan_nursery(schedule);
+    return schedule_plan_while_marking(schedule);
 }
 
 /* The one pause that is most urgent, if any is due. */
@@ -165,6 +170,9 @@ struct plan schedule_poll(struct schedule *schedule)
         schedule_read_limits(schedule);
         schedule_refit(schedule);
     }
+    if (schedule->heap->stage == STAGE_MARKING && schedule_marker_keeps_up(schedule))
+        return schedule_minor_is_due(schedule) ? schedule_plan_while_marking(schedule)
+                                               : (struct plan){.kind = PLAN_NOTHING};
     if (schedule->heap->stage == STAGE_MARKING && !schedule_minor_is_due(schedule) &&
         (schedule_since(schedule, schedule->slice_at) < schedule_slice_gap(schedule) ||
          !schedule_has_rested(schedule)))

@@ -79,7 +79,8 @@ struct schedule {
     size_t full_at, idle_at, slice_at, compacted_at;
     size_t slice_interval; /* Allocation. */
     unsigned catch_ups;    /* Minor collections run to let the marking finish. */
-    double marking_time;   /* In the slices so far. */
+    double marking_time;   /* In the slices and the background so far. */
+    size_t grown_before_marking, grown_while_marking; /* The second is of the last marking. */
 
     double last_pause_ended, mutator_since_minor, mutator_since_full;
 };
@@ -107,6 +108,8 @@ MPS_INTERNAL bool schedule_full_is_due(struct schedule *schedule);
 /* How long a full collection may take; and whether it should be in slices. */
 MPS_INTERNAL double schedule_full_cost(const struct schedule *schedule);
 MPS_INTERNAL bool schedule_should_slice(const struct schedule *schedule, double goal);
+/* While marking: whether it can be left to the background for now. */
+MPS_INTERNAL bool schedule_marker_keeps_up(const struct schedule *schedule);
 /* Asks for a full collection at the next poll. */
 MPS_INTERNAL void schedule_request(struct schedule *schedule, mps_cause_t cause);
 /* Charges what has survived in ramps. */
