@@ -27,6 +27,9 @@ if(WIN32)
     target_link_libraries(portable INTERFACE portable-windows $<TARGET_OBJECTS:portable-windows>)
     target_link_options(portable INTERFACE LINKER:--wrap=fclose,--wrap=fflush)
 endif()
+if(TIDEPOOL_BACK_END STREQUAL "posix") # For the GoogleTest programs that borrow it.
+    set_source_files_properties(stress/pager.c PROPERTIES COMPILE_DEFINITIONS CONFIG_OS_POSIX)
+endif()
 include(support/googletest.cmake)
 
 add_custom_target(test-programs)
@@ -53,6 +56,13 @@ function(tidepool_add_program target)
     endif()
 endfunction()
 
+# Sets a variable to what support/scratch.py expects.
+function(tidepool_script_environment result)
+    set(${result} PYTHONPATH=${PROJECT_SOURCE_DIR}/test/support CC=${CMAKE_C_COMPILER}
+        CXX=${CMAKE_CXX_COMPILER} TIDEPOOL_CMAKE=${CMAKE_COMMAND}
+        TIDEPOOL_BUILD=${PROJECT_BINARY_DIR} TIDEPOOL_VERSION=${PROJECT_VERSION} PARENT_SCOPE)
+endfunction()
+
 # tidepool_add_script_tests(<module> <class>...)
 # A test for each unittest class of <module>.py, which may use support/scratch.py. These build
 # their own clients, which would not link with a sanitized library.
@@ -60,9 +70,7 @@ function(tidepool_add_script_tests module)
     if(WIN32)
         return()
     endif()
-    set(environment PYTHONPATH=${PROJECT_SOURCE_DIR}/test/support CC=${CMAKE_C_COMPILER}
-        CXX=${CMAKE_CXX_COMPILER} TIDEPOOL_CMAKE=${CMAKE_COMMAND}
-        TIDEPOOL_BUILD=${PROJECT_BINARY_DIR} TIDEPOOL_VERSION=${PROJECT_VERSION})
+    tidepool_script_environment(environment)
     foreach(class IN LISTS ARGN)
         add_test(NAME ${module}.${class}
                  COMMAND ${Python3_EXECUTABLE} -B -m unittest -v ${module}.${class}

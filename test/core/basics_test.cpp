@@ -17,7 +17,9 @@ namespace
 
 TEST(Types, HaveTheRepresentationsThatClientsRelyOn)
 {
+#ifndef _WIN32
     EXPECT_TRUE((std::is_same<mps_word_t, unsigned long>::value));
+#endif
     EXPECT_TRUE((std::is_same<mps_clock_t, mps_word_t>::value));
     EXPECT_TRUE((std::is_same<mps_label_t, mps_word_t>::value));
     EXPECT_TRUE((std::is_same<mps_addr_t, void *>::value));
@@ -318,6 +320,7 @@ TEST_F(Threads, ASpinningThreadIsStoppedAndItsLocalsHoldTheirObjects)
     spinner.join();
 }
 
+#ifndef _WIN32
 // The signals that have a handler, as bits.
 uint64_t handled_signals()
 {
@@ -372,5 +375,6 @@ TEST(Signals, StoppingAThreadTakesOnlyTheTwoDocumentedOnesAndRestartsItsSystemCa
     close(ends[0]);
     close(ends[1]);
 }
+#endif
 
 } // namespace

@@ -163,6 +163,7 @@ TEST_F(Corners, ADependencyOnAKeyThatGrewOldInPlaceIsStaleWhenItMovesAtLast)
     }
 }
 
+#ifndef _WIN32
 TEST_F(Corners, AnObjectCommittedJustBeforeItsThreadStopsIsPartOfTheHeap)
 {
     mps_ap_t ap = new_ap(amc);
@@ -198,6 +199,7 @@ TEST_F(Corners, AnObjectCommittedJustBeforeItsThreadStopsIsPartOfTheHeap)
     EXPECT_TRUE(is_object(kept, 1));
     EXPECT_EQ(test_get(kept, 0), child);
 }
+#endif
 
 TEST_F(Corners, AMournerThatReplacesAnotherIsAMournerOnce)
 {

@@ -141,6 +141,7 @@ TEST_F(Promises, TheParallelOneStartsWorkersOnlyForABigCollection)
         ASSERT_EQ(list_length(lists[i]), 2000U);
 }
 
+#ifndef _WIN32
 TEST_F(Promises, WorkersTakeNoneOfTheProgramsSignals)
 {
     EXPECT_TRUE(passes_in_child([&] {
@@ -161,6 +162,7 @@ TEST_F(Promises, WorkersTakeNoneOfTheProgramsSignals)
         EXPECT_GE(process_status("Threads:"), 4U);
     }));
 }
+#endif
 
 TEST_F(Promises, WithCardsAndScanPartAMinorCollectionScansLittleOfAHugeObject)
 {

@@ -9,7 +9,7 @@ using support::MiB;
 
 TEST(KitValues, SmallIntegersKeepTheirValueAndAreNotObjects)
 {
-    for (const long number : {MPS_INT_MIN, -1L, 0L, 4L, MPS_INT_MAX}) {
+    for (const mps_int_t number : std::vector<mps_int_t>{MPS_INT_MIN, -1, 0, 4, MPS_INT_MAX}) {
         mps_value_t value = mps_from_int(number);
         EXPECT_EQ(mps_to_int(value), number);
         EXPECT_TRUE(mps_is_int(value));

@@ -19,7 +19,7 @@ std::string output_under(const std::string &settings, const std::string &folder 
                    return;
                for (size_t size = 0; size < 200 * KiB; size += 24)
                    mps_new_pair(kit, 0, nullptr, nullptr);
-               (void)fprintf(stderr, "collections %lu, limit %zu, pause %g, ",
+               (void)fprintf(stderr, "collections %zu, limit %zu, pause %g, ",
                              mps_collections(kit->arena), mps_arena_commit_limit(kit->arena),
                              mps_arena_pause_time(kit->arena));
                mps_addr_t fresh = nullptr;

@@ -230,7 +230,7 @@ TEST_F(KitTable, AWalkMayRemoveEntriesAndCollectAndTheNextPutShrinksTheTable)
         if (mps_to_int(key) % 10000 == 0)
             collect();
     }
-    EXPECT_EQ(sum, 50000L * 50001 / 2);
+    EXPECT_EQ(sum, 25000L * 50001);
     EXPECT_GT(stats().live, MiB);
     ASSERT_OK(mps_table_put(kit, table, nullptr, nullptr));
     collect();

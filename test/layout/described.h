@@ -12,7 +12,8 @@ using Word = mps_word_t;
 using support::KiB;
 using support::require;
 
-inline mps_number_s bits(long at, unsigned shift, unsigned width, long scale = 0, long plus = 0)
+inline mps_number_s bits(ptrdiff_t at, unsigned shift, unsigned width, ptrdiff_t scale = 0,
+                         ptrdiff_t plus = 0)
 {
     mps_number_s number = {};
     number.at = at;
@@ -23,7 +24,7 @@ inline mps_number_s bits(long at, unsigned shift, unsigned width, long scale = 0
     return number;
 }
 
-inline mps_number_s constant(long value)
+inline mps_number_s constant(ptrdiff_t value)
 {
     return bits(0, 0, 0, 0, value);
 }
@@ -34,7 +35,7 @@ inline mps_number_s in(mps_place_t place, mps_number_s number)
     return number;
 }
 
-inline mps_field_s field(const char *name, long offset, mps_number_s count = {},
+inline mps_field_s field(const char *name, ptrdiff_t offset, mps_number_s count = {},
                          mps_strength_t strength = MPS_FIELD_STRONG)
 {
     mps_field_s made = {};

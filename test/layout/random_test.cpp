@@ -31,11 +31,11 @@ enum : Word { SPARE_TAG = 15, LENGTH_BITS = 13 };
 
 struct Segment {
     mps_strength_t strength;
-    size_t stride; // Words.
-    Word bitmap;   // 0 for all.
-    long partner;  // Words.
-    size_t gap;    // Raw words before it.
-    size_t count;  // Of a fixed one.
+    size_t stride;     // Words.
+    Word bitmap;       // 0 for all.
+    ptrdiff_t partner; // Words.
+    size_t gap;        // Raw words before it.
+    size_t count;      // Of a fixed one.
     bool is_pair() const { return strength >= MPS_FIELD_WEAK_PAIR; }
 };
 
@@ -101,7 +101,8 @@ Segment any_segment(Dice &dice, size_t stride)
     if (dice.one_in(3))
         segment.strength = static_cast<mps_strength_t>(1 + dice.below(stride > 1 ? 5 : 2));
     if (segment.is_pair())
-        segment.partner = static_cast<long>(1 + dice.below(stride - 1)) * (dice.one_in(3) ? -1 : 1);
+        segment.partner =
+            static_cast<ptrdiff_t>(1 + dice.below(stride - 1)) * (dice.one_in(3) ? -1 : 1);
     else if (dice.one_in(2) && stride > 1)
         segment.bitmap = dice.below(Word{1} << stride);
     return segment;
@@ -228,7 +229,7 @@ public:
         layout.spare_mask = layout.spare = SPARE_TAG << plan.tag_shift;
         layout.values = plan.values;
         layout.class_address =
-            bits(base, plan.tag_shift, 4, sizeof classes[0], reinterpret_cast<long>(classes));
+            bits(base, plan.tag_shift, 4, sizeof classes[0], reinterpret_cast<ptrdiff_t>(classes));
         for (const Shape &shape : plan.shapes)
             add_kind(shape);
         layout.kinds = kinds.data();
@@ -251,16 +252,17 @@ private:
     mps_number_s fixed(Word value)
     {
         if (!by_class || dice.one_in(2))
-            return constant(static_cast<long>(value));
+            return constant(static_cast<ptrdiff_t>(value));
         classes[kinds.size()][class_words] = value;
-        return in(MPS_IN_CLASS, bits(static_cast<long>(8 * class_words++), 0, 64));
+        return in(MPS_IN_CLASS, bits(static_cast<ptrdiff_t>(8 * class_words++), 0, 64));
     }
 
     const mps_number_s *kept(const mps_number_s &number) { return &numbers.emplace_back(number); }
 
     mps_field_s field_for(const Segment &segment, size_t at, mps_number_s count)
     {
-        const long key = static_cast<long>(at) + (segment.partner < 0 ? -segment.partner : 0);
+        const ptrdiff_t key =
+            static_cast<ptrdiff_t>(at) + (segment.partner < 0 ? -segment.partner : 0);
         mps_field_s made = field("slots", base + 8 * key, count, segment.strength);
         made.stride = fixed(8 * segment.stride);
         made.bitmap = segment.bitmap != 0 ? fixed(segment.bitmap) : constant(0);
@@ -293,7 +295,7 @@ private:
             if (by_class)
                 term.times = kept(fixed(8 * segment.stride));
             else
-                term.scale = static_cast<long>(8 * segment.stride);
+                term.scale = static_cast<ptrdiff_t>(8 * segment.stride);
             term.next = kept(size);
             size = term;
         }
@@ -310,7 +312,7 @@ private:
     }
 
     Dice &dice;
-    const long base = -static_cast<long>(plan.header_size);
+    const ptrdiff_t base = -static_cast<ptrdiff_t>(plan.header_size);
     bool lengths_in_header = true, by_class = false;
     size_t class_words = 0;
     Word classes[6][16] = {};

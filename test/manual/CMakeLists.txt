@@ -8,6 +8,10 @@ else()
     target_compile_definitions(manual_test PRIVATE TEST_CACHES_KEEP_BLOCKS)
 endif()
 
+if(WIN32)
+    return() # The rest forks, or builds with the host's tools.
+endif()
+
 tidepool_add_program(bench-malloc ../bench/malloc.c)
 target_link_libraries(bench-malloc PRIVATE ${CMAKE_DL_LIBS})
 add_test(NAME Benchmarks.EveryAllocatorKeepsItsBlocksIntact COMMAND bench-malloc 150000 1)

@@ -571,6 +571,7 @@ TEST_F(WhyAlive, AScanMethodsFailureIsPassedOn)
     EXPECT_EQ(why(target).size(), 2U);
 }
 
+#ifndef _WIN32
 #if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__) // They need address space.
 TEST_F(WhyAlive, WithoutMemoryForTheSearchItFailsAndTheHeapIsUnharmed)
 {
@@ -586,6 +587,7 @@ TEST_F(WhyAlive, WithoutMemoryForTheSearchItFailsAndTheHeapIsUnharmed)
         EXPECT_EQ(list_length(head), 100000U);
     }));
 }
+#endif
 #endif
 
 TEST_F(Inspection, AnswersHoldWhileAnotherThreadAllocatesAndCollects)

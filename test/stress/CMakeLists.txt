@@ -2,7 +2,7 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 tidepool_add_program(stress ${sources})
 if(TIDEPOOL_BACK_END STREQUAL "posix")
-    set_source_files_properties(upsets.c PROPERTIES COMPILE_DEFINITIONS TEST_ON_POSIX)
+    set_source_files_properties(upsets.c pager.c PROPERTIES COMPILE_DEFINITIONS CONFIG_OS_POSIX)
 endif()
 
 function(add_stress name)

@@ -56,6 +56,7 @@ static void *victim_main(void *argument)
     for (;;) {
         make_and_check(&victim->mutator, random_below(&victim->mutator.random, 2000));
         nanosleep(&(struct timespec){0, 50000}, NULL);
+        pthread_testcancel(); /* So short a sleep is no point of cancellation for MinGW. */
     }
     pthread_cleanup_pop(0);
     return NULL;
@@ -100,7 +101,7 @@ void upset_by_forking(mutator_s *mutator)
  * does the POSIX back end. */
 static pid_t fork_somehow(mutator_s *mutator)
 {
-#if defined(__x86_64__) && defined(__GLIBC__) && __GLIBC_MINOR__ >= 34 && !defined(TEST_ON_POSIX)
+#if defined(__x86_64__) && defined(__GLIBC__) && __GLIBC_MINOR__ >= 34 && !defined(CONFIG_OS_POSIX)
     if (world.options.threads == 1 && random_one_in(&mutator->random, 2))
         return _Fork();
 #endif

@@ -40,8 +40,13 @@ typedef struct test_format_s {
     mps_bool_t declared; /* It is a layout, with no methods. `header` is then whole words. */
 } test_format_s;
 
-/* Weak, so that every file that includes this header shares the one definition. */
-__attribute__((weak)) test_format_s test_format = {0, sizeof(mps_word_t), 0, 0, 0, 0, NULL, 0};
+/* Every file that includes this header shares the one definition. */
+#ifdef _WIN32
+__attribute__((selectany))
+#else
+__attribute__((weak))
+#endif
+test_format_s test_format = {0, sizeof(mps_word_t), 0, 0, 0, 0, NULL, 0};
 
 enum { TEST_KIND_BITS = 2, TEST_SLOT_BITS = 24 };
 

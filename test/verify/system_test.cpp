@@ -1,4 +1,6 @@
 // Corners of the system calls that the library relies on.
+#ifdef __linux__
+
 #include "../support/child.h"
 #include "../support/heap.h"
 
@@ -59,3 +61,5 @@ TEST(SystemCalls, ThreadsAreStoppedEvenIfNoSignalMayBeQueued)
 }
 
 } // namespace
+
+#endif

@@ -101,6 +101,15 @@ int munmap(void *base, size_t size)
     return VirtualFree(base, 0, MEM_RELEASE) ? 0 : -1;
 }
 
+int madvise(void *base, size_t size, int advice)
+{
+    (void)advice;
+    return VirtualFree(base, size, MEM_DECOMMIT) &&
+                   VirtualAlloc(base, size, MEM_COMMIT, PAGE_READWRITE)
+               ? 0
+               : -1;
+}
+
 int portable_mprotect(void *base, size_t size, int access)
 {
     DWORD before;
@@ -200,8 +209,10 @@ int portable_run_self(const char *arguments, FILE *errors)
     }
     PROCESS_INFORMATION child;
     if (!CreateProcessA(program, command, NULL, NULL, TRUE, 0, first_environment, NULL,
-                        &streams_given, &child))
+                        &streams_given, &child)) {
+        (void)fprintf(stderr, "cannot run %s: error %lu\n", program, GetLastError());
         return -1;
+    }
     DWORD code = (DWORD)-1;
     WaitForSingleObject(child.hProcess, INFINITE);
     GetExitCodeProcess(child.hProcess, &code);
@@ -238,9 +249,4 @@ const char *portable_permissions_at(const void *address)
            : run.Protect == PAGE_READWRITE         ? "rw-p"
            : run.Protect == PAGE_READONLY          ? "r--p"
                                                    : "---p";
-}
-
-int portable_event_is_set(void *event)
-{
-    return WaitForSingleObject(event, 0) == WAIT_OBJECT_0;
 }

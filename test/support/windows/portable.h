@@ -24,6 +24,7 @@ extern "C" {
 int setenv(const char *name, const char *value, int overwrite);
 int unsetenv(const char *name);
 long sysconf(int name);
+#define getpagesize() ((int)sysconf(_SC_PAGESIZE))
 int pipe(int ends_o[2]);
 char *mkdtemp(char *pattern);
 /* Ends the process after that many seconds, unless it is called again first. */
@@ -44,9 +45,6 @@ int portable_run_self(const char *arguments, FILE *errors);
 size_t portable_resident_bytes(void);
 size_t portable_thread_count(void);
 const char *portable_permissions_at(const void *address);
-
-/* Whether an event is set, without waiting. */
-int portable_event_is_set(void *event);
 
 #ifdef __cplusplus
 }

@@ -13,10 +13,12 @@ extern "C" {
 #define PROT_WRITE 2
 #define MAP_PRIVATE 1
 #define MAP_ANONYMOUS 2
+#define MADV_DONTNEED 1
 #define MAP_FAILED ((void *)-1)
 
 void *mmap(void *hint, size_t size, int access, int flags, int descriptor, long long offset);
 int munmap(void *base, size_t size);
+int madvise(void *base, size_t size, int advice);
 /* MinGW's GCC has a function by the real name. */
 int portable_mprotect(void *base, size_t size, int access);
 #define mprotect portable_mprotect
