@@ -593,6 +593,9 @@ static void leave_data_alone(mutator_s *mutator)
 {
     if (world.options.freezing && one_in(mutator, 1500))
         require((one_in(mutator, 2) ? mps_arena_thaw : mps_arena_freeze)(world.arena), "freezing");
+    /* Or frozen garbage could keep a small heap full for most of the round. */
+    if (world.options.freezing && mutator->shortages > 0 && one_in(mutator, 20))
+        require(mps_arena_thaw(world.arena), "mps_arena_thaw");
     if (mutator->number == 0 && world.options.paging && one_in(mutator, 300))
         page_out_some(mutator);
     if (mutator->number == 0 && mutator->steps % STEPS_IN_ARCHIVE_TURN == 0)
