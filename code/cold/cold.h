@@ -47,6 +47,13 @@ MPS_INTERNAL void cold_protect(struct cold *cold);
 
 /* reading.c */
 
+/* Keeps the target of one of a block's bookmarks alive and in place. True if it stays young. */
+MPS_INTERNAL bool reading_hold(struct tracer *tracer, struct place place, char *target);
+/* Bookmarks and holds what a block refers to, as far as it is written or unread. */
+MPS_INTERNAL void reading_block(struct tracer *tracer, struct place place);
+
+/* holding.c */
+
 /* Which bookmarks a pause must hold. */
 enum cold_scope {
     COLD_YOUNG,    /* Only young objects are condemned. */

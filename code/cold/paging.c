@@ -67,7 +67,7 @@ static void survey_chunk(struct survey *survey, const struct chunk *chunk)
 static const char *survey_find_away(struct survey *survey, const struct span *span)
 {
     const size_t step = size_min(survey->page_size, BLOCK_SIZE);
-    const size_t size = span->large && !span->scanned ? step : span_size(span);
+    const size_t size = span_is_large_object(span) && !span->scanned ? step : span_size(span);
     const size_t used = size_min(span->shown.used, size);
     const char *absent = NULL;
     size_t present = 0;

@@ -1,4 +1,4 @@
-/* reading.c: reads exempt objects for their bookmarks, and pins what is bookmarked. */
+/* reading.c: reads exempt objects, to bookmark what they refer to. */
 #include "cold/cold.h"
 #include "os/checkers.h"
 #include "pools/marksweep/sweep.h"
@@ -17,9 +17,7 @@ struct reading {
     uint64_t *recent[READING_RECENT];
 };
 
-/* Keeps the target of one of a block's bookmarks alive and in place. Returns whether it stays
- * young. */
-static bool reading_hold(struct tracer *tracer, struct place place, char *target)
+bool reading_hold(struct tracer *tracer, struct place place, char *target)
 {
     const struct span *const span = map_find(tracer->map, target);
     if (span != NULL && span->collected) {
@@ -140,25 +138,13 @@ static mps_res_t reading_part(struct reading *reading, char *from, char *to)
     return res;
 }
 
-/* Adds the stripes of the objects that reach into some from before them. */
-static unsigned reading_widen(struct span *span, unsigned stripes)
-{
-    for (unsigned left = stripes & ~(stripes << 1); left != 0; left &= left - 1) {
-        char *const from = span->shown.base + bit_lowest(left) * STRIPE_SIZE;
-        struct range run;
-        if (from > span->shown.base &&
-            span_find_run(&run, span, false, span_held_by(span, from), from + CARD_SIZE) &&
-            run.base < from)
-            stripes |= 1U << (size_t)(run.base - span->shown.base) / STRIPE_SIZE;
-    }
-    return stripes;
-}
-
-/* Whether all of the span belongs to its first stripe. */
+/* Whether all of the span belongs to its first stripe. That must not change back, or reading the
+ * first part would drop the bookmarks of the rest. */
 static bool reading_is_whole(struct span *span)
 {
-    return span->large && !(span_is_large_object(span) && span_has_parts(span) &&
-                            !format_is_indivisible(span->format, span->origin));
+    return span->large && !span->medium &&
+           (span->read_whole || !span_is_large_object(span) || !span_has_parts(span) ||
+            format_is_indivisible(span->format, span->origin));
 }
 
 /* Scan methods store references back, which must not count as the client's writes. */
@@ -169,9 +155,9 @@ static void reading_suspend(struct barrier *barrier, struct chunk *first, const 
             pages_suspend(barrier, chunk);
 }
 
-/* Replaces the bookmarks of some stripes of a block, and holds the new ones. Returns false if they
- * could not all be kept. */
-static bool reading_stripes(struct tracer *tracer, struct span *span, struct place place,
+/* Replaces the bookmarks of some stripes of a block, and holds the new ones. Without memory for
+ * them the block stays written, so each collection reads it and holds what it finds. */
+static void reading_stripes(struct tracer *tracer, struct span *span, struct place place,
                             unsigned stripes)
 {
     struct reading reading = {.tracer = tracer, .span = span, .place = place};
@@ -181,14 +167,16 @@ static bool reading_stripes(struct tracer *tracer, struct span *span, struct pla
     reading.look.scan.shown._mps_zone_mask = ZONE_COUNT - 1;
     const bool whole = reading_is_whole(span);
     reading_suspend(tracer->tracing->barrier, place.chunk,
-                    whole ? span_place_at(span, span->shown.limit - 1).chunk : place.chunk);
+                    whole || span->medium ? span_place_at(span, span->shown.limit - 1).chunk
+                                          : place.chunk);
     bookmarks_drop(tracer->heap, place, stripes);
     for (; stripes != 0; stripes &= stripes - 1) {
         char *const from = place_base(place) + bit_lowest(stripes) * STRIPE_SIZE;
         reading.stripe = stripes & -stripes;
-        const mps_res_t res = whole         ? span_walk_runs(span, reading_run, &reading)
-                              : span->large ? reading_part(&reading, from, from + STRIPE_SIZE)
-                                            : reading_objects(&reading, from, from + STRIPE_SIZE);
+        const mps_res_t res = whole ? span_walk_runs(span, reading_run, &reading)
+                              : span_is_large_object(span)
+                                  ? reading_part(&reading, from, from + STRIPE_SIZE)
+                                  : reading_objects(&reading, from, from + STRIPE_SIZE);
         if (res != MPS_RES_OK)
             tracer_scan_failed(res);
         /* No barrier sees a slot outside the object, so it always counts as written. */
@@ -197,7 +185,32 @@ static bool reading_stripes(struct tracer *tracer, struct span *span, struct pla
         reading.look.scan.outside = false;
     }
     place.chunk->exempt.unmarked |= bit_at(place.index);
-    return !reading.short_of_memory;
+    if (reading.short_of_memory)
+        exempt_note_cards(place, UINT64_MAX);
+    if (whole && !span->read_whole &&
+        (place_block(place)->bookmarks != NULL || reading.short_of_memory))
+        span->read_whole = true;
+}
+
+/* Reads some stripes of a recorded span, and those in which objects start that reach into them. */
+static void reading_widely(struct tracer *tracer, struct span *span, struct place place,
+                           unsigned stripes)
+{
+    char *const base = place_base(place);
+    for (unsigned left = stripes & ~(stripes << 1); left != 0; left &= left - 1) {
+        char *const from = base + bit_lowest(left) * STRIPE_SIZE;
+        struct range run;
+        if (from == span->shown.base ||
+            !span_find_run(&run, span, false, span_held_by(span, from), from + CARD_SIZE) ||
+            run.base >= from)
+            continue;
+        const unsigned stripe = 1U << (uintptr_t)run.base % BLOCK_SIZE / STRIPE_SIZE;
+        if (run.base >= base)
+            stripes |= stripe;
+        else
+            reading_stripes(tracer, span, span_place_at(span, run.base), stripe);
+    }
+    reading_stripes(tracer, span, place, stripes);
 }
 
 /* Returns the stripes that are written, or never read, and counts them as read. */
@@ -210,10 +223,9 @@ static unsigned reading_take(struct place place)
     return ALL_STRIPES;
 }
 
-/* Without memory the block stays written, so each collection reads it and holds what it finds. */
-static void reading_block(struct tracer *tracer, struct place place)
+void reading_block(struct tracer *tracer, struct place place)
 {
-    unsigned stripes = reading_take(place);
+    const unsigned stripes = reading_take(place);
     if (stripes == 0)
         return;
     struct span *const span = map_find(tracer->map, place_base(place));
@@ -224,92 +236,12 @@ static void reading_block(struct tracer *tracer, struct place place)
     if (reading_is_whole(span)) {
         for (char *block = span->shown.base; block < span->shown.limit; block += BLOCK_SIZE)
             (void)reading_take(span_place_at(span, block));
-        place = span_place(span);
-        stripes = 1;
-    } else if (!span->large) {
+        reading_stripes(tracer, span, span_place(span), 1);
+    } else if (span_is_large_object(span)) {
+        reading_stripes(tracer, span, place, stripes);
+    } else {
         if (!span_is_recorded(span))
             span_record_new(span);
-        stripes = reading_widen(span, stripes);
+        reading_widely(tracer, span, place, stripes);
     }
-    if (!reading_stripes(tracer, span, place, stripes))
-        exempt_note_cards(place, UINT64_MAX);
-}
-
-static void reading_hold_block(struct tracer *tracer, struct place place)
-{
-    struct chunk_exemption *const masks = &place.chunk->exempt;
-    bool young = false;
-    for (const struct bookmarks *piece = place_block(place)->bookmarks; piece != NULL;
-         piece = piece->next)
-        for (size_t index = 0; index < piece->count; index++)
-            young |= reading_hold(tracer, place, bookmark_target(piece->entries[index]));
-    /* What was young may be old now, and unmarked. */
-    masks->unmarked |= bit_at(place.index);
-    if (!young && tracer->mode != MODE_SLICE)
-        masks->young &= ~bit_at(place.index);
-}
-
-/* The system can fetch many pages in little more time than one. */
-static void reading_fetch(const struct chunk *chunk)
-{
-    for (uint64_t blocks = chunk->exempt.unread; blocks != 0;) {
-        const unsigned first = bit_lowest(blocks), length = bit_run_length(blocks, first);
-        os_fetch(chunk->base + first * BLOCK_SIZE, length * BLOCK_SIZE);
-        blocks &= ~bit_range(first, length);
-    }
-}
-
-void cold_hold(struct tracer *tracer, enum cold_scope scope, bool full)
-{
-    struct heap *const heap = tracer->heap;
-    if (!heap_has_exempt(heap))
-        return;
-    if (scope == COLD_UNMARKED && heap_has_tombstones(heap))
-        scope = COLD_ALL;
-    for (struct chunk *chunk = heap->memory.chunks; chunk != NULL; chunk = chunk->next) {
-        const struct chunk_exemption *const masks = &chunk->exempt;
-        if (full)
-            reading_fetch(chunk);
-        for (uint64_t blocks = masks->written | (full ? masks->unread : 0); blocks != 0;
-             blocks &= blocks - 1)
-            reading_block(tracer, (struct place){chunk, bit_lowest(blocks)});
-    }
-    for (struct chunk *chunk = heap->memory.chunks; chunk != NULL; chunk = chunk->next) {
-        const struct chunk_exemption *const masks = &chunk->exempt;
-        const uint64_t wanted = scope == COLD_ALL        ? masks->bookmarked
-                                : scope == COLD_UNMARKED ? masks->young | masks->unmarked
-                                                         : masks->young;
-        for (uint64_t blocks = wanted; blocks != 0; blocks &= blocks - 1)
-            reading_hold_block(tracer, (struct place){chunk, bit_lowest(blocks)});
-    }
-}
-
-void cold_unmark(struct heap *heap, bool all)
-{
-    if (heap_has_exempt(heap))
-        for (struct chunk *chunk = heap->memory.chunks; chunk != NULL; chunk = chunk->next)
-            chunk->exempt.unmarked |= all ? chunk->exempt.bookmarked : chunk->exempt.young;
-}
-
-bool cold_mark_some(struct tracer *tracer)
-{
-    if (!heap_has_exempt(tracer->heap))
-        return true;
-    for (struct chunk *chunk = tracer->heap->memory.chunks; chunk != NULL; chunk = chunk->next) {
-        struct chunk_exemption *const masks = &chunk->exempt;
-        reading_fetch(chunk);
-        for (uint64_t blocks = masks->written | masks->unread | masks->unmarked; blocks != 0;
-             blocks &= blocks - 1) {
-            const struct place place = {chunk, bit_lowest(blocks)};
-            const double began = masks->unread & bit_at(place.index) ? os_now() : 0;
-            reading_block(tracer, place);
-            /* Waiting for the disk says nothing of what marking costs. */
-            tracer->heap->memory.touching += began > 0 ? os_now() - began : 0;
-            reading_hold_block(tracer, place);
-            masks->unmarked &= ~bit_at(place.index);
-            if (tracing_has_expired(tracer->tracing))
-                return false;
-        }
-    }
-    return true;
 }

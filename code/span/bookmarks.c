@@ -87,8 +87,10 @@ static bool bookmarks_block_covers(struct place place, const void *target)
     return false;
 }
 
-bool bookmarks_cover(const struct span *span, const char *slot, const void *target)
+bool bookmarks_cover(const struct span *span, const char *holder, const char *slot,
+                     const void *target)
 {
     return bookmarks_block_covers(span_place_at(span, slot), target) ||
+           bookmarks_block_covers(span_place_at(span, holder), target) ||
            bookmarks_block_covers(span_place_at(span, span->shown.base), target);
 }

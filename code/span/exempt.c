@@ -111,6 +111,7 @@ void exempt_end(struct span *span)
     pool->exempt[span->exemption] -= span->shown.used;
     pool->exempt_held -= span_size(span);
     span->exemption = EXEMPT_NOT;
+    span->read_whole = false;
     span->condemned = CONDEMNED_OLD;
     span->sweep_epoch = heap->sweep_epoch;
     ring_remove(&span->in_set);

@@ -89,6 +89,7 @@ MPS_INTERNAL uint64_t *bookmarks_add(struct heap *heap, struct place place, uint
 MPS_INTERNAL void bookmarks_drop(struct heap *heap, struct place place, unsigned stripes);
 MPS_INTERNAL void bookmarks_forget_pool(mps_pool_t pool);
 /* Whether the next collection will find what a slot in an exempt span refers to. */
-MPS_INTERNAL bool bookmarks_cover(const struct span *span, const char *slot, const void *target);
+MPS_INTERNAL bool bookmarks_cover(const struct span *span, const char *holder, const char *slot,
+                                  const void *target);
 
 #endif

@@ -332,7 +332,7 @@ static void verify_words(struct verify_trace *trace)
         if (arena_span_of(trace->atlas->arena, target)->exemption < trace->span->exemption &&
             verify_checks(trace, VERIFY_STORES) && (*flags & ATLAS_FIXED) &&
             !((*flags | *atlas_find(trace->atlas, trace->object)) & ATLAS_IN_USE) &&
-            !bookmarks_cover(trace->span, next, target))
+            !bookmarks_cover(trace->span, object.base, next, target))
             fault = "no bookmark records, though the holder is cold or frozen. Most likely a store "
                     "bypassed MPS_STORE or page protection." VERIFY_SWITCH("stores");
         if (fault != NULL && trace->complete)

@@ -137,7 +137,8 @@ TEST_P(Frozen, WhatAFrozenObjectComesToHoldLivesUntilItLetsGo)
 TEST_P(Frozen, EverySlotOfAnObjectOfAnySizeHoldsAndLetsGo)
 {
     std::vector<mps_addr_t *> vectors;
-    for (size_t slots : {300, 1500, 2100, 9000, 300000})
+    // Once the pool is big, objects of awkward sizes share spans of several blocks.
+    for (size_t slots : {300, 1500, 2100, 9000, 600000, 2100, 2100, 2100, 4200, 4200})
         vectors.push_back(&root_to(make(1, slots)));
     freeze();
     for (mps_addr_t *vector : vectors) {
