@@ -75,13 +75,25 @@ void mps_free(mps_pool_t pool, mps_addr_t addr, size_t size)
     }
 }
 
+/* The points must be held. */
+static size_t calls_buffered(mps_pool_t pool)
+{
+    size_t size = 0;
+    RING_FOR (struct point, point, &pool->points, in_pool)
+        if (!point->trapped)
+            size += (uintptr_t)point->end - (uintptr_t)point->start;
+    return size;
+}
+
 /* A callback may have come in the middle of anything, so it is given the accounts as they stand.
  * Tracers change those only with this lock. */
 static size_t calls_size_for_callback(mps_pool_t pool, bool only_free)
 {
     spin_lock *const sharing = &pool->heap->memory.sharing;
     spin_acquire(sharing);
-    const size_t size = size_excess(pool->total, only_free ? pool_used(pool) : 0);
+    const size_t taken =
+        only_free ? pool_used(pool) + (pool->heap->holds > 0 ? calls_buffered(pool) : 0) : 0;
+    const size_t size = size_excess(pool->total, taken);
     spin_release(sharing);
     return size;
 }
@@ -103,10 +115,7 @@ static size_t calls_collected_free_size(mps_pool_t pool)
 {
     sweep_finish(&pool->arena->heap);
     points_hold(&pool->arena->heap);
-    size_t taken = pool_used(pool);
-    RING_FOR (struct point, point, &pool->points, in_pool)
-        if (!point->trapped)
-            taken += (uintptr_t)point->end - (uintptr_t)point->start;
+    const size_t taken = pool_used(pool) + calls_buffered(pool);
     points_unhold(&pool->arena->heap);
     return pool->total - taken;
 }

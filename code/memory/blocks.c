@@ -95,13 +95,15 @@ static struct place blocks_find_run(struct memory *memory, size_t count, size_t 
     return (struct place){NULL, 0};
 }
 
+/* One with quarantined blocks could never be taken whole, so it must serve even if not resident. */
 static bool blocks_suit(const struct memory *memory, const struct chunk *chunk, enum chunk_use use)
 {
-    return blocks_available(chunk, 1, use, false) != 0 && chunk->committed != 0 &&
+    return blocks_available(chunk, 1, use, false) != 0 &&
+           (chunk->committed | chunk->quarantined) != 0 &&
            (chunk->use == use || chunk->free == chunk->usable || chunk == memory->chunks);
 }
 
-/* A chunk that is resident already and has this use, or null. */
+/* A chunk that is in service already and has this use, or null. */
 static struct chunk *blocks_find_suited_chunk(struct memory *memory, enum chunk_use use)
 {
     struct chunk **const hint = &memory->hints[blocks_are_for_objects(use)].suited[use];

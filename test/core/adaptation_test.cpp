@@ -132,13 +132,10 @@ TEST_F(Adaptation, QuietPagesComeToBeProtectedAndAStoreToOneIsStillSeen)
     grow_list(list, amc_ap, 200000, 40);
     make_everything_old();
 
-    const auto rescanned_by_a_collection = [&] {
-        const mps_word_t before = stats().scanned_by_barrier[MPS_BARRIER_RESCAN];
+    for (int rounds = 0; stats().barrier != MPS_BARRIER_PAGES; rounds++) {
+        ASSERT_LT(rounds, 100000) << stats().barrier_reason;
         collect_minor();
-        return stats().scanned_by_barrier[MPS_BARRIER_RESCAN] - before;
-    };
-    for (int rounds = 0; rescanned_by_a_collection() > MiB; rounds++)
-        ASSERT_LT(rounds, 100000);
+    }
     mps_addr_t tail = list;
     while (test_get(tail, 0) != nullptr)
         tail = test_get(tail, 0);
@@ -147,7 +144,7 @@ TEST_F(Adaptation, QuietPagesComeToBeProtectedAndAStoreToOneIsStillSeen)
     collect_minor();
     collect_minor();
 
-    EXPECT_TRUE(is_object(test_get(holder, 0), 7));
+    EXPECT_TRUE(is_kept(test_get(holder, 0), 7));
 }
 
 // The heap is over 32 MiB, from where marks are batched and the sweep is shared.

@@ -229,11 +229,14 @@ TEST_F(Accounts, CommittedMemoryFollowsTheLiveData)
 TEST_F(Accounts, LoweringTheSpareFractionReleasesTheExcessAtOnce)
 {
     make_spare_memory();
-    ASSERT_GT(mps_arena_spare_committed(arena), 0U);
+    const size_t before = mps_arena_committed(arena), spare = mps_arena_spare_committed(arena);
+    ASSERT_GT(spare, before / 10);
 
     mps_arena_spare_set(arena, 0.1);
     EXPECT_LE(mps_arena_spare_committed(arena), mps_arena_committed(arena) / 10);
+    EXPECT_LE(mps_arena_committed(arena), (before - spare) / 9 * 10 + KiB);
     mps_arena_spare_set(arena, 0.0);
+    EXPECT_LE(mps_arena_committed(arena), before - spare);
     EXPECT_EQ(mps_arena_spare_committed(arena), 0U);
     EXPECT_EQ(mps_arena_spare(arena), 0.0);
 }

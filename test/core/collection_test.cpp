@@ -225,7 +225,7 @@ TEST_F(Barriers, ANewObjectInAHoleAmongOldOnesKeepsWhatItWasInitializedWith)
         for (int round = 0; round < 4; round++)
             collect_minor();
         for (size_t i = 0; i < 500; i++)
-            ASSERT_TRUE(is_object(test_get(holders[i], 0), i)) << options.settings;
+            ASSERT_TRUE(is_kept(test_get(holders[i], 0), i)) << options.settings;
     }
 }
 
@@ -555,7 +555,7 @@ TEST_F(Slices, ReadingAWeakReferenceInMidCycleKeepsOnlyWhatIsThenHeld)
 
     EXPECT_EQ(weak, nullptr);
     make_garbage(amc_ap, MiB);
-    EXPECT_TRUE(is_object(test_get(holder, 0), 2));
+    EXPECT_TRUE(is_kept(test_get(holder, 0), 2));
 }
 
 TEST_F(Slices, ARootOrAPoolMayBeDestroyedInMidCycle)

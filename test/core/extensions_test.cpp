@@ -324,7 +324,8 @@ mps_res_t scan_outside_slots(mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
 
 TEST_P(ExistingClients, MayFixSlotsInMallocMemoryThatAnObjectOwns)
 {
-    for (const char *barrier : {",barrier=pages", ",barrier=rescan"}) {
+    for (const char *barrier :
+         {",verify_outside=0,barrier=pages", ",verify_outside=0,barrier=rescan"}) {
         reopen(with_settings(GetParam() + std::string(barrier)));
         Keywords methods = {
             KEYWORD(MPS_KEY_FMT_SCAN, scan_outside_slots), KEYWORD(MPS_KEY_FMT_SKIP, test_skip),
@@ -344,11 +345,11 @@ TEST_P(ExistingClients, MayFixSlotsInMallocMemoryThatAnObjectOwns)
         *const_cast<volatile mps_word_t *>(&test_block(owner)->id) = 1;
         for (int i = 0; i < 4; i++) {
             collect_minor();
-            ASSERT_TRUE(is_object(slot[0], 2)) << barrier << " " << i;
+            ASSERT_TRUE(is_kept(slot[0], 2)) << barrier << " " << i;
         }
         collect();
 
-        EXPECT_TRUE(is_object(slot[0], 2));
+        EXPECT_TRUE(is_kept(slot[0], 2));
         mps_arena_park(arena);
     }
 }

@@ -253,8 +253,8 @@ TEST_F(Pools, AnAmsObjectOfAmbiguousRankHoldsItsTargetsInPlace)
         collect();
 
         EXPECT_EQ(exact, target);
-        EXPECT_TRUE(is_object(target, 3));
-        EXPECT_TRUE(is_object(only_ambiguous, 4));
+        EXPECT_TRUE(is_kept(target, 3));
+        EXPECT_TRUE(is_kept(only_ambiguous, 4));
         EXPECT_EQ(test_get(test_get(first, 0), 2), &target);
     }
 }

@@ -6,6 +6,15 @@ import reference
 from scratch import BUILD, CC, CLIENT, CXX, INCLUDE, STRICT, ScratchTest
 
 LIBRARIES = ["libmps.a", "libmps-debug.a", "libmps.so"]
+# What clients such as Emacs turn on.
+FUSSY = ["-Wcast-qual", "-Wconversion", "-Wsign-conversion", "-Wshadow", "-Wundef", "-Wvla",
+         "-Wredundant-decls", "-Wwrite-strings", "-Wpointer-arith", "-Wnull-dereference",
+         "-Wswitch-enum", "-Wmissing-declarations", "-Wformat=2", "-Wdouble-promotion"]
+FUSSY_C = ["-Wstrict-prototypes", "-Wmissing-prototypes", "-Wold-style-definition",
+           "-Wbad-function-cast", "-Wnested-externs", "-Wc++-compat"]
+FUSSY_GCC = ["-Wcast-align=strict", "-Wstrict-aliasing=2", "-Wlogical-op", "-Wduplicated-cond",
+             "-Wduplicated-branches", "-Warith-conversion"]
+BY_OTHER_TESTS = "mps_arena_create( mps_stack_scan_ambig("
 
 
 class Headers(ScratchTest):
@@ -21,6 +30,28 @@ class Headers(ScratchTest):
 
     def test_each_compiles_alone_and_in_any_order_as_cxx(self):
         self.check_syntax(CXX, "-xc++", "-std=c++11")
+
+    def test_they_and_their_macros_raise_no_strict_warning(self):
+        source = self.write("fussy.c", "".join(f"#include <{header.name}>\n"
+                                               for header in reference.headers())
+                            + (reference.ROOT / "test/interface/every_macro.c").read_text())
+        for compiler in [CC, "-std=c89", *FUSSY_C], [CXX, "-xc++", "-std=c++11"]:
+            is_gcc = "Free Software Foundation" in self.succeed(compiler[0], "--version")
+            self.succeed(*compiler, *STRICT, *FUSSY, *(FUSSY_GCC if is_gcc else []), "-O2", "-c",
+                         f"-I{INCLUDE}", source)
+
+    def test_every_function_that_takes_a_handle_is_tried_with_bad_ones(self):
+        table = (reference.ROOT / "test/mistakes/handles_test.cpp").read_text()
+        code = reference.COMMENT.sub("", "".join(h.read_text() for h in reference.headers()))
+        handle = r"\bmps_(arena|pool|fmt|chain|root|thr|stack|ap|sac|message|transform|kit|ss)_t\b"
+        functions = {name.text for name in reference.names()
+                     if name.is_function and name.is_public()}
+        taking = {name for name, parameters in re.findall(r"\b(mps_\w+)\(([^;{]*)\);", code)
+                  if name in functions and re.search(handle, parameters)}
+        self.assertIn("mps_pool_destroy", taking)
+        # The legacy forms that take a va_list are reached through those that take `...`.
+        self.assertEqual({name for name in taking if not name.endswith("_v")
+                          and not re.search(rf"\b{name}[,(]", table + BY_OTHER_TESTS)}, set())
 
     def test_the_cxx_header_serves_a_program_that_has_no_exceptions(self):
         source = self.write("plain.cpp", """#include <mps.hpp>

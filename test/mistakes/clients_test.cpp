@@ -179,7 +179,7 @@ TEST_F(Callbacks, AreRefusedAlikeOnEveryTracingThread)
     EXPECT_EQ(reports, by_worker + by_collector);
 }
 
-// A minor collection may find old spans unswept. A class's `swept` method shows when that is done.
+// The arena grows while old spans await sweeping, which a class's `swept` method shows.
 TEST_F(HeapTest, AskingASizeFromACallbackDoesNotSweep)
 {
     static mps_pool_t pool;
@@ -189,41 +189,38 @@ TEST_F(HeapTest, AskingASizeFromACallbackDoesNotSweep)
         swept++;
         mps_class_lo()->swept(span);
     };
+    const mps_arena_extended_t ask = [](mps_arena_t, void *, size_t) {
+        const size_t before = swept;
+        if (pool != nullptr && mps_pool_total_size(pool) >= mps_pool_free_size(pool))
+            times_asked++;
+        swept_while_asking += swept - before;
+    };
     Options options;
-    options.settings = "verify=0,stress=0";
-    options.generations = {{32, 0.5}, {1024 * KiB, 0.5}};
+    options.settings = "verify=0,stress=0,threads=1";
+    options.arena_keywords = {KEYWORD(MPS_KEY_ARENA_EXTENDED, reinterpret_cast<mps_fun_t>(ask)),
+                              KEYWORD(MPS_KEY_PAUSE_TIME, 10)};
     reopen(options);
+    mps_pool_t manual = new_pool(mps_class_mvff());
     pool = new_pool(&methods);
     mps_ap_t ap = new_ap(pool);
-    const size_t count = 3000;
+    const size_t count = 10000;
     mps_addr_t *kept = new_roots(count);
     mps_arena_park(arena);
     for (size_t index = 0; index < count; index++)
-        kept[index] = make_in(ap, 1, 0, 17 * KiB);
+        kept[index] = make_in(ap, 1, 0, 7000);
     make_everything_old();
-    mps_root_t root = nullptr;
-    const mps_root_scan_t ask = [](mps_ss_t, void *, size_t) {
-        const size_t before = swept;
-        times_asked += mps_pool_total_size(pool) >= mps_pool_free_size(pool) ? 1 : 0;
-        swept_while_asking += swept - before;
-        return MPS_RES_OK;
-    };
-    ASSERT_OK(mps_root_create(&root, arena, mps_rank_exact(), 0, ask, nullptr, 0));
-    const mps_word_t before = stats().pauses_by_kind[MPS_PAUSE_FULL];
-    mps_arena_pause_time_set(arena, 10);
     ASSERT_OK(mps_arena_start_collect(arena));
     mps_arena_release(arena);
-    swept = times_asked = 0;
+    mps_arena_clamp(arena);
 
-    collect_minor();
+    mps_addr_t block = nullptr;
+    ASSERT_OK(mps_alloc(&block, manual, 256 * MiB));
 
     const size_t swept_so_far = swept;
-    EXPECT_EQ(stats().pauses_by_kind[MPS_PAUSE_FULL], before + 1);
     EXPECT_GT(times_asked, 0U);
     EXPECT_EQ(swept_while_asking, 0U);
     mps_pool_total_size(pool);
     EXPECT_GT(swept, swept_so_far) << "there was nothing to sweep";
-    mps_root_destroy(root);
     reopen();
 }
 

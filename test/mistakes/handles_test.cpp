@@ -276,6 +276,7 @@ const Row rows[] = {
     ROW(mps_message_type_disable, H(arena), 0),
     CHECKING_ROW(mps_message_poll, H(arena)),
     ROW(mps_message_fd, N(&number), H(arena)),
+    ROW(mps_message_event, P(room), H(arena)),
     ROW(mps_message_queue_type, N(&type), H(arena)),
     ROW(mps_message_get, P(&message), H(arena), 0),
     ROW(mps_message_discard, H(arena), OWN(message)),
@@ -449,6 +450,22 @@ TEST(Handles, TheReportSaysWhichKindOfMistakeItWas)
                   mps_pool_create(&pool, live.arena, mps_class_lo(), foreign.format));
     foreign.close(true);
     live.close(true);
+}
+
+TEST(Handles, TheCheckingBuildDoesNotGiveADestroyedOnesAddressToTheNext)
+{
+    if (!checking)
+        GTEST_SKIP() << "the production build reuses records at once";
+    Heap heap;
+    heap.new_roots(1);
+    for (int round = 0; round < 200; round++) {
+        mps_root_t first = nullptr, second = nullptr;
+        ASSERT_OK(mps_root_create_table(&first, heap.arena, exact, 0, room, 0));
+        mps_root_destroy(first);
+        ASSERT_OK(mps_root_create_table(&second, heap.arena, exact, 0, room, 0));
+        ASSERT_NE(first, second);
+        mps_root_destroy(second);
+    }
 }
 
 TEST(Handles, ThoseThatOutliveTheirArenaAreNamed)

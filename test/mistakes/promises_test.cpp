@@ -292,6 +292,7 @@ TEST(Promises, OfPools)
       ROW("MPS_KEY_EXTEND_BY", pool_with(mps_class_mvff(), {KEYWORD(MPS_KEY_EXTEND_BY, 0)})),
       ROW("MPS_KEY_MEAN_SIZE", pool_with(mps_class_mvff(), {KEYWORD(MPS_KEY_MEAN_SIZE, 0)})),
       ROW("MPS_KEY_MEAN_SIZE", pool_with(mps_class_mvff(), {KEYWORD(MPS_KEY_MEAN_SIZE, MiB)})),
+      CHECKING_ROW("MPS_KEY_ALIGN", pool_with(mps_class_mvt(), {KEYWORD(MPS_KEY_ALIGN, 4)})),
       ROW("MPS_KEY_ALIGN", pool_with(mps_class_mvff(), {KEYWORD(MPS_KEY_ALIGN, 24)})),
       ROW("MPS_KEY_SPARE", pool_with(mps_class_mvff(), {KEYWORD(MPS_KEY_SPARE, 2)})),
       ROW("MPS_KEY_MIN_SIZE", pool_with(mps_class_mvt(), {KEYWORD(MPS_KEY_MIN_SIZE, 0)})),

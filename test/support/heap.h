@@ -240,6 +240,14 @@ public:
         return object != nullptr && test_is_real(object) != 0 && test_id(object) == id;
     }
 
+    // A dead object looks whole until its memory is reused, so this asks the arena. Only for AMC.
+    bool is_kept(mps_addr_t object, mps_word_t id) const
+    {
+        mps_addr_t found = nullptr;
+        return mps_addr_object(&found, arena, object) == MPS_RES_OK && found == object &&
+               is_object(object, id);
+    }
+
     static void make_garbage(mps_ap_t ap, size_t bytes)
     {
         const size_t payload = 240;
