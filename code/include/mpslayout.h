@@ -9,9 +9,8 @@
  *   - Offsets are in bytes from the client pointer, so a header before that has negative ones.
  *   - Slots are whole, aligned words.
  *   - Unless the arena is parked, a committed object must keep its size, and each of its slots must
- *     stay a slot: marking may be reading it on another thread. It may gain slots, by one store to
- *     its tag, a count or its class, with release order, once they hold words that are no
- * references.
+ *     stay a slot: marking may be reading it on another thread. It may gain slots by one store,
+ *     with release order, to its tag, a count or its class. They must hold no reference till then.
  */
 #ifndef _mps_layout_h
 #define _mps_layout_h
@@ -147,9 +146,10 @@ typedef struct mps_layout_s {
     mps_values_s values;
 
     /* Where MPS_IN_CLASS is: a pointer in the object, or a table's address plus a scaled index. It
-     * is word-aligned, and is worked out only for kinds that need it. What is read there must not
-     * change while any object has that class. A class may itself be a collected object, even one
-     * that moves, if a strong field holds the pointer and nothing is read from its first word. */
+     * is word-aligned, and is followed only for kinds that need it. What is read there must stay
+     * the same until every object of that class has been collected. A class may itself be a
+     * collected object, even one that moves, if a strong field holds the pointer and nothing is
+     * read from its first word. */
     mps_number_s class_address;
 
     mps_align_t alignment; /* Of each block's base and size; a word by default, and at least. */

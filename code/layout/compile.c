@@ -179,7 +179,7 @@ static bool compile_bits(struct layout_bits *bits_o, mps_word_t *guard_io,
     const mps_word_t plus = number->plus * unit + extra, scale = number->scale * unit;
     if (plus > INT32_MAX)
         return false;
-    *bits_o = (struct layout_bits){.plus = (uint32_t)plus, .rounding = -LAYOUT_WORD};
+    *bits_o = (struct layout_bits){.plus = plus, .rounding = -LAYOUT_WORD};
     if (number->place == LAYOUT_NOWHERE)
         return true;
     if (!compile_is_in_word(number, simple) || !size_is_power_of_two(scale) ||
@@ -209,13 +209,29 @@ static bool compile_extend_run(struct layout_simple *simple, const struct layout
             layout->min_size > size_max(layout_extract(&simple->size, 0), start))
             return false;
         extended.slots_end = simple->size;
-        extended.word_guard |= simple->other_terms;
+        extended.word_guard |= simple->more_bits;
     } else if (!compile_bits(&extended.slots_end, &extended.word_guard, simple, &field->count,
                              stride, start)) {
         return false;
     }
     *simple = extended;
     return true;
+}
+
+/* Of the size's other terms, keeps the first that a simple object can have, and guards the rest. */
+static void compile_second_term(struct layout_simple *simple, const struct layout_number *size)
+{
+    simple->more_bits = 0;
+    for (const struct layout_number *term = size->next; term != NULL; term = term->next) {
+        const mps_word_t bits = term->mask << term->shift;
+        mps_word_t unused = 0;
+        if (simple->more_bits == 0 && (bits & ~simple->word_guard) != 0 &&
+            compile_bits(&simple->more, &unused, simple, term, 1, 0))
+            simple->more_bits = bits;
+        else
+            simple->word_guard |= bits;
+    }
+    simple->more.rounding = UINT64_MAX;
 }
 
 /* False if no object of the kind is simple. */
@@ -226,8 +242,8 @@ static bool compile_shape(struct layout_simple *simple, const struct layout_kind
     for (size_t index = 0; source->place == LAYOUT_NOWHERE && index < kind->field_count; index++)
         source = &kind->fields[index].count;
     simple->word = source->place == LAYOUT_BLOCK ? (uint32_t)source->offset : 0;
-    if (kind->scan != NULL || !compile_bits(&simple->size, &simple->other_terms, simple,
-                                            &kind->size, 1, ~layout->size_mask))
+    if (kind->scan != NULL || !compile_bits(&simple->size, &simple->more_bits, simple, &kind->size,
+                                            1, ~layout->size_mask))
         return false;
     simple->size.rounding = layout->size_mask;
     for (size_t index = 0; index < kind->field_count; index++) {
@@ -237,6 +253,7 @@ static bool compile_shape(struct layout_simple *simple, const struct layout_kind
             (field->count.plus != 0 || !compile_guard(&simple->word_guard, simple, &field->count)))
             return false;
     }
+    compile_second_term(simple, &kind->size);
     return true;
 }
 
@@ -287,6 +304,52 @@ static void compile_simple(struct layout_kind *kind, const struct layout *layout
         kind->simple = compile_never_simple;
 }
 
+/* Objects that their classes describe */
+
+static bool compile_reads_only_class(const struct layout_number *number)
+{
+    return number == NULL ||
+           ((number->place == LAYOUT_NOWHERE || number->place == LAYOUT_CLASS) &&
+            compile_reads_only_class(number->times) && compile_reads_only_class(number->next));
+}
+
+static bool compile_is_settled_by_class(const struct layout_kind *kind, const struct layout *layout)
+{
+    bool settled = kind->is_strong && compile_reads_only_class(&kind->size);
+    for (const struct layout_field *field = kind->fields; field < kind->fields + kind->field_count;
+         field++)
+        settled =
+            settled && field->values == &layout->values &&
+            compile_reads_only_class(&field->count) && compile_reads_only_class(&field->first) &&
+            compile_reads_only_class(&field->stride) && compile_reads_only_class(&field->bitmap);
+    return settled;
+}
+
+/* False if the tag is in the object, but not in its header. */
+static bool compile_add_tag_bits(struct layout *layout, const struct layout_number *tag)
+{
+    if (tag->place == LAYOUT_HEADER)
+        layout->tag_bits |= tag->mask << tag->shift;
+    return tag->place != LAYOUT_BLOCK;
+}
+
+static bool compile_is_keyed_by_class(struct layout *layout, const mps_layout_s *description)
+{
+    const struct layout_number *const address = &layout->class_address;
+    bool any = false,
+         keyed =
+             address->place != LAYOUT_NOWHERE && address->times == NULL && address->next == NULL &&
+             (layout->tag.place == LAYOUT_CLASS || (size_t)address->offset < layout->min_size) &&
+             compile_add_tag_bits(layout, &layout->tag);
+    for (size_t index = 0; index < layout->kind_count; index++) {
+        const struct layout_kind *const kind = &layout->kinds[index];
+        keyed = keyed && description_is_absent(&description->kinds[index].class_address) &&
+                compile_add_tag_bits(layout, &kind->subtag);
+        any |= kind->is_settled_by_class;
+    }
+    return keyed && any;
+}
+
 /* Kinds and the whole */
 
 static void compile_kind(struct layout_kind *kind_o, struct compiler *compiler,
@@ -308,10 +371,14 @@ static void compile_kind(struct layout_kind *kind_o, struct compiler *compiler,
     if (kind->fired != NULL)
         kind_o->fired =
             &compiler->layout->kinds[description_find_kind(compiler->description, kind->fired)];
+    kind_o->is_strong = kind->scan == NULL;
+    for (size_t index = 0; index < kind->field_count; index++)
+        kind_o->is_strong &= fields[index].strength == MPS_FIELD_STRONG;
     kind_o->scan = kind->scan;
     kind_o->scan_part = kind->scan_part;
     kind_o->name = compile_name(compiler, kind->name);
     compiler->layout->has_methods |= kind->scan != NULL;
+    kind_o->is_settled_by_class = compile_is_settled_by_class(kind_o, compiler->layout);
     compile_simple(kind_o, compiler->layout);
 }
 
@@ -369,6 +436,7 @@ const struct layout *layout_compile(void *memory, const mps_layout_s *descriptio
     for (size_t index = 0; index < description->kind_count; index++)
         compile_kind(&kinds[index], &compiler, &description->kinds[index]);
     compile_tables(&compiler);
+    layout->is_keyed_by_class = compile_is_keyed_by_class(layout, description);
     INVARIANT(compiler.free <= (char *)memory + layout_compiled_size(description));
     return layout;
 }

@@ -8,23 +8,6 @@ static const enum slot_kind layout_slot_kinds[] = {[MPS_FIELD_WEAK] = SLOT_WEAK,
                                                    [MPS_FIELD_WEAK_OR_PAIR] = SLOT_OR_PAIR,
                                                    [MPS_FIELD_WEAK_AND_PAIR] = SLOT_AND_PAIR};
 
-struct layout_elements layout_elements_of(const struct layout_view *view,
-                                          const struct layout_field *field)
-{
-    struct layout_elements elements;
-    elements.stride = layout_evaluate(&field->stride, view);
-    elements.base =
-        view->base + field->offset + layout_evaluate(&field->first, view) * elements.stride;
-    const size_t room = size_excess((uintptr_t)view->limit, (uintptr_t)elements.base);
-    if (elements.stride == 0 ||
-        (elements.count = layout_evaluate(&field->count, view)) > PTRDIFF_MAX)
-        elements.count = 0;
-    if (field->to_end && elements.stride != 0)
-        elements.count =
-            elements.stride == LAYOUT_WORD ? room / LAYOUT_WORD : room / elements.stride;
-    return elements;
-}
-
 /* Writes back what a fix has made of the target of `word`. */
 ALWAYS_INLINE UNSANITIZED void layout_update(const struct layout_values *values, layout_word *slot,
                                              mps_word_t word, mps_addr_t before, mps_addr_t after)
@@ -104,22 +87,6 @@ static mps_res_t layout_scan_pair(const struct layout_field *field, mps_ss_t ss,
 static bool layout_is_pair(const struct layout_field *field)
 {
     return field->strength >= MPS_FIELD_WEAK_PAIR && field->strength <= MPS_FIELD_WEAK_AND_PAIR;
-}
-
-/* Which of an element's words are slots, for 64 words from the `index`th 64. */
-static uint64_t layout_bitmap(const struct layout_view *view, const struct layout_field *field,
-                              size_t index)
-{
-    struct layout_number bitmap = field->bitmap;
-    if (bitmap.place == LAYOUT_NOWHERE && bitmap.plus == 0)
-        return UINT64_MAX;
-    if (index > 0) {
-        if (bitmap.mask != UINT64_MAX)
-            return 0;
-        bitmap.offset += (int32_t)(index * LAYOUT_WORD);
-        bitmap.place = bitmap.place == LAYOUT_HEADER ? LAYOUT_BLOCK : bitmap.place;
-    }
-    return layout_evaluate(&bitmap, view);
 }
 
 /* Fixes the words of an element from `first` up to `limit`, which are indexes. */

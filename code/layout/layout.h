@@ -57,8 +57,8 @@ struct layout_field {
 
 /* A number whose scale is a power of two, as ((rotated word & mask) + plus) & rounding. */
 struct layout_bits {
-    mps_word_t mask, rounding;
-    uint32_t plus, rotation;
+    mps_word_t mask, rounding, plus;
+    unsigned rotation;
 };
 
 /* How to decode a kind's simple objects from one word. */
@@ -70,7 +70,9 @@ struct layout_simple {
     struct layout_bits size, slots_end;
     uint32_t word, first_slot; /* Offsets. */
     mps_word_t word_guard;
-    mps_word_t other_terms; /* The bits of the word that add more to the size. */
+    /* A second term of the size, which is often 0, and the bits of the word that feed it. */
+    mps_word_t more_bits;
+    struct layout_bits more;
 };
 
 struct layout_kind {
@@ -84,6 +86,9 @@ struct layout_kind {
     mps_fmt_scan_part_t scan_part;
     const char *name; /* Null for padding. */
     bool has_class;
+    bool is_strong; /* It has no method, and no field but strong ones. */
+    bool
+        is_settled_by_class; /* It is strong, with the layout's values, and reads only its class. */
 };
 
 struct layout {
@@ -100,6 +105,9 @@ struct layout {
     const struct layout_kind *kinds;
     size_t kind_count;
     bool has_methods;
+    /* Every object has a class, and that and these bits of its header decide its kind. */
+    bool is_keyed_by_class;
+    mps_word_t tag_bits;
     struct layout_kind padding;
 };
 
@@ -139,14 +147,6 @@ MPS_INTERNAL void layout_fire(const struct layout *layout, const struct layout_v
 
 /* fields.c */
 
-/* Where a field's elements lie in one object. They may overrun it, if the client is wrong. */
-struct layout_elements {
-    char *base;
-    size_t count, stride;
-};
-
-MPS_INTERNAL struct layout_elements layout_elements_of(const struct layout_view *view,
-                                                       const struct layout_field *field);
 /* Fixes the values in an area, by way of any scan state. */
 MPS_INTERNAL mps_res_t layout_scan_values(const struct layout_values *values, mps_ss_t ss,
                                           layout_word *slot, const layout_word *limit);
@@ -173,21 +173,72 @@ ALWAYS_INLINE mps_word_t layout_rotate(mps_word_t word, unsigned rightwards)
     return word >> (rightwards & 63) | word << (-rightwards & 63);
 }
 
+/* The address of the word that a term reads. */
+ALWAYS_INLINE const char *layout_place_of(const struct layout_number *term,
+                                          const struct layout_view *view)
+{
+    return (term->place == LAYOUT_CLASS     ? view->class_address
+            : term->place == LAYOUT_TRAILER ? view->limit
+                                            : view->base) +
+           term->offset;
+}
+
 ALWAYS_INLINE mps_word_t layout_evaluate(const struct layout_number *number,
                                          const struct layout_view *view)
 {
     mps_word_t sum = number->plus;
-    for (; number != NULL && number->place != LAYOUT_NOWHERE; number = number->next) {
-        const char *const place = number->place == LAYOUT_CLASS     ? view->class_address
-                                  : number->place == LAYOUT_TRAILER ? view->limit
-                                                                    : view->base;
-        const mps_word_t word =
-            number->place == LAYOUT_HEADER ? view->header : layout_load(place + number->offset);
+    if (number->place == LAYOUT_NOWHERE)
+        return sum;
+    do {
+        const mps_word_t word = number->place == LAYOUT_HEADER
+                                    ? view->header
+                                    : layout_load(layout_place_of(number, view));
         const mps_word_t term = (word >> number->shift & number->mask) * number->scale;
         sum += LIKELY(number->times == NULL) ? term
                                              : term * layout_evaluate_factor(number->times, view);
-    }
+    } while ((number = number->next) != NULL);
     return sum;
+}
+
+/* Fields */
+
+/* Where a field's elements lie in one object. They may overrun it, if the client is wrong. */
+struct layout_elements {
+    char *base;
+    size_t count, stride;
+};
+
+ALWAYS_INLINE struct layout_elements layout_elements_of(const struct layout_view *view,
+                                                        const struct layout_field *field)
+{
+    struct layout_elements elements = {view->base + field->offset, 0,
+                                       layout_evaluate(&field->stride, view)};
+    elements.base += layout_evaluate(&field->first, view) * elements.stride;
+    if (elements.stride == 0)
+        return elements;
+    if (field->to_end) {
+        const size_t room = size_excess((uintptr_t)view->limit, (uintptr_t)elements.base);
+        elements.count =
+            elements.stride == LAYOUT_WORD ? room / LAYOUT_WORD : room / elements.stride;
+    } else {
+        const size_t count = layout_evaluate(&field->count, view);
+        elements.count = count <= PTRDIFF_MAX ? count : 0;
+    }
+    return elements;
+}
+
+/* Which of an element's words are slots, for the `index`th 64 of them. */
+ALWAYS_INLINE uint64_t layout_bitmap(const struct layout_view *view,
+                                     const struct layout_field *field, size_t index)
+{
+    const struct layout_number *const bitmap = &field->bitmap;
+    if (bitmap->place == LAYOUT_NOWHERE && bitmap->plus == 0)
+        return UINT64_MAX;
+    if (index == 0)
+        return layout_evaluate(bitmap, view);
+    return bitmap->mask == UINT64_MAX
+               ? layout_load(layout_place_of(bitmap, view) + index * LAYOUT_WORD)
+               : 0;
 }
 
 /* Values */
@@ -277,9 +328,10 @@ ALWAYS_INLINE bool layout_shape_of(struct layout_shape *shape_o, const struct la
         if (word & simple->word_guard)
             return false;
     }
-    shape_o->size = UNLIKELY(word & simple->other_terms)
-                        ? layout_read_size(layout, base, header)
-                        : size_max(layout_extract(&simple->size, word), layout->min_size);
+    struct layout_bits size = simple->size;
+    if (UNLIKELY(word & simple->more_bits))
+        size.plus += layout_extract(&simple->more, word);
+    shape_o->size = size_max(layout_extract(&size, word), layout->min_size);
     shape_o->by_header = simple->word == 0;
     shape_o->first_slot = simple->first_slot;
     shape_o->slots_end = layout_extract(&simple->slots_end, word);

@@ -15,6 +15,7 @@
 
 #include "barrier/barrier.h"
 #include "base/scan.h"
+#include "layout/classes.h"
 #include "roots/roots.h"
 
 #define TRACER_LIMIT SETTINGS_MOST_THREADS
@@ -190,6 +191,8 @@ struct tracer {
 
     _Alignas(CACHE_LINE) spin_lock lock;
     struct packet *published[WORK_LIST_COUNT];
+
+    _Alignas(CACHE_LINE) struct class_cache classes;
 };
 
 enum sharing {

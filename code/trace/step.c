@@ -166,8 +166,7 @@ ALWAYS_INLINE size_t step_marked(struct tracer *tracer, struct span *span, struc
     size_t marked = 0;
     if (declared)
         nearby.shift = UNIT_SHIFT;
-    else
-        tracer->nearby = nearby;
+    tracer->nearby = nearby;
     for (;;) {
         struct work *const children = tracer->top;
         size_t size;
@@ -200,8 +199,7 @@ ALWAYS_INLINE size_t step_marked(struct tracer *tracer, struct span *span, struc
             ((ptrdiff_t)((uintptr_t)next - nearby.origin + 4 * (uintptr_t)ahead) >> 4));
         object = next;
     }
-    if (!declared)
-        tracer->nearby.size = 0;
+    tracer->nearby.size = 0;
     if (manner == MANNER_PARALLEL)
         step_set_ends(&ends);
     tracer->marked += marked;

@@ -97,6 +97,7 @@ void tracing_configure(struct tracing *tracing, unsigned condemned_mask, enum mo
         tracer->scan.shown._mps_zones = old ? heap->all_zones : heap->young_zones;
         tracer->condemned_mask = (uint8_t)condemned_mask;
         tracer->findings = 0;
+        tracer->classes.filled = 0;
         tracer->work_list = work_list;
         tracer->manner = MANNER_SERIAL;
         tracer->delaying = old && heap->memory.lent * BLOCK_SIZE > TRACERS_UNCACHED_HEAP;

@@ -122,6 +122,15 @@ ALWAYS_INLINE bool evacuate_prefetch_targets(const struct tracer *tracer,
     return any;
 }
 
+/* Of an object that is not simple. */
+static size_t evacuate_size(struct tracer *tracer, const struct layout *layout, char *base,
+                            mps_word_t header)
+{
+    const struct class_shape *const shape =
+        class_cache_find(&tracer->classes, layout, base, header);
+    return shape != NULL ? shape->size : layout_read_size(layout, base, header);
+}
+
 /* These two return where the object is, having copied it unless it was forwarded; or null if there
  * is no room. */
 
@@ -160,7 +169,7 @@ ALWAYS_INLINE char *evacuate_declared(struct tracer *tracer, struct span *span, 
         return forwardee;
     struct layout_shape shape = {0};
     const bool simple = layout_shape_of(&shape, layout, old, header);
-    const size_t size = LIKELY(simple) ? shape.size : layout_read_size(layout, old, header);
+    const size_t size = LIKELY(simple) ? shape.size : evacuate_size(tracer, layout, old, header);
     struct promotion_buffer *const buffer = evacuate_room(tracer, span, size);
     if (UNLIKELY(buffer == NULL))
         return NULL;

@@ -228,6 +228,8 @@ public:
         layout.tag = bits(base, plan.tag_shift, 4);
         layout.spare_mask = layout.spare = SPARE_TAG << plan.tag_shift;
         layout.values = plan.values;
+        if (dice.one_in(3)) // Every class has its own tag in its last word.
+            layout.tag = in(MPS_IN_CLASS, bits(8 * (CLASS_WORDS - 1), 0, 8));
         layout.class_address =
             bits(base, plan.tag_shift, 4, sizeof classes[0], reinterpret_cast<ptrdiff_t>(classes));
         for (const Shape &shape : plan.shapes)
@@ -274,7 +276,8 @@ private:
     void add_kind(const Shape &shape)
     {
         lengths_in_header = !dice.one_in(3);
-        by_class = dice.one_in(4);
+        by_class = dice.one_in(3);
+        classes[kinds.size()][CLASS_WORDS - 1] = kinds.size();
         class_words = 0;
         std::vector<mps_field_s> &list = fields.emplace_back();
         size_t at = 2;
@@ -315,7 +318,8 @@ private:
     const ptrdiff_t base = -static_cast<ptrdiff_t>(plan.header_size);
     bool lengths_in_header = true, by_class = false;
     size_t class_words = 0;
-    Word classes[6][16] = {};
+    static constexpr long CLASS_WORDS = 17;
+    Word classes[6][CLASS_WORDS] = {};
     std::deque<mps_number_s> numbers;
     std::deque<std::vector<mps_field_s>> fields;
     std::vector<mps_kind_s> kinds;

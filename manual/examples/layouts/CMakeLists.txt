@@ -5,5 +5,5 @@ foreach(runtime simple ocaml smalltalk headerless nan_boxed classes)
     add_test(NAME example.layout.${runtime} COMMAND example-layout-${runtime})
     add_test(NAME example.layout.${runtime}.verified COMMAND example-layout-${runtime})
     set_tests_properties(example.layout.${runtime}.verified PROPERTIES
-                         ENVIRONMENT TIDEPOOL=verify=1)
+                         ENVIRONMENT TIDEPOOL=verify=1,stress=2000)
 endforeach()
