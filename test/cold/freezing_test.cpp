@@ -302,6 +302,17 @@ TEST_P(Frozen, PoolsOnEitherSideCanBeDestroyed)
     EXPECT_EQ(list_length(list), 8000U);
 }
 
+TEST_P(Frozen, AStaleReferenceInADeadOneIsNotFollowed)
+{
+    freeze();
+    *head = records[1];
+    mps_addr_t &newcomer = root_to(make(7, 0, 200));
+    set(records[0], GUEST, static_cast<char *>(newcomer) + 64);
+    work_hard();
+    EXPECT_EQ(stats().bookmarks, 0U);
+    EXPECT_TRUE(is_object(newcomer, 7));
+}
+
 TEST_P(Frozen, ATransformRewritesFrozenObjects)
 {
     freeze();

@@ -160,13 +160,18 @@ TEST_P(PagedOut, AYoungGuestSurvivesItsHostsReturn)
     chill();
     collect_ordinarily();
     EXPECT_EQ(list_length(*head), count);
-    mps_addr_t &guest = lodge(3, 7);
+    mps_addr_t &guest = lodge(count - 1, 7);
+    collect_minor();
+    // If it runs in slices, a minor collection comes before they have reached the host.
+    ASSERT_OK(mps_arena_start_collect(arena));
+    mps_arena_step(arena, 0, 0);
+    make(0, 0, MiB);
     collect_minor();
     work();
     EXPECT_EQ(stats().cold, 0U);
     find_records();
     EXPECT_TRUE(is_object(guest, 7));
-    EXPECT_EQ(test_get(records[3], GUEST), guest);
+    EXPECT_EQ(test_get(records[count - 1], GUEST), guest);
 }
 
 TEST_P(PagedOut, DataThatNeverLeavesAgainStopsBeingCold)
