@@ -32,6 +32,15 @@ static bool marker_step(struct marker *marker, struct tracer *tracer, struct car
     return true;
 }
 
+/* For TIDEPOOL=jitter=1: sleeps after one step in eight, for up to a quarter of a millisecond. */
+static void marker_dawdle(uint64_t *random_io)
+{
+    uint32_t unchanging = 0;
+    *random_io = *random_io * 6364136223846793005U + 1442695040888963407U;
+    if (*random_io >> 61 == 0)
+        os_wait_for(&unchanging, 0, (double)(*random_io >> 48 & 255) * 1e-6);
+}
+
 static void marker_job(unsigned index, void *closure)
 {
     struct collector *const collector = closure;
@@ -46,8 +55,12 @@ static void marker_job(unsigned index, void *closure)
     FETCH_ADD(tracing->busy, 1);
     struct card_walk walk = card_walk_begin(collector->heap, CARDS_MOD_UNION);
     bool more = true;
-    while (more && !tracing_has_expired(tracing))
+    for (uint64_t random = (uint64_t)(tracer->began * 1e9);
+         more && !tracing_has_expired(tracing);) {
         more = marker_step(marker, tracer, &walk);
+        if (collector->heap->memory.settings->jitter)
+            marker_dawdle(&random);
+    }
     card_walk_abandon(collector->heap, &walk);
     work_publish(tracer);
     FETCH_SUB(tracing->busy, 1);

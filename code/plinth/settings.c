@@ -62,6 +62,7 @@ static const struct setting settings_table[] = {
     SETTING_CHECK("threads", VERIFY_THREADS),
     {"stress", SETTING_SIZE, SETTING(stress), "a size such as 64K, a number of KiB, or 0 for none",
      .most = (double)SIZE_CEILING, .bare_unit = KIB, .on = KIB, .can_be_off = true},
+    {"jitter", SETTING_SWITCH, SETTING(jitter), .advice = "1 or 0, on or off"},
     {"log", SETTING_SWITCH, SETTING(log), .advice = "1 or 0, on or off"},
     {"trace", SETTING_PATH, SETTING(trace),
      .advice = "a file name of up to 1023 bytes, in quotes if it has a comma"},

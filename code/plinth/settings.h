@@ -34,7 +34,7 @@ struct settings {
     size_t limit;      /* The commit limit; 0 if not set. */
     double pause_time; /* Negative if not set. */
     double headroom;   /* 0 if not set. */
-    bool verify, log;
+    bool verify, log, jitter;
     bool checks[VERIFY_CHECK_COUNT];
     char trace[SETTINGS_PATH_SIZE]; /* Empty if not set. */
 };

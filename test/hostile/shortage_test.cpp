@@ -168,7 +168,7 @@ private:
 std::set<std::string> fail_each_request(mps_bool_t cards, bool lasting)
 {
     const Settings settings("barrier=pages,threads=2");
-    test_format = {0, sizeof(mps_word_t), 0, 1, cards, 0, nullptr, 0};
+    test_format = {0, sizeof(mps_word_t), 0, 1, cards, 0, nullptr, 0, 0};
     std::set<std::string> failed;
     for (long successes = 0; !testing::Test::HasFailure(); successes++) {
         const size_t descriptors = open_descriptors();

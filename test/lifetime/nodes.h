@@ -364,7 +364,8 @@ private:
                                       KEYWORD(MPS_KEY_FMT_ISFWD, test_is_forwarded),
                                       KEYWORD(MPS_KEY_FMT_PAD, test_pad),
                                       KEYWORD(MPS_KEY_FMT_PARALLEL, test_format.parallel),
-                                      KEYWORD(MPS_KEY_FMT_BARRIER, test_format.barrier)};
+                                      KEYWORD(MPS_KEY_FMT_BARRIER, test_format.barrier),
+                                      KEYWORD(MPS_KEY_FMT_CONCURRENT, test_format.concurrent)};
         if (test_format.scan_part != 0)
             keywords.push_back(KEYWORD(MPS_KEY_FMT_SCAN_PART, node_scan_part));
         require(mps_fmt_create_k(&node_format, arena, support::terminated(keywords)),

@@ -73,6 +73,7 @@ public:
             std::to_string(script.format.alignment) + ", settings \"" + script.settings + "\"" +
             (script.format.barrier != 0 ? ", cards" : "") +
             (script.format.declared != 0 ? ", declared" : "") +
+            (script.format.concurrent != 0 ? ", concurrent" : "") +
             (script.format.scan_part != 0 ? ", scan_part" : "") +
             (script.format.parallel != 0 ? ", parallel" : "") + (script.tenure ? ", tenure" : "") +
             (script.sliced ? ", sliced" : "") + (script.watched ? ", watched" : "") +

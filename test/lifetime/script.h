@@ -115,6 +115,10 @@ private:
         script.sliced = one_in(3);
         script.watched = script.sliced || one_in(4);
         script.format.declared = one_in(3) ? 1 : 0;
+        if (script.sliced && script.format.barrier != 0 && !one_in(4)) {
+            script.format.concurrent = 1;
+            script.settings += one_in(4) ? ",threads=2" : ",threads=2,jitter=1";
+        }
     }
 
     void choose_features()

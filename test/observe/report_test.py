@@ -168,6 +168,12 @@ class Advice(unittest.TestCase):
 
 
 class Reading(unittest.TestCase):
+    def test_background_marking_is_summed_and_shown(self):
+        marking = [event("background", "marking", ms, 3, tid=1002, marked=MIB, busy=2500)
+                   for ms in (0, 10)]
+        self.assertIn("marked 2 MiB in 5 ms of processor time", page_of(run_of(more=marking)))
+        self.assertNotIn("In the background", page_of(run_of()))
+
     def test_a_file_saved_by_another_tool_gives_the_same_page(self):
         events = run_of(more=[census(1, größe=5)])
         text = text_of(events)

@@ -69,7 +69,7 @@ static command_s random_command(random_s *random)
     choose(&command, random, " --align=", "|||16|64");
     choose(&command, random, " --tag=", "|2");
     choose(&command, random, " --", "|parallel");
-    choose(&command, random, " --", "|barrier");
+    choose(&command, random, " --", "||barrier|barrier --concurrent|barrier --concurrent");
     choose(&command, random, " --", "|scan-part");
     choose(&command, random, " --", "|control");
     choose(&command, random, " --", "||||no-weakness");
@@ -90,6 +90,7 @@ static command_s random_command(random_s *random)
     choose(&command, random, ",threads=", "1|2|8");
     choose(&command, random, ",stress=", "||||256|2048");
     choose(&command, random, ",verify=", "||1");
+    choose(&command, random, ",jitter=", "|1");
     return command;
 }
 

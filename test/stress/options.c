@@ -30,6 +30,7 @@ static const number_option_s number_options[] = {
     {"--client-arena", FIELD(client_arena), "use a client arena of this many KiB"},
     {"--parallel", FIELD(parallel), "promise MPS_KEY_FMT_PARALLEL"},
     {"--barrier", FIELD(barrier), "promise MPS_KEY_FMT_BARRIER"},
+    {"--concurrent", FIELD(concurrent), "with --barrier, promise MPS_KEY_FMT_CONCURRENT"},
     {"--scan-part", FIELD(scan_part), "supply MPS_KEY_FMT_SCAN_PART"},
     {"--declared", FIELD(declared), "declare a layout in place of the methods"},
     {"--ambiguous-rank", FIELD(ambiguous_rank), "give some AMS objects that rank"},

@@ -22,8 +22,8 @@ enum { THREADS_MAX = 64, GENERATIONS_MAX = 8 };
 /* The meaning of each field is in the table of options.c. Sizes are in KiB. */
 typedef struct options_s {
     uint64_t seed, seconds, steps, threads, live, header, align, tag, commit_limit, client_arena;
-    uint64_t mix, rounds, parallel, barrier, scan_part, declared, control, no_stack, no_weakness,
-        verbose;
+    uint64_t mix, rounds, parallel, barrier, scan_part, declared, concurrent, control, no_stack,
+        no_weakness, verbose;
     uint64_t ballast, ambiguous_rank, dependents, coroutines, cancellation, forks;
     uint64_t freezing, paging, archive, quiet_turns;
     double pause_time;

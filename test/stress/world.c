@@ -124,7 +124,8 @@ void world_create(const options_s *options)
                                   .parallel = options->parallel != 0,
                                   .barrier = options->barrier != 0,
                                   .scan_part = options->scan_part != 0,
-                                  .declared = options->declared != 0};
+                                  .declared = options->declared != 0,
+                                  .concurrent = options->barrier != 0 && options->concurrent != 0};
     create_arena(options);
     require(test_format_create(&world.format, world.arena), "mps_fmt_create_k");
     if (options->generations != 0)

@@ -89,7 +89,7 @@ private:
 };
 
 struct Options {
-    test_format_s format = {0, sizeof(mps_word_t), 0, 0, 0, 0, nullptr, 0};
+    test_format_s format = {0, sizeof(mps_word_t), 0, 0, 0, 0, nullptr, 0, 0};
     std::string settings;        // For TIDEPOOL.
     Keywords arena_keywords;     // Such as a commit limit or a pause time.
     size_t client_size = 0;      // If not 0, a client arena of this size.

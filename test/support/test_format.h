@@ -37,7 +37,8 @@ typedef struct test_format_s {
     mps_word_t tag;   /* 0 or 2. */
     mps_bool_t parallel, barrier, scan_part;
     void (*on_scan)(mps_addr_t object); /* If set, told of each real object that is scanned. */
-    mps_bool_t declared; /* It is a layout, with no methods. `header` is then whole words. */
+    mps_bool_t declared;   /* It is a layout, with no methods. `header` is then whole words. */
+    mps_bool_t concurrent; /* Its methods promise MPS_KEY_FMT_CONCURRENT. Needs `barrier`. */
 } test_format_s;
 
 /* Every file that includes this header shares the one definition. */
@@ -46,7 +47,7 @@ __attribute__((selectany))
 #else
 __attribute__((weak))
 #endif
-test_format_s test_format = {0, sizeof(mps_word_t), 0, 0, 0, 0, NULL, 0};
+test_format_s test_format = {0, sizeof(mps_word_t), 0, 0, 0, 0, NULL, 0, 0};
 
 enum { TEST_KIND_BITS = 2, TEST_SLOT_BITS = 24 };
 
@@ -176,7 +177,7 @@ static inline mps_res_t test_scan_slots(mps_ss_t ss, mps_addr_t object, size_t f
     MPS_SCAN_BEGIN(ss)
     {
         for (size_t i = first; i < limit; i++) {
-            const mps_word_t word = slots[i];
+            const mps_word_t word = __atomic_load_n(slots + i, __ATOMIC_RELAXED);
             mps_addr_t target = test_untagged(word);
             mps_res_t res = MPS_RES_OK;
             if (target == NULL)
@@ -331,6 +332,7 @@ static inline mps_res_t test_format_create(mps_fmt_t *format_o, mps_arena_t aren
         MPS_ARGS_ADD(args, MPS_KEY_FMT_PAD, test_pad);
         MPS_ARGS_ADD(args, MPS_KEY_FMT_PARALLEL, test_format.parallel);
         MPS_ARGS_ADD(args, MPS_KEY_FMT_BARRIER, test_format.barrier);
+        MPS_ARGS_ADD(args, MPS_KEY_FMT_CONCURRENT, test_format.concurrent);
         if (test_format.scan_part)
             MPS_ARGS_ADD(args, MPS_KEY_FMT_SCAN_PART, test_scan_part);
         res = mps_fmt_create_k(format_o, arena, args);
