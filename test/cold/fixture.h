@@ -120,10 +120,11 @@ protected:
         }
     }
 
-    // Puts a new object in a record, and returns a weak root that refers to it.
+    // Puts a new object in a record, and returns a weak root that refers to it. Its pool is new,
+    // and so has not learned to make survivors old at once.
     mps_addr_t &lodge(size_t index, mps_word_t id)
     {
-        mps_addr_t guest = make(id);
+        mps_addr_t guest = make_in(new_ap(mps_class_amc()), id);
         set(records[index], GUEST, guest);
         return root_to(guest, mps_rank_weak());
     }
