@@ -404,7 +404,7 @@ static void compile_tables(struct compiler *compiler)
         for (mps_word_t step = 0; step <= size_min(kind->last_tag - kind->tag, length - 1);
              step++) {
             const mps_word_t tag = kind->tag + step;
-            by_tag[tag % length] = kind;
+            by_tag[tag & layout->table_mask] = kind;
             if (tag < length && layout->tag.place <= LAYOUT_HEADER)
                 by_header[tag] = compile_may_be_spare(layout, kind, tag) ? &layout->padding : kind;
         }

@@ -134,8 +134,8 @@ bool fix_declared_part(struct tracer *tracer, const struct layout *layout, char 
     const layout_word *const limit =
         (layout_word *)(base + size_min(shape.slots_end, (size_t)(to - base)));
     if (tracer_is_parallel(tracer))
-        fix_slots(tracer, NULL, &layout->values, slot, limit, MANNER_PARALLEL);
+        fix_slots(tracer, &fix_nothing_nearby, &layout->values, slot, limit, MANNER_PARALLEL);
     else
-        fix_slots(tracer, NULL, &layout->values, slot, limit, MANNER_SERIAL);
+        fix_slots(tracer, &fix_nothing_nearby, &layout->values, slot, limit, MANNER_SERIAL);
     return true;
 }

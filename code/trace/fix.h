@@ -26,6 +26,8 @@ ALWAYS_INLINE struct span *fix_unless_moving(struct tracer *tracer, char *object
     return NULL;
 }
 
+static const struct nearby fix_nothing_nearby = {0};
+
 /* Fixes strong slots. Since their addresses are known, those whose targets move can wait for the
  * cache: the caller must see to evacuate_waiting. Not for a careful tracer. */
 ALWAYS_INLINE void fix_slots(struct tracer *tracer, const struct nearby *nearby,
@@ -35,7 +37,7 @@ ALWAYS_INLINE void fix_slots(struct tracer *tracer, const struct nearby *nearby,
     for (; slot < limit; slot++) {
         const mps_word_t word = layout_load(slot);
         char *const object = (char *)(word & values->address_mask);
-        if (nearby != NULL && nearby_has(nearby, object)) {
+        if (nearby_has(nearby, object)) {
             if (layout_is_reference(values, word))
                 mark_nearby(tracer, nearby, object, manner);
         } else if (tracer->scan.shown._mps_zones[((uintptr_t)object >> BLOCK_SHIFT) % ZONE_COUNT] &&
@@ -77,7 +79,7 @@ ALWAYS_INLINE void fix_declared_objects(struct tracer *tracer, const struct layo
 {
     struct fix_memo memo = {0};
     while (base < limit)
-        base += fix_declared(tracer, NULL, &memo, layout, base, manner);
+        base += fix_declared(tracer, &fix_nothing_nearby, &memo, layout, base, manner);
 }
 
 #endif

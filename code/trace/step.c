@@ -215,8 +215,8 @@ ALWAYS_INLINE void step_run(struct tracer *tracer, struct span *span, struct wor
     if (!declared)
         step_call_scan(tracer, format, work.object, work_size(work));
     else if (work_is_slots(work))
-        fix_slots(tracer, NULL, &format->layout->values, (layout_word *)base, (layout_word *)limit,
-                  manner);
+        fix_slots(tracer, &fix_nothing_nearby, &format->layout->values, (layout_word *)base,
+                  (layout_word *)limit, manner);
     else
         fix_declared_run(tracer, format->layout, base, limit);
     tracer_end_scan(tracer, span, base, limit);

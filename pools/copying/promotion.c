@@ -79,7 +79,7 @@ static struct span *promotion_create_span(struct tracing *tracing,
 {
 
     struct span *span;
-    if (tracing->out_of_room ||
+    if (LOAD_RELAXED(tracing->out_of_room) ||
         span_create(&span, pool, RANK_EXACT, buffer->destination == TO_VECTORS ? VECTOR_SIZE : 1,
                     buffer->destination != TO_YOUNG ? MPS_AGE_OLD : 1) != MPS_RES_OK) {
         STORE_RELAXED(tracing->out_of_room, true);

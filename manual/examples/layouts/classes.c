@@ -25,7 +25,8 @@ struct array {
 };
 
 /* clang-format off */
-#define IN_TYPE(member, bits) {.in = MPS_IN_CLASS, .at = offsetof(struct type, member), .width = bits}
+#define IN_TYPE(member, bits) \
+    {.in = MPS_IN_CLASS, .at = offsetof(struct type, member), .width = (bits)}
 #define ARRAY_LENGTH .at = offsetof(struct array, length), .width = 64
 
 static const mps_number_s bytes = IN_TYPE(bytes, 32);
