@@ -38,7 +38,8 @@ mps_res_t use_allocation(mps_arena_t arena, mps_ap_t ap, mps_sac_t sac, struct n
 {
     mps_addr_t block = NULL;
     mps_res_t res = mps_reserve(&block, ap, size);
-    MPS_RESERVE_BLOCK(res, block, ap, size);
+    if (res != MPS_RES_OK)
+        MPS_RESERVE_BLOCK(res, block, ap, size);
     if (!mps_commit(ap, block, size))
         return res;
     MPS_STORE(arena, node->constant, node);

@@ -42,6 +42,7 @@ def declarations(paragraph: str) -> Iterator[tuple[str, bool]]:
     for macro in re.findall(r"^# *define ((?:mps|MPS)_\w+)", code, re.MULTILINE):
         yield macro, False
     code = re.sub(r'^#.*|extern "C" \{|\b(struct|enum|union) \w+', "", code, flags=re.MULTILINE)
+    code = re.sub(r'\b_mps_ATTRIBUTE\(\w+\)|^extern "C\+\+".*', "", code, flags=re.MULTILINE)
     for match in re.finditer(r"\b(_?(?:mps|MPS)_\w+)(\((?!\*))?", code):
         before = code[:match.start()]
         is_nested = before.count("{") > before.count("}")
