@@ -95,24 +95,28 @@ bool span_find_hole(struct range *hole_o, const struct span *span, char *from, s
         *hole_o = (struct range){span->dense, span->shown.limit};
         return from < span->shown.limit && (size_t)(hole_o->limit - hole_o->base) >= size;
     }
-    /* A hole opens after an end bit, and closes at a start bit that comes before any other end. */
-    const size_t units = contents_units(span);
-    for (size_t unit = span_unit_at(span, from); unit < units;) {
-        const size_t start = contents_next(span, BITMAP_STARTS, unit, units);
-        const size_t last_new = contents_previous(span, BITMAP_ENDS, unit, start);
-        if (last_new != NO_UNIT)
-            unit = last_new + 1;
-        if ((start - unit) << span->shift >= size) {
-            *hole_o = (struct range){span_address_of(span, unit), span_address_of(span, start)};
-            return true;
+    /* A hole closes at a start bit that follows no end bit, and opens after the last end before. */
+    const size_t words = contents_units(span) / 64, least = ((size - 1) >> span->shift) + 1;
+    size_t opening = span_unit_at(span, from);
+    uint64_t ahead = UINT64_MAX << opening % 64;
+    for (size_t index = opening / 64; index < words; index++, ahead = UINT64_MAX) {
+        const uint64_t ends = contents_word(span, BITMAP_ENDS, index) & ahead;
+        uint64_t closings = contents_word(span, BITMAP_STARTS, index) & ahead & ~(ends << 1);
+        for (; closings != 0; closings &= closings - 1) {
+            const uint64_t before = ends & ((closings & -closings) - 1);
+            const size_t first = before != 0 ? index * 64 + bit_highest(before) + 1 : opening;
+            const size_t limit = index * 64 + bit_lowest(closings);
+            if (limit - first >= least) {
+                *hole_o =
+                    (struct range){span_address_of(span, first), span_address_of(span, limit)};
+                return true;
+            }
         }
-        struct range run;
-        if (start == units ||
-            !span_find_run(&run, span, false, span_address_of(span, start), span->shown.limit))
-            break;
-        unit = span_unit_at(span, run.limit);
+        if (ends != 0)
+            opening = index * 64 + bit_highest(ends) + 1;
     }
-    return false;
+    *hole_o = (struct range){span_address_of(span, opening), span->shown.limit};
+    return opening + least <= words * 64;
 }
 
 char *span_piece_limit(const struct span *span, const char *address)

@@ -66,8 +66,13 @@ static void card_scan_runs(struct card_scan *scan, char *from, char *to)
 static void card_scan_range(struct card_scan *scan, char *from, char *to)
 {
     struct span *const span = scan->span;
-    if (span->conservative && from > span->shown.base) /* For the block that overhangs. */
-        from -= CONSERVATIVE_HEADER_SIZE;
+    if (span->conservative && from < scan->limit) {
+        if (conservative_scan_cards(scan->tracer, span, scan->marked, from, to)) {
+            scan->tracer->scanned_cards += (size_t)(to - from);
+            return;
+        }
+        from -= from > span->shown.base ? CONSERVATIVE_HEADER_SIZE : 0; /* For an overhang. */
+    }
     from = from > scan->done ? from : scan->done;
     to = to < scan->limit ? to : scan->limit;
     if (from >= to)

@@ -72,6 +72,10 @@ MPS_INTERNAL void tracer_scan_roots(struct tracer *tracer, mps_rank_t rank, unsi
 /* Scans the part of a run of blocks, the first of which is `object`, that lies in [base, limit). */
 MPS_INTERNAL void conservative_scan(struct tracer *tracer, struct span *span, char *object,
                                     char *base, char *limit);
+/* Scans the survivors, or else the marked blocks, as far as they lie on some whole cards. Does
+ * nothing and returns false unless the bitmaps can tell which words those are. */
+MPS_INTERNAL bool conservative_scan_cards(struct tracer *tracer, struct span *span, bool marked,
+                                          const char *from, const char *to);
 /* Scans some of the work in hand, or returns false if the next is not a small block. */
 MPS_INTERNAL bool conservative_step(struct tracer *tracer);
 
