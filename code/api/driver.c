@@ -159,7 +159,7 @@ bool driver_step(mps_arena_t arena, double interval, double multiplier)
     points_hold(heap);
     points_unhold(heap);
     if (heap->sweeping) {
-        const double deadline = os_now() + policy_slice_duration(interval);
+        const double deadline = os_now() + policy_slice_duration(interval, 0);
         do
             sweep_some(heap, POLICY_SWEEP_STEP);
         while (heap->sweeping && os_now() < deadline);

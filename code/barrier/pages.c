@@ -2,6 +2,7 @@
  *
  * Whatever goes wrong, the remedy is the same and is safe: the pages count as written. */
 #include "barrier/barrier.h"
+#include "policy/estimate.h"
 
 /* A program that keeps closing our descriptors gets the rescan barrier after this many times. */
 #define PAGES_MOST_LOSSES 4
@@ -86,10 +87,13 @@ static bool pages_probe(struct barrier *barrier)
     size_t written = 0;
     if (os_watch_add(&barrier->watch, (char *)memory, size) &&
         os_watch_protect(&barrier->watch, (char *)memory, size, true)) {
-        const double began = os_now();
-        for (size_t offset = 0; offset < size; offset += 2 * page)
+        struct estimate fault = {.count = 0};
+        for (size_t offset = 0; offset < size; offset += 2 * page) {
+            const double began = os_now();
             memory[offset] = 2;
-        barrier->fault_cost = (os_now() - began) / PAGES_PROBED;
+            estimate_add(&fault, os_now() - began);
+        }
+        barrier->fault_cost = estimate_value(&fault, 0);
         (void)os_watch_read(&barrier->watch, (char *)memory, size, pages_count_probed, &written);
     }
     os_unmap((char *)memory, size);

@@ -38,4 +38,19 @@ static inline double estimate_value(const struct estimate *estimate, double gues
     return (sorted[(count - 1) / 2] + sorted[count / 2]) / 2;
 }
 
+/* Only for choosing between two ways that both work well. */
+static inline double estimate_latest(const struct estimate *estimate)
+{
+    return estimate->samples[(estimate->next + ESTIMATE_SAMPLES - 1) % ESTIMATE_SAMPLES];
+}
+
+/* For a decision that only the lowest of them should justify. */
+static inline double estimate_least(const struct estimate *estimate)
+{
+    double least = estimate->count < ESTIMATE_QUORUM ? 0 : estimate->samples[0];
+    for (size_t index = 1; index < estimate->count; index++)
+        least = estimate->samples[index] < least ? estimate->samples[index] : least;
+    return least;
+}
+
 #endif

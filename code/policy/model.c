@@ -35,9 +35,15 @@ static double model_trace_cost(const struct model *model)
     return estimate_value(&model->tracing, POLICY_TRACE_COST);
 }
 
-double model_mark_cost(const struct model *model)
+static double model_mark_cost(const struct model *model)
 {
     return estimate_value(&model->marking, model_trace_cost(model));
+}
+
+/* Marking grows dearer as references grow denser, and samples are few. */
+double model_mark_cost_at_worst(const struct model *model)
+{
+    return model_larger(model_mark_cost(model), estimate_latest(&model->marking));
 }
 
 double model_move_cost(const struct model *model)
@@ -94,22 +100,26 @@ void model_learn_minor(struct model *model, const struct minor_sample *sample)
     const double cards = (double)pause->scanned[MPS_BARRIER_CARDS];
     const double pages =
         (double)(pause->scanned[MPS_BARRIER_PAGES] + pause->scanned[MPS_BARRIER_RESCAN]);
-    const double written = phases[MPS_PHASE_WRITTEN], weakness = phases[MPS_PHASE_WEAKNESS];
+    const double fresh = (double)sample->fresh;
+    const double written = phases[MPS_PHASE_WRITTEN],
+                 weakness = phases[MPS_PHASE_WEAKNESS] - sample->weak_roots;
     model_learn_counts(model, sample);
     if (cards + pages >= 4 * model_larger(POLICY_LEAST_SAMPLE, (double)pause->copied))
         estimate_add(&model->scanning, written / (cards + pages));
 
     const double roots = model_larger(phases[MPS_PHASE_ROOTS] - survived * POLICY_SLOWEST, 0);
-    const double outer = phases[MPS_PHASE_STOP] + roots;
-    const double explained = (survived + cards) * POLICY_SLOWEST + sample->touching;
-    const double rescanning =
-        model_larger(model_smaller(pages * model_scan_cost(model), written), written - explained);
+    const double outer = phases[MPS_PHASE_STOP] + roots + sample->weak_roots;
+    const double explained = (survived + cards + fresh) * POLICY_SLOWEST + sample->touching;
+    const double rescanning = model_larger(
+        model_smaller(model_larger(pages - fresh, 0) * model_scan_cost(model), written),
+        written - explained);
     /* An object that has weak slots is scanned twice more. */
     const double settling = model_smaller(model_larger(weakness - explained, 0), 2 * rescanning);
     estimate_add(&model->outer, outer);
     estimate_add(&model->fixed, outer + phases[MPS_PHASE_HARVEST] + rescanning + settling);
 
-    const double unexplained = model_larger(written - rescanning, 0);
+    const double unexplained = model_larger(
+        written - rescanning - model_smaller(fresh, pages) * model_scan_cost(model), 0);
     const double carding = model_smaller(cards * model_scan_cost(model), unexplained);
     /* The more of the cards are dirty, the fewer of them a longer wait would add. */
     estimate_add(&model->repeated,
@@ -186,10 +196,15 @@ static size_t model_within_limits(const struct situation *situation, double nurs
 struct rooms model_rooms(const struct model *model, const struct situation *situation)
 {
     const double rate = estimate_value(&model->byte_rate, 0);
-    const double minor = model_fixed_cost(model) + estimate_value(&model->repeated, 0) +
-                         model->survivors * model->mortality * model_trace_cost(model);
+    /* Both the last nursery and those before it must say that nearly all is kept. */
+    const double kept = model_smaller(model->survival, model->survivors / (model->condemned + 1)) *
+                        (1 - model->mortality);
+    const double tracing = model->survivors * model_trace_cost(model);
+    const double minor =
+        model_fixed_cost(model) + estimate_value(&model->repeated, 0) + tracing * model->mortality;
     /* A full collection takes the place of a minor one, so its fixed work is nothing extra. */
-    const double full = model_mark_cost(model) * (double)(situation->live + situation->grown);
+    const double full =
+        model_mark_cost(model) * (double)size_max(situation->live, situation->grown);
     const double elapsed = situation->ageing.time + 1e-9;
     const double least = POLICY_LEAST_ROOM * model_smaller(situation->headroom, 1);
 
@@ -201,19 +216,28 @@ struct rooms model_rooms(const struct model *model, const struct situation *situ
     const double cap = model_cap(situation);
     const double fitting = model_fitting(model, situation, model_cautious_cost(model));
     if (nursery + growth > cap) {
-        nursery = model_smaller(model_larger(nursery * cap / (nursery + growth), least), fitting);
+        const double share = model_smaller(nursery / (nursery + growth), 1 - POLICY_OLD_SHARE);
+        nursery =
+            model_smaller(model_larger(model_larger(share * cap, cap - growth), least), fitting);
         growth = model_smaller(growth, cap - nursery);
     }
+    /* Borrowing is free, so it is worth it even if the survivors would all have lived on. */
+    const double vacant = nursery + growth - (double)situation->held;
+    const double useful =
+        kept > POLICY_LONG_LIVED
+            ? 0
+            : model_room(situation, (minor + tracing * (1 - model->mortality)) * rate);
+    nursery = model_larger(nursery, model_smaller(model_smaller(vacant, useful), fitting / 2));
+
     growth = model_larger(growth, model_smaller((double)situation->asked, cap));
     const double for_outer =
-        situation->headroom * POLICY_CLIENT_SHARE * estimate_value(&model->outer, 0) * rate;
+        situation->headroom * POLICY_CLIENT_SHARE * estimate_least(&model->outer) * rate;
     nursery = model_larger(nursery, model_smaller(for_outer, POLICY_MOST_CAPS * cap));
     nursery = model_smaller(nursery, fitting);
 
     /* A client that chooses a size is overruled only by what has been seen. */
-    const double for_fixed = model_fixed_cost(model) < POLICY_NOTICEABLE
-                                 ? 0
-                                 : POLICY_CLIENT_SHARE * model_fixed_cost(model) * rate;
+    const double surely = estimate_least(&model->fixed);
+    const double for_fixed = surely < POLICY_NOTICEABLE ? 0 : POLICY_CLIENT_SHARE * surely * rate;
     const double seen =
         model->fixed.count < ESTIMATE_QUORUM ? 0 : model_cost_per_byte(model, model->survival);
 
@@ -222,14 +246,12 @@ struct rooms model_rooms(const struct model *model, const struct situation *situ
         .growth =
             size_max(size_min(size_from(growth), (situation->available + situation->grown) / 2),
                      size_from(POLICY_WORTHWHILE * (double)situation->live) + POLICY_SMALLEST_ROOM),
+        .cap = size_from(cap),
         .most_nursery = model_within_limits(situation, model_fitting(model, situation, seen)),
         .young_registrations =
             model_registrations(situation, minor, estimate_value(&model->registration_rate, 0)),
         .old_registrations = model_registrations(
             situation, full, (double)situation->ageing.registrations / elapsed)};
-    /* Both the last nursery and those before it must say so. */
-    const double kept = model_smaller(model->survival, model->survivors / (model->condemned + 1)) *
-                        (1 - model->mortality);
     const double promoting = full / (double)rooms.growth;
     rooms.futile = model->tracing.count >= ESTIMATE_QUORUM && kept > POLICY_LONG_LIVED &&
                    kept * model_trace_cost(model) > (1 - kept) * promoting;

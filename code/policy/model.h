@@ -15,6 +15,7 @@
  * Then come the bounds, each overruling those before it:
  *
  *   1. The two rooms share a cap, in proportion to the live size. To fit it, the price rises.
+ *      The nursery may borrow what the old generation has not yet filled.
  *   2. Threads and roots lie outside the heap, so the cap knows nothing of their cost. The nursery
  *      is big enough to leave the client most of the time in spite of them.
  *   3. The work that grows with the nursery fits the pause time. The fixed work is not counted, as
@@ -59,6 +60,8 @@ struct minor_sample {
     const struct pause_record *pause;
     struct filling filled;
     double touching;            /* The part of the pause that waited for fresh memory. */
+    double weak_roots;          /* The part of its weakness phase that scanned those. */
+    size_t fresh;               /* Promoted since the last, and so never yet scanned as old. */
     size_t carded;              /* The old bytes that cards cover. */
     size_t aged, aged_survived; /* Of the survivors of the collection before. */
 };
@@ -70,7 +73,7 @@ MPS_INTERNAL void model_learn_moving(struct model *model, double duration, size_
 
 /* For each byte. */
 MPS_INTERNAL double model_scan_cost(const struct model *model);
-MPS_INTERNAL double model_mark_cost(const struct model *model);
+MPS_INTERNAL double model_mark_cost_at_worst(const struct model *model);
 MPS_INTERNAL double model_move_cost(const struct model *model);
 /* What marking in slices adds to a full collection. */
 MPS_INTERNAL double model_slicing_cost(const struct model *model);
@@ -82,6 +85,7 @@ struct situation {
     size_t scanned;        /* and the part of that which holds references. */
     size_t outside;        /* Held outside the collected pools. */
     size_t grown;          /* The old generation's growth since then. */
+    size_t held;           /* What is taken of its room, holes and young survivors included. */
     size_t asked;          /* The most that a client's chain lets it grow by. */
     size_t available;      /* What the limits on memory leave for the heap to grow by. */
     struct filling ageing; /* What has lately reached the old generation. */
@@ -89,6 +93,7 @@ struct situation {
 
 struct rooms {
     size_t nursery, growth;
+    size_t cap;                         /* On the two together. */
     size_t least_nursery, most_nursery; /* Bounds on one whose size a client has chosen. */
     size_t young_registrations, old_registrations;
     bool futile; /* Tracing the nursery costs more than promoting its garbage would. */

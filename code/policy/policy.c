@@ -8,17 +8,19 @@ bool policy_fits_pause(double expected, double pause_time)
     return expected <= POLICY_PAUSE_SHARE * pause_time;
 }
 
-double policy_slice_duration(double pause_time)
+double policy_slice_duration(double pause_time, double overhead)
 {
     const double most = POLICY_PAUSE_SHARE * pause_time;
-    return most < POLICY_LONGEST_SLICE ? most : POLICY_LONGEST_SLICE;
+    const double enough = POLICY_LONGEST_SLICE + POLICY_SLICE_OVERHEADS * overhead;
+    return most < enough ? most : enough;
 }
 
-/* A slice stops on time, but a whole collection only is expected to, so it gets half the share.
- * Slices have a cost of their own, which is not worth paying to split something shorter. */
+/* A whole collection compacts as it goes, and keeps no floating garbage. And slices have a cost of
+ * their own, which is not worth paying to split something shorter. */
+
 bool policy_should_slice(double marking, double slicing, double pause_time)
 {
-    return !policy_fits_pause(2 * marking, pause_time) && marking > slicing;
+    return !policy_fits_pause(marking, pause_time) && marking > slicing;
 }
 
 bool policy_should_mark_beside(double marking, double slicing)

@@ -10,12 +10,15 @@
 /* The price of memory */
 
 /* A heap is priced as if it were this much bigger, since no process is tiny. */
-#define POLICY_BASE (44 * MIB)
+#define POLICY_BASE (40 * MIB)
 /* One per cent of the time is worth this many per cent of the memory. */
 #define POLICY_EXCHANGE 2.0
 /* The rooms together take no more than the base and this share of the live size. What holds
  * references counts twice, since it is what marking spends its time on. */
-#define POLICY_CAP_SHARE (1.0 / 3)
+#define POLICY_CAP_SHARE 0.3
+/* Of that cap, the nursery leaves the old generation this share, if it has a use for it.
+ */
+#define POLICY_OLD_SHARE 0.35
 /* A heap that grows slowly is still marked only a logarithmic number of times. */
 #define POLICY_LEAST_GROWTH 0.25
 /* Where no cap applies, the client gets this many times what fixed work takes; */
@@ -52,6 +55,7 @@
 /* The weight of the latest count in an average: a change of phase shows within a few collections.
  */
 #define POLICY_SMOOTHING 0.25
+
 /* Guesses for each byte, until there are measurements: small objects, on a modest processor. */
 #define POLICY_SCAN_COST 0.25e-9
 #define POLICY_TRACE_COST 1.5e-9
@@ -70,7 +74,12 @@
 #define POLICY_PAUSE_TIME 0.1
 /* The part of the client's pause time that work is planned to take. The rest is for surprises. */
 #define POLICY_PAUSE_SHARE 0.6
-/* A longer slice is no more efficient, and a shorter one would never keep up with allocation. */
+/* How far it is relied on that growth will die as it did last time. If none does, a whole
+ * collection still about fits the pause time. */
+#define POLICY_TRUST 0.8
+/* A slice is no more efficient for being longer than this and so many times its overhead; and with
+ * less than the shortest, marking would never keep up with allocation. */
+#define POLICY_SLICE_OVERHEADS 30
 #define POLICY_LONGEST_SLICE 10e-3
 #define POLICY_SHORTEST_SLICE 100e-6
 /* Threads take about this long to wake. Two pauses that are closer would feel like one. */
@@ -91,7 +100,8 @@
 #define POLICY_RELEASE_RATE 2e9
 
 MPS_INTERNAL bool policy_fits_pause(double expected, double pause_time);
-MPS_INTERNAL double policy_slice_duration(double pause_time);
+/* Given what each slice spends on other things than its work. */
+MPS_INTERNAL double policy_slice_duration(double pause_time, double overhead);
 /* Whether to mark in slices, given the time that marking takes and what slices would pay more
  * often. */
 MPS_INTERNAL bool policy_should_slice(double marking, double slicing, double pause_time);

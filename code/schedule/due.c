@@ -93,21 +93,25 @@ static size_t due_survivors(const struct schedule *schedule)
                      (double)(schedule->heap->demand.young + schedule->ageing));
 }
 
-/* Nothing old is relied on to have died, nor anything young until some have been seen to. */
+/* Young objects are not relied on to die until some have been seen to. */
 double schedule_full_cost(const struct schedule *schedule)
 {
+    const size_t grown =
+        size_from((1 - POLICY_TRUST * schedule->old_mortality) * (double)schedule->grown);
     const size_t young =
         schedule->collector->epoch > 0 ? due_survivors(schedule) : schedule->heap->demand.young;
-    return model_mark_cost(&schedule->model) *
-           (double)(schedule->live + schedule->grown + schedule->ramped +
-                    schedule->heap->rejoining + young);
+    return model_mark_cost_at_worst(&schedule->model) *
+           (double)(schedule->live + grown + schedule->ramped + schedule->heap->rejoining + young);
 }
 
 bool schedule_should_slice(const struct schedule *schedule, double goal)
 {
     const double marking = schedule_full_cost(schedule);
     const double slicing = model_slicing_cost(&schedule->model);
-    return policy_should_slice(marking, slicing, goal) ||
+    /* A client that asks for a collection in steps, or for the shortest, gets them at any cost. */
+    const bool asked = (schedule->requested && schedule->cause == MPS_CAUSE_START) ||
+                       goal <= POLICY_SHORTEST_SLICE;
+    return policy_should_slice(marking, asked ? 0 : slicing, goal) ||
            (policy_should_mark_beside(marking, slicing) && marker_threads(schedule->collector) > 0);
 }
 
@@ -154,11 +158,12 @@ bool schedule_full_is_due(struct schedule *schedule)
     const bool ramping = schedule->heap->demand.ramped > 0;
     /* What would survive the minor collection needs room too, and so does what would while slices
      * ran. But that is not yet garbage, so it cannot make a collection due by itself. */
-    size_t expected = ramping ? 0 : due_survivors(schedule);
+    size_t expected =
+        ramping ? 0 : size_from((1 - schedule->model.mortality) * (double)due_survivors(schedule));
     if (schedule_should_slice(schedule, schedule->pause_time))
-        expected +=
-            size_max(size_from(schedule->model.survival * POLICY_MARKING_SHARE * (double)growth),
-                     schedule->grown_while_marking);
+        expected += size_max(size_from(schedule->model.survival * (1 - schedule->model.mortality) *
+                                       POLICY_MARKING_SHARE * (double)growth),
+                             schedule->grown_while_marking);
     if (due_charged(schedule) + size_min(expected, growth / 2) >= growth ||
         gauge_grown(&schedule->registrations) >=
             schedule->rooms.old_registrations + schedule->registrations.base / 2)

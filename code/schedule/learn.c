@@ -8,6 +8,15 @@ static struct filling learn_ageing(const struct schedule *schedule)
                             gauge_grown(&schedule->registrations), schedule->mutator_since_full};
 }
 
+/* Until the sweep ends, nobody knows. */
+static size_t learn_held(struct schedule *schedule)
+{
+    if (schedule->heap->sweeping)
+        return SIZE_CEILING;
+    const size_t old = size_excess(heap_old_size(schedule->heap), schedule->live);
+    return size_max(old, schedule->grown) + size_max(schedule->ageing, schedule->copied);
+}
+
 void schedule_refit(struct schedule *schedule)
 {
     struct heap *const heap = schedule->heap;
@@ -24,6 +33,7 @@ void schedule_refit(struct schedule *schedule)
         .scanned = size_min(size_from(scanned * (double)schedule->live), schedule->live),
         .outside = schedule->outside.base,
         .grown = schedule->grown,
+        .held = learn_held(schedule),
         .asked = asked,
         .available = schedule->available,
         .ageing = {ageing.bytes + last.bytes, ageing.registrations + last.registrations,
@@ -57,6 +67,8 @@ static void learn_from_minor(struct schedule *schedule, const struct pause_recor
                                              gauge_young(&schedule->registrations),
                                              schedule->mutator_since_minor},
                                   .touching = heap->memory.touching,
+                                  .weak_roots = schedule->collector->weakness->root_time,
+                                  .fresh = schedule->fresh,
                                   .carded = heap->carded};
     RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena) {
         sample.aged += pool->survival[1].condemned;
@@ -66,13 +78,15 @@ static void learn_from_minor(struct schedule *schedule, const struct pause_recor
     schedule->ageing = size_excess(pause->survived, pause->promoted);
     schedule->copied = pause->copied;
     schedule->untraced = 0;
+    schedule->fresh = pause->promoted;
     learn_growth(schedule, schedule->collector->old_growth);
 }
 
 static void learn_from_untraced(struct schedule *schedule)
 {
     schedule->ageing = schedule->copied = 0;
-    schedule->untraced++;
+    schedule->untraced += schedule->collector->old_growth;
+    schedule->fresh += schedule->collector->old_growth;
     learn_growth(schedule, schedule->collector->old_growth);
 }
 
@@ -87,6 +101,8 @@ static void learn_from_full(struct schedule *schedule, const struct pause_record
     if (pause->kind == MPS_PAUSE_LAST_SLICE)
         schedule->grown_while_marking =
             size_excess(schedule->grown, schedule->grown_before_marking);
+    const size_t gained = size_min(size_excess(pause->survived, schedule->live), schedule->grown);
+    schedule->old_mortality = 1 - (double)(gained + 1) / (double)(schedule->grown + 1);
     schedule->last = learn_ageing(schedule);
     schedule->last.bytes += schedule->collector->old_growth;
     schedule->live = pause->survived;
@@ -95,7 +111,8 @@ static void learn_from_full(struct schedule *schedule, const struct pause_record
     schedule->marking_time = schedule->mutator_since_full = 0;
     schedule->requested = false;
     schedule->compact_due = true;
-    schedule->untraced = POLICY_PROBE_INTERVAL; /* The next minor collection looks again. */
+    schedule->fresh = pause->promoted;
+    schedule->untraced = SIZE_CEILING; /* The next minor collection looks again. */
     schedule->idle_at = pause->cause == MPS_CAUSE_IDLE ? schedule->full_at : SIZE_MAX;
     if (pause->cause == MPS_CAUSE_IDLE) { /* The work that needed room is over. */
         schedule->model.byte_rate = (struct estimate){.count = 0};
@@ -163,9 +180,7 @@ void schedule_learn(struct schedule *schedule, const struct pause_record *pause)
         learn_from_slice(schedule, pause);
         return;
     }
-    schedule->peak =
-        size_max(size_excess(schedule->peak, heap->demand.young / POLICY_FIRST_PATIENCE),
-                 heap->memory.lent * BLOCK_SIZE);
+    schedule->peak = size_max(schedule->peak, heap->memory.lent * BLOCK_SIZE);
     if (pause->kind != MPS_PAUSE_MINOR)
         learn_from_full(schedule, pause);
     else if (plan_compacts(plan))
@@ -182,7 +197,7 @@ void schedule_learn(struct schedule *schedule, const struct pause_record *pause)
     if (plan->kind != PLAN_MOVE && !plan->move_all) {
         RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena)
             if (pool_has(pool, MPS_POOL_COLLECTED))
-                ageing_learn(pool, schedule_capacity(schedule, pool->chain));
+                ageing_learn(pool);
     }
     schedule_check(schedule);
 }

@@ -38,7 +38,12 @@ struct plan schedule_plan(const struct schedule *schedule, enum plan_kind kind, 
                          .pause_goal = schedule->pause_time,
                          .scan_cost = model_scan_cost(&schedule->model),
                          .compaction_budget = size_max(size_from(movable), 2 * POLICY_LEAST_SAMPLE),
-                         .compaction_gain = policy_worth_compacting(schedule->live)};
+                         /* The next cycle will fill as many holes as the last one took. */
+                         .compaction_gain =
+                             policy_worth_compacting(schedule->live) +
+                             (cause == MPS_CAUSE_GROWTH
+                                  ? size_min(schedule->last.bytes, schedule->rooms.growth)
+                                  : 0)};
 }
 
 struct plan schedule_plan_minor(const struct schedule *schedule, mps_cause_t cause)
@@ -52,7 +57,9 @@ struct plan schedule_plan_minor(const struct schedule *schedule, mps_cause_t cau
  * notice a change; and so is each that may let the client release something. */
 static bool schedule_may_skip_tracing(const struct schedule *schedule)
 {
-    return schedule->rooms.futile && schedule->untraced < POLICY_PROBE_INTERVAL &&
+    return schedule->rooms.futile &&
+           schedule->untraced < size_min(schedule->rooms.growth / 2,
+                                         POLICY_PROBE_INTERVAL * schedule->heap->demand.young) &&
            !schedule->minor_requested && gauge_young(&schedule->outside) == 0 &&
            !schedule_is_stressed(schedule);
 }
@@ -68,7 +75,9 @@ static struct plan schedule_plan_nursery(const struct schedule *schedule)
 static struct plan schedule_plan_slice(const struct schedule *schedule, double goal)
 {
     struct plan plan = schedule_plan(schedule, PLAN_SLICE, schedule->cause);
-    plan.duration = policy_slice_duration(goal);
+    /* Each slice lifts the protection of the pages that it meets, and puts it back. */
+    const size_t chunks = schedule->heap->protected / CHUNK_SIZE;
+    plan.duration = policy_slice_duration(goal, (double)chunks * POLICY_RESTORING_TIME);
     return plan;
 }
 

@@ -61,16 +61,18 @@ struct schedule {
 
     size_t ageing;        /* What the last minor collection left young. */
     size_t copied;        /* What it copied. */
-    unsigned untraced;    /* Minor collections in a row that have traced nothing. */
+    size_t untraced;      /* What has been promoted since the last that traced. */
+    size_t fresh;         /* The same, with what that one promoted. */
     bool minor_requested; /* By a pool class, or by what is held outside the heap. */
 
-    size_t live;         /* After the last full collection. */
-    size_t grown;        /* The old generation's growth since then, */
-    size_t ramped;       /* apart from this, which is not charged until the ramps end. */
-    struct filling last; /* Its growth in the cycle before. */
-    size_t peak;         /* The memory that the heap has lately held, and may need again. */
-    unsigned patience;   /* See POLICY_FIRST_PATIENCE. */
-    bool requested;      /* The client has asked for one. */
+    size_t live;          /* After the last full collection. */
+    size_t grown;         /* The old generation's growth since then, */
+    size_t ramped;        /* apart from this, which is not charged until the ramps end. */
+    struct filling last;  /* Its growth in the cycle before. */
+    double old_mortality; /* The fraction of that which did not add to the live size. */
+    size_t peak;          /* The memory that the heap has lately held, and may need again. */
+    unsigned patience;    /* See POLICY_FIRST_PATIENCE. */
+    bool requested;       /* The client has asked for one. */
 
     bool compact_due;  /* Look for sparse spans, once sweeping ends. */
     mps_cause_t cause; /* Of the one requested or under way. */

@@ -11,10 +11,11 @@ static void upkeep_prefault_ahead(struct schedule *schedule)
         if (chain->allocated[0] > 0)
             wanted = size_min(wanted,
                               size_excess(schedule_capacity(schedule, chain), chain->allocated[0]));
-    wanted += schedule->copied;
-    /* If the survivors stay where they are, the next nursery is fresh memory too. */
-    wanted += size_min(size_excess(schedule->collector->old_growth, schedule->copied),
-                       size_excess(schedule->rooms.growth, schedule->grown));
+    /* Some of the free blocks are always in chunks that have another use, so look well ahead. */
+    wanted += size_max(schedule->copied,
+                       size_min(4 * schedule->collector->old_growth,
+                                size_excess(schedule->rooms.growth, schedule->grown) / 2));
+
     const size_t count = size_excess(wanted, memory->kept * BLOCK_SIZE) / CHUNK_SIZE;
     memory->growing = count > 1 && schedule->heap->workers->limit > 1 &&
                       memory_committed(memory) > 2 * POLICY_SMALL_HEAP &&
@@ -38,7 +39,7 @@ void schedule_prefault(struct schedule *schedule)
 /* Gives back the free blocks beyond `keep`, but for no longer than a slice. */
 static void upkeep_trim(struct memory *memory, size_t keep, double pause_time)
 {
-    const size_t step = size_from(policy_slice_duration(pause_time) * POLICY_RELEASE_RATE);
+    const size_t step = size_from(policy_slice_duration(pause_time, 0) * POLICY_RELEASE_RATE);
     spare_trim(memory,
                size_max(keep, size_excess(memory->kept, size_max(step, CHUNK_SIZE) / BLOCK_SIZE)));
 }
@@ -57,7 +58,11 @@ void schedule_release_memory(struct schedule *schedule)
     const size_t coming =
         size_min(size_excess(growth, schedule->grown), schedule->last.bytes + schedule->grown);
     memory->working = (nursery + 2 * schedule->copied + coming + CHUNK_SIZE) / BLOCK_SIZE;
-    schedule->peak = size_min(schedule->peak, 2 * (schedule->live + growth + nursery));
+    /* While nothing is promoted the rooms shrink, but the cap that they may return to does not. */
+    schedule->peak = size_min(
+        schedule->peak,
+        size_from((1 + POLICY_TOLERATED_HOLES) *
+                  (double)(schedule->live + size_max(growth + nursery, schedule->rooms.cap))));
     const size_t wanted =
         size_max(memory->working, size_excess(schedule->peak / BLOCK_SIZE, memory->lent));
     if (memory->kept > 2 * wanted - wanted / 2 || memory->kept * BLOCK_SIZE > schedule->available)

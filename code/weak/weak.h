@@ -20,6 +20,7 @@ struct waiter {
 
 struct weakness {
     struct tracing *tracing;
+    double root_time; /* Seconds that the last collection took to settle the roots. */
     struct messages *messages;
     struct registry unordered, ordered, mourners, pins;
     size_t losses; /* Not yet reported by a splat message. */

@@ -153,8 +153,10 @@ static void weakness_settle(struct tracer *tracer)
     struct weakness *const weakness = tracer_weakness(tracer);
     tracer_set_mode(tracer, MODE_SETTLE);
     tracing_scan_cards(weakness->tracing, CARDS_UNSETTLED);
+    const double began = os_now();
     tracer_scan_roots(tracer, RANK_EXACT, FINDING_UNSETTLED);
     tracer_scan_roots(tracer, RANK_WEAK, 0);
+    weakness->root_time = os_now() - began;
     (void)tracing_drain(weakness->tracing);
 }
 

@@ -24,7 +24,7 @@ mps_treatment_t ageing_treatment(struct span *span, struct ageing_terms terms)
 /* What is made in a hole is old once it survives, so that is only for holes that copying will not
  * fill: all of them if the pool has given up copying, and otherwise those that minor collections
  * add faster than they fill, as they do around pinned objects. */
-static void ageing_learn_holes(mps_pool_t pool, size_t nursery)
+static void ageing_learn_holes(mps_pool_t pool)
 {
     struct pool_history *const history = &pool->history;
     const size_t used = pool->used[MPS_AGE_OLD], holes = size_excess(pool->held[MPS_AGE_OLD], used);
@@ -39,11 +39,11 @@ static void ageing_learn_holes(mps_pool_t pool, size_t nursery)
     history->pinned =
         !history->keep_nursery &&
         policy_fill_holes(history->stranded + young, used + pool->used[1], POLICY_LEAST_ROOM / 2);
-    history->fill_holes =
-        history->pinned || (history->keep_nursery && policy_fill_holes(holes, used, nursery));
+    history->fill_holes = history->pinned || (history->keep_nursery &&
+                                              policy_fill_holes(holes, used, POLICY_LEAST_ROOM));
 }
 
-void ageing_learn(mps_pool_t pool, size_t nursery)
+void ageing_learn(mps_pool_t pool)
 {
     struct pool_history *const history = &pool->history;
     const struct survival *const first = &pool->survival[0], *const second = &pool->survival[1];
@@ -51,10 +51,11 @@ void ageing_learn(mps_pool_t pool, size_t nursery)
         history->keep_nursery = policy_keep_nursery(
             history->keep_nursery,
             &(struct survival_sample){first->condemned, first->survived, first->shared});
-    ageing_learn_holes(pool, nursery);
+    ageing_learn_holes(pool);
     if (history->tenure_early) {
         history->tenure_early = policy_tenure_early(1, ++history->since_probe);
-    } else if (second->condemned >= POLICY_LEAST_SAMPLE) {
+    } else if (second->condemned >= size_max(POLICY_LEAST_SAMPLE, first->survived / 2)) {
+        /* Fewer came from a nursery that was cut short, and are no guide. */
         history->since_probe = 0;
         history->tenure_early =
             policy_tenure_early((double)second->survived / (double)second->condemned, 0);

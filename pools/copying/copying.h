@@ -99,7 +99,7 @@ struct ageing_terms {
 /* Asks a span's class what to do with it, and bends the answer to what is possible. */
 MPS_INTERNAL mps_treatment_t ageing_treatment(struct span *span, struct ageing_terms terms);
 /* Learns from what survived in the pool in the last collection. */
-MPS_INTERNAL void ageing_learn(mps_pool_t pool, size_t nursery);
+MPS_INTERNAL void ageing_learn(mps_pool_t pool);
 
 static inline bool treatment_tenures(mps_treatment_t treatment)
 {

@@ -60,9 +60,9 @@ TEST(Looking, ASteadyHeapIsLookedAtSeldomAndOneThatHasChangedSoon)
 
 TEST(Slices, ThePauseTimeIsALimitAndNotABudget)
 {
-    EXPECT_LT(policy_slice_duration(0.001), 0.001);
-    EXPECT_LE(policy_slice_duration(0.1), 0.01);
-    EXPECT_TRUE(policy_should_slice(0.05, 0, 0.1));
+    EXPECT_LT(policy_slice_duration(0.001, 0.001), 0.001);
+    EXPECT_LE(policy_slice_duration(0.1, 0), 0.01);
+    EXPECT_TRUE(policy_should_slice(0.09, 0, 0.1));
     EXPECT_FALSE(policy_should_slice(0.005, 0, 0.1));
 }
 

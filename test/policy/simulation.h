@@ -94,6 +94,7 @@ private:
         now.pause_time = program.pause_time / 1e3;
         now.headroom = program.headroom;
         now.live = now.scanned = size_from(program.live * MIB);
+        now.held = SIZE_CEILING;
         now.available = program.available;
         now.ageing = {size_from(program.kept * 1000 * MIB), 0, program.mutator};
         rooms = model_rooms(&learned, &now);
