@@ -34,6 +34,9 @@ include(support/googletest.cmake)
 
 add_custom_target(test-programs)
 add_dependencies(test-programs ${TIDEPOOL_LIBRARIES})
+# Those that tell most about a port, for their time.
+add_custom_target(port-programs)
+add_dependencies(port-programs ${TIDEPOOL_LIBRARIES})
 
 # tidepool_add_program(<target> <source>... [LIBRARY <mps-debug|mps-shared>])
 # An optimized C client of libmps.a, or of that library, which may include the files of support/.
@@ -88,6 +91,9 @@ function(build_for_check folder)
         get_target_property(excluded ${target} EXCLUDE_FROM_ALL)
         if(NOT type STREQUAL "UTILITY" AND NOT excluded)
             add_dependencies(test-programs ${target})
+            if(target MATCHES "^(example-.*|lisp|stress|lifetime_test|ports_test)$")
+                add_dependencies(port-programs ${target})
+            endif()
         endif()
     endforeach()
 endfunction()

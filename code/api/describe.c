@@ -21,14 +21,14 @@ __attribute__((weak)) int ArenaDescribe(mps_arena_t arena, FILE *stream, size_t 
     const struct memory *const memory = &arena->heap.memory;
     const int margin = (int)size_min(indent, KIB);
     sweep_finish(&arena->heap);
-    (void)fprintf(stream, "%*sArena %p, %s: %zu bytes reserved, %zu committed, %zu in use\n",
-                  margin, "", (void *)arena, describe_state(arena), memory->reserved,
+    (void)fprintf(stream, "%*sArena 0x%zx, %s: %zu bytes reserved, %zu committed, %zu in use\n",
+                  margin, "", (size_t)arena, describe_state(arena), memory->reserved,
                   memory_committed(memory), memory_in_use(memory));
     (void)fprintf(stream, "%*s  %zu collections that could move objects, %zu threads\n", margin, "",
                   (size_t)arena->collector.moving_count, memory->threads);
     RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena) {
-        (void)fprintf(stream, "%*s  %s pool %p: %zu bytes", margin, "", pool->methods->name,
-                      (void *)pool, pool->total);
+        (void)fprintf(stream, "%*s  %s pool 0x%zx: %zu bytes", margin, "", pool->methods->name,
+                      (size_t)pool, pool->total);
         if (pool_has(pool, MPS_POOL_COLLECTED))
             (void)fprintf(stream, ", with %zu of objects, %zu of them old", pool_used(pool),
                           pool->used[MPS_AGE_OLD]);

@@ -186,8 +186,8 @@ struct description names_describe(const void *address, const char *kind)
     else if (stem != NULL)
         (void)snprintf(description.text, sizeof description.text, "%.230s %zu", stem, index);
     else
-        (void)snprintf(description.text, sizeof description.text, "%s%s%p", kind,
-                       kind[0] != '\0' ? " " : "", address);
+        (void)snprintf(description.text, sizeof description.text, "%s%s0x%zx", kind,
+                       kind[0] != '\0' ? " " : "", (size_t)address);
     return description;
 }
 

@@ -55,19 +55,19 @@ static void why_print_link(FILE *stream, const mps_link_s *link, const char *cla
     (void)fputs("  -> ", stream);
     if (field_name != NULL)
         (void)fprintf(stream, "in %s, ", field_name);
-    (void)fprintf(stream, "%s %s %p, %s in pool %s", phrases[link->edge].holder,
+    (void)fprintf(stream, "%s %s 0x%zx, %s in pool %s", phrases[link->edge].holder,
                   link->type != NULL ? names_describe(link->type, "type").text : "object",
-                  link->object, words_size(link->size).text,
+                  (size_t)link->object, words_size(link->size).text,
                   names_describe(link->pool, class_name).text);
     if (link->other != NULL)
-        (void)fprintf(stream, "; %s %p", phrases[link->edge].other, link->other);
+        (void)fprintf(stream, "; %s 0x%zx", phrases[link->edge].other, (size_t)link->other);
     (void)fputc('\n', stream);
 }
 
 static void why_print_chain(FILE *stream, const struct retainers *chain, mps_addr_t address)
 {
-    (void)fprintf(stream, "%p is kept alive by a chain of %zu link%s:\n", address, chain->length,
-                  chain->length == 1 ? "" : "s");
+    (void)fprintf(stream, "0x%zx is kept alive by a chain of %zu link%s:\n", (size_t)address,
+                  chain->length, chain->length == 1 ? "" : "s");
     if (chain->links[0].root != NULL)
         why_print_root(stream, chain);
     for (size_t i = 0; i < size_min(chain->length, WHY_ROOM); i++) {
@@ -91,13 +91,15 @@ static mps_res_t why_tell(mps_arena_t arena, mps_addr_t address, FILE *stream)
     arena_leave(arena);
 
     if (res == MPS_RES_PARAM)
-        (void)fprintf(stream, "%p is in no object of a collected pool.\n", address);
+        (void)fprintf(stream, "0x%zx is in no object of a collected pool.\n", (size_t)address);
     else if (res == MPS_RES_MEMORY)
-        (void)fprintf(stream, "Memory ran out in the search for %p.\n", address);
+        (void)fprintf(stream, "Memory ran out in the search for 0x%zx.\n", (size_t)address);
     else if (res != MPS_RES_OK)
-        (void)fprintf(stream, "A scanner returned %d in the search for %p.\n", res, address);
+        (void)fprintf(stream, "A scanner returned %d in the search for 0x%zx.\n", res,
+                      (size_t)address);
     else if (chain.length == 0)
-        (void)fprintf(stream, "Nothing holds %p. A full collection will free it.\n", address);
+        (void)fprintf(stream, "Nothing holds 0x%zx. A full collection will free it.\n",
+                      (size_t)address);
     else
         why_print_chain(stream, &chain, address);
     return words_finish(stream, res);
@@ -114,10 +116,11 @@ void mps_why(mps_addr_t addr)
 {
     const mps_arena_t arena = arenas_find(addr);
     if (arena == NULL)
-        (void)fprintf(stderr,
-                      "%p is in no object of any arena, or else the program is halted inside the "
-                      "library.\n",
-                      addr);
+        (void)fprintf(
+            stderr,
+            "0x%zx is in no object of any arena, or else the program is halted inside the "
+            "library.\n",
+            (size_t)addr);
     else if (names_busy() || !lock_try(&arena->lock))
         (void)fputs("The program is halted inside the library. Let that call finish, and ask "
                     "again.\n",

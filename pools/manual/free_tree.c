@@ -142,9 +142,9 @@ static size_t free_node_adjoining(const free_node *node, free_side side)
 /* Searches the runs that lie in a node's own page or touch it. */
 static char *free_node_find(free_node *node, size_t size, free_side side)
 {
-    const free_side far = free_opposite(side);
+    const free_side other_side = free_opposite(side);
     const size_t before = free_node_adjoining(node, side);
-    const size_t after = free_node_adjoining(node, far);
+    const size_t after = free_node_adjoining(node, other_side);
     const bool all_free = node->page.edge[side] == node->page.units;
     unsigned position = 0;
     if (before + free_node_edge(node, side) + (all_free ? after : 0) >= size)
@@ -152,8 +152,8 @@ static char *free_node_find(free_node *node, size_t size, free_side side)
     if (size >> node->shift <= node->page.bound &&
         free_page_find(&position, &node->page, (unsigned)(size >> node->shift), side))
         return free_node_address(node, position);
-    if (free_node_edge(node, far) + after >= size)
-        return free_tree_step(node->end[far], side, free_node_edge(node, far));
+    if (free_node_edge(node, other_side) + after >= size)
+        return free_tree_step(node->end[other_side], side, free_node_edge(node, other_side));
     return NULL;
 }
 

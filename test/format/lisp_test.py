@@ -114,6 +114,7 @@ class Language(LispTest):
         self.assert_error("(" * 1001 + ")" * 1001, 1, "deeper than 1000")
         self.assert_error("'" * 100000, 1, "deeper than 1000")
 
+    @unittest.skipIf(EMULATOR, "the limit would be Wine's own")
     def test_files_left_open_are_closed_when_descriptors_run_out_and_at_the_end(self):
         source = """(repeat 200 (lambda (i) (open-input-file "test.lisp")))
                     (define kept (open-output-file "out.txt"))
@@ -184,6 +185,7 @@ class AbandonedCoroutines(LispTest):
         self.assertEqual(self.output((PROGRAMS / "generators.lisp").read_bytes(), "--heap", "16"),
                          "the roots add up to about 21097\n")
 
+    @unittest.skipIf(EMULATOR, "the limit would be Wine's own")
     def test_their_files_are_closed(self):
         source = """(define (lines path) (let ((file (open-input-file path)))
                                            (yield (read-line file)) (close-file file)))
@@ -218,7 +220,8 @@ class Limits(LispTest):
     def test_a_bad_command_line_or_path_is_explained(self):
         for arguments, status, words in [
             ([], 2, "usage"), (["--heap", "lots", "a"], 2, "usage"),
-            (["absent.lisp"], 1, "absent.lisp: error: cannot open"), (["."], 1, "cannot read"),
+            (["absent.lisp"], 1, "absent.lisp: error: cannot open"),
+            (["."], 1, "cannot open" if EMULATOR else "cannot read"),
         ]:
             with self.subTest(arguments):
                 result = self.lisp(*arguments)

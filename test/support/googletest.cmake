@@ -17,6 +17,7 @@ if(NOT CMAKE_CXX_COMPILER)
 endif()
 enable_language(CXX)
 include(GoogleTest)
+include(${PROJECT_SOURCE_DIR}/test/ports/left_out.cmake)
 
 # What every test program is compiled and linked with.
 add_library(googletest-settings INTERFACE)
@@ -71,10 +72,14 @@ function(tidepool_add_googletest target)
     add_executable(${target})
     target_link_libraries(${target} PRIVATE googletest-settings ${TIDEPOOL_TEST_LIBRARY})
     target_precompile_headers(${target} REUSE_FROM googletest-header)
+    list(JOIN TIDEPOOL_TESTS_LEFT_OUT ":" left_out)
     if(WIN32)
-        add_test(NAME ${target} COMMAND ${target} --gtest_brief=1)
+        add_test(NAME ${target} COMMAND ${target} --gtest_brief=1 --gtest_filter=-${left_out})
     else()
-        gtest_discover_tests(${target} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
+        if(left_out) # CMake 3.22 has this option.
+            set(filter TEST_FILTER -${left_out})
+        endif()
+        gtest_discover_tests(${target} ${filter} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
                              PROPERTIES LABELS ${target})
     endif()
 endfunction()

@@ -13,7 +13,7 @@ if(TIDEPOOL_HAVE_ASAN AND NOT CMAKE_CROSSCOMPILING)
 endif()
 
 find_program(VALGRIND valgrind)
-if(VALGRIND)
+if(VALGRIND AND NOT CMAKE_CROSSCOMPILING)
     tidepool_add_program(checked-client checked_client.c)
     # Valgrind cannot read all that Clang writes in later versions of DWARF.
     target_link_options(checked-client PRIVATE LINKER:--strip-debug)

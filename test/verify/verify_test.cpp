@@ -15,7 +15,7 @@ namespace
 std::string spelled(const void *address)
 {
     std::array<char, 32> text{};
-    (void)std::snprintf(text.data(), text.size(), "%p", address);
+    (void)std::snprintf(text.data(), text.size(), "0x%zx", reinterpret_cast<size_t>(address));
     return text.data();
 }
 

@@ -52,6 +52,7 @@ TEST_F(Windows, ADestroyedArenaGivesEverythingBack)
 
 TEST_F(Windows, TheEventIsSetExactlyWhileTheQueueIsNotEmpty)
 {
+    root_to(make(1));
     mps_message_type_enable(arena, mps_message_type_gc());
     collect();
     collect();

@@ -9,7 +9,8 @@ DLL = next(BUILD.glob("libmps-*.dll"))
 DLL_CLIENT = ROOT / "test/ports/windows/dll_client.c"
 HEADERS = sorted(INCLUDE.glob("*.h"))
 # Clang imitates MSVC closely, and then does not claim to be GCC. MSVC itself is not to be had here.
-AS_MSVC = ["clang", "--target=x86_64-pc-windows-msvc", "-ffreestanding", f"-I{INCLUDE}"]
+AS_MSVC = ["clang", "--target=x86_64-pc-windows-msvc", "-ffreestanding", f"-I{INCLUDE}", "-Wall",
+           "-Wextra", "-Werror"]
 GNU = r"\b(?:__attribute__|__asm__|__typeof__|__inline__|__extension__|__(?:builtin|atomic)_\w+)"
 
 
@@ -46,7 +47,7 @@ class Libraries(ScratchTest):
 
     def test_a_client_in_the_dialect_of_msvc_runs_on_the_dll(self):
         for language in "c", "c++":
-            self.succeed(*AS_MSVC, "-x", language, *STRICT, "-O2", "-c", DLL_CLIENT, "-o", "a.obj")
+            self.succeed(*AS_MSVC, "-x", language, "-O2", "-c", DLL_CLIENT, "-o", "a.obj")
             self.expect_runs_on_the_system_alone("a.obj", BUILD / "libmps.dll.a",
                                                  "-Wl,--disable-auto-import")
 
@@ -56,7 +57,7 @@ class Libraries(ScratchTest):
         self.write("windows.h", "")
         source = self.write("all.c", "".join(f"#include <{header.name}>\n" for header in HEADERS))
         for language in "c", "c++":
-            self.succeed(*AS_MSVC, "-x", language, *STRICT, "-I.", "-fsyntax-only", source)
+            self.succeed(*AS_MSVC, "-x", language, "-I.", "-fsyntax-only", source)
             text = self.succeed(*AS_MSVC, "-x", language, "-I.", "-E", "-dD", source)
             parts = re.split(r'^# \d+ "(.*)".*$', text, flags=re.MULTILINE)
             ours = "".join(part for path, part in zip(parts[1::2], parts[2::2])

@@ -35,7 +35,16 @@ __attribute__((constructor)) static void start(void)
 
 int setenv(const char *name, const char *value, int overwrite)
 {
-    return overwrite || getenv(name) == NULL ? _putenv_s(name, value) : 0;
+    wchar_t wide_name[64], wide_value[4096];
+    if (!overwrite && getenv(name) != NULL)
+        return 0;
+    /* The C library would take the text to be in a code page. */
+    return _putenv_s(name, value) == 0 &&
+                   MultiByteToWideChar(CP_UTF8, 0, name, -1, wide_name, ARRAYSIZE(wide_name)) &&
+                   MultiByteToWideChar(CP_UTF8, 0, value, -1, wide_value, ARRAYSIZE(wide_value)) &&
+                   SetEnvironmentVariableW(wide_name, value[0] != '\0' ? wide_value : NULL)
+               ? 0
+               : -1;
 }
 
 int unsetenv(const char *name)
