@@ -17,6 +17,10 @@
 #define KIT_BLOCK_ALIGNMENT ((size_t)16)
 /* Blocks up to this extent are cleared without a call. */
 #define KIT_SMALL_BLOCK ((size_t)128)
+/* A block that is too big for a hole makes its allocation point pass that over. So bigger blocks
+ * have points of their own, for sizes up to this and beyond it, and small holes still get filled.
+ */
+#define KIT_MIDDLING_BLOCK ((size_t)1024)
 /* Memory is fetched this many bytes ahead of allocation. */
 #define KIT_BLOCK_PREFETCH 512
 
@@ -54,6 +58,8 @@ static __attribute__((noinline)) void *kit_new_any_block(mps_kit_t kit, const ch
         return NULL;
     size_t extent = size < MPS_LARGE_OBJECT_SIZE - KIT_BLOCK_ALIGNMENT ? kit_tight_extent(size)
                                                                        : kit_roomy_extent(size);
+    if (extent > KIT_SMALL_BLOCK)
+        ap = kit_band_point(kit, ap, extent > KIT_MIDDLING_BLOCK);
     char *volatile block = NULL; /* In sight of the collector, whatever memset does. */
     while (block == NULL) {
         mps_addr_t base = NULL;

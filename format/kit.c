@@ -21,6 +21,7 @@ struct kit_attachment {
     mps_kit_s kit;
     struct kit_heap *heap;
     mps_word_t seal;
+    mps_ap_t bands[2 * KIT_BANDS]; /* Of conservative blocks, then of atomic ones. */
 };
 
 static const char kit_kind[] = "kit";
@@ -143,8 +144,22 @@ static mps_res_t kit_open_thread(mps_kit_t kit)
     return res;
 }
 
+mps_ap_t kit_band_point(mps_kit_t kit, mps_ap_t first, unsigned band)
+{
+    const mps_bool_t atomic = first == kit->atomic_ap;
+    mps_ap_t *const point = &((struct kit_attachment *)kit)->bands[atomic * KIT_BANDS + band];
+    if (*point == NULL)
+        (void)kit_point_create(point, mps_ap_pool(first),
+                               atomic ? mps_rank_exact() : mps_rank_ambig());
+    return *point != NULL ? *point : first;
+}
+
 static void kit_close_thread(mps_kit_t kit)
 {
+    const mps_ap_t *const bands = ((struct kit_attachment *)kit)->bands;
+    for (unsigned i = 0; i < 2 * KIT_BANDS; i++)
+        if (bands[i] != NULL)
+            mps_ap_destroy(bands[i]);
     const mps_ap_t aps[] = {kit->object_ap, kit->leaf_ap, kit->block_ap, kit->atomic_ap};
     for (size_t i = 0; i < sizeof aps / sizeof(mps_ap_t); i++)
         if (aps[i] != NULL)

@@ -158,6 +158,11 @@ struct kit_roots {
     size_t capacity, count;
 };
 
+/* kit.c. Beside the thread's point `first` for conservative or atomic blocks, it has one for each
+ * band of bigger sizes, made when first wanted. If it cannot be made, `first` stands in. */
+#define KIT_BANDS 2
+MPS_INTERNAL mps_ap_t kit_band_point(mps_kit_t kit, mps_ap_t first, unsigned band);
+
 /* kit.c and roots.c */
 MPS_INTERNAL struct kit_roots *kit_roots_of(mps_kit_t kit);
 MPS_INTERNAL void kit_roots_finish(struct kit_roots *roots);

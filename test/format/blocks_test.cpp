@@ -106,6 +106,22 @@ TEST_F(Kit, ARootThatPointsAtABlocksHeaderHoldsIt)
     EXPECT_NE(mps_get(root[0], 0), nullptr);
 }
 
+TEST_F(Kit, ABigBlockDoesNotMakeSmallOnesPassOverHoles)
+{
+    const size_t count = 20000;
+    root[0] = mps_new_vector(kit, 0, count, nullptr);
+    for (size_t i = 0; i < count; i++) {
+        mps_set(kit, root[0], i, mps_new_block(kit, 0, 24));
+        mps_new_block(kit, 0, 120);
+    }
+    make_everything_old();
+    mps_arena_park(kit->arena);
+    const size_t before = mps_pool_total_size(kit->block_pool);
+    for (size_t i = 0; i < count / 2; i++)
+        mps_new_block(kit, 0, i % 100 == 0 ? 2000 : 120);
+    EXPECT_LT(mps_pool_total_size(kit->block_pool) - before, count / 2 * 120 / 3);
+}
+
 // That word lies beyond the block's limit, so here it is the only one written on its page.
 TEST_F(Kit, AStoreToTheLastWordOfAnOldBlockIsNoticed)
 {
