@@ -9,8 +9,8 @@ static void driver_prolong(struct pause_record *pause, mps_phase_t phase)
     pause->ended = now;
 }
 
-/* The record covers all the time that the caller is held up: the sweeping that comes first, waking
- * the other threads, and giving memory back. */
+/* The record covers all the time that the caller is held up: the sweeping that comes first, and
+ * waking the other threads. */
 static void driver_run_since(mps_arena_t arena, struct plan plan, double began)
 {
     struct pause_record *const pause = collect(&arena->collector, plan);
@@ -19,7 +19,7 @@ static void driver_run_since(mps_arena_t arena, struct plan plan, double began)
     driver_prolong(pause, MPS_PHASE_STOP);
     schedule_learn(&arena->schedule, pause);
     if (pause->kind != MPS_PAUSE_SLICE)
-        schedule_release_memory(&arena->schedule);
+        schedule_reckon_surplus(&arena->schedule);
     driver_prolong(pause, MPS_PHASE_RECLAIM);
     arena->schedule.last_pause_ended = pause->ended;
     pause->nursery = arena->schedule.rooms.nursery;
@@ -56,7 +56,7 @@ void driver_poll(mps_arena_t arena)
     if (due.plan.kind != PLAN_NOTHING)
         world_enter(&arena->world, driver_run_due, &due);
     else
-        schedule_prefault(&arena->schedule);
+        schedule_upkeep(&arena->schedule);
 }
 
 void driver_note_outside(mps_arena_t arena)

@@ -162,7 +162,8 @@ typedef struct mps_layout_s {
 /* Creates a format, good for any pool, from a copy of the layout and of all that it points to. A
  * layout that contradicts itself is misuse, and gives MPS_RES_PARAM.
  *
- * `args` may be null, or hold MPS_KEY_FMT_BARRIER, MPS_KEY_FMT_PARALLEL and MPS_KEY_FMT_CLASS.
+ * `args` may be null, or hold MPS_KEY_FMT_BARRIER, MPS_KEY_FMT_CONCURRENT, MPS_KEY_FMT_PARALLEL and
+ * MPS_KEY_FMT_CLASS. The first makes the second's promise too, unless that is given as false.
  * Without a class method, the type of an object in mpsinspect.h is its kind, and bears its name. */
 mps_res_t mps_fmt_create_layout(mps_fmt_t *fmt_o, mps_arena_t arena, const mps_layout_s *layout,
                                 mps_arg_s args[]);

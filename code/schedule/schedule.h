@@ -71,6 +71,7 @@ struct schedule {
     struct filling last;  /* Its growth in the cycle before. */
     double old_mortality; /* The fraction of that which did not add to the live size. */
     size_t peak;          /* The memory that the heap has lately held, and may need again. */
+    size_t surplus;       /* Free blocks that it will not. */
     unsigned patience;    /* See POLICY_FIRST_PATIENCE. */
     bool requested;       /* The client has asked for one. */
 
@@ -134,10 +135,11 @@ MPS_INTERNAL struct plan schedule_idle(struct schedule *schedule, double interva
 
 /* upkeep.c */
 
-/* Between pauses: touches the memory that will soon be needed. */
-MPS_INTERNAL void schedule_prefault(struct schedule *schedule);
-/* After a collection; and in idle time, when false means that there was nothing to give back. */
-MPS_INTERNAL void schedule_release_memory(struct schedule *schedule);
+/* After a collection: decides how much free memory to keep. */
+MPS_INTERNAL void schedule_reckon_surplus(struct schedule *schedule);
+/* Between pauses: gives back some of the surplus, or touches what will soon be needed. */
+MPS_INTERNAL void schedule_upkeep(struct schedule *schedule);
+/* In idle time. False means that there was nothing to give back. */
 MPS_INTERNAL bool schedule_release_idle(struct schedule *schedule, double interval);
 
 /* limits.c */

@@ -24,7 +24,7 @@ static void upkeep_prefault_ahead(struct schedule *schedule)
 
 /* Touching a fresh chunk can take milliseconds. So the room that the next pause will copy into is
  * touched beforehand even if that is on this thread, a chunk at a time. */
-void schedule_prefault(struct schedule *schedule)
+static void upkeep_prefault(struct schedule *schedule)
 {
     struct memory *const memory = &schedule->heap->memory;
     if (memory->spare == 0)
@@ -46,7 +46,7 @@ static void upkeep_trim(struct memory *memory, size_t keep, double pause_time)
 
 /* Keeps the free memory that the rooms will take, and what the heap has lately needed: that would
  * be given back only to be faulted in afresh. */
-void schedule_release_memory(struct schedule *schedule)
+void schedule_reckon_surplus(struct schedule *schedule)
 {
     struct memory *const memory = &schedule->heap->memory;
     size_t nursery = 0;
@@ -65,9 +65,21 @@ void schedule_release_memory(struct schedule *schedule)
                   (double)(schedule->live + size_max(growth + nursery, schedule->rooms.cap))));
     const size_t wanted =
         size_max(memory->working, size_excess(schedule->peak / BLOCK_SIZE, memory->lent));
-    if (memory->kept > 2 * wanted - wanted / 2 || memory->kept * BLOCK_SIZE > schedule->available)
-        upkeep_trim(memory, size_min(wanted, schedule->available / BLOCK_SIZE),
-                    schedule->pause_time / 4);
+    const bool ample =
+        memory->kept > 2 * wanted - wanted / 2 || memory->kept * BLOCK_SIZE > schedule->available;
+    schedule->surplus =
+        ample ? size_excess(memory->kept, size_min(wanted, schedule->available / BLOCK_SIZE)) : 0;
+}
+
+void schedule_upkeep(struct schedule *schedule)
+{
+    struct memory *const memory = &schedule->heap->memory;
+    if (schedule->surplus == 0) {
+        upkeep_prefault(schedule);
+        return;
+    }
+    upkeep_trim(memory, size_excess(memory->kept, schedule->surplus), schedule->pause_time / 4);
+    schedule->surplus = 0;
 }
 
 bool schedule_release_idle(struct schedule *schedule, double interval)
