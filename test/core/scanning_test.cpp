@@ -66,11 +66,11 @@ TEST_F(Formats, EveryKeywordIsOptional)
 
 TEST_F(Formats, AnyHeaderSizeAlignmentAndTagSurviveCollection)
 {
-    for (const test_format_s &layout :
-         {test_format_s{4, 8, 2, 0, 0, 0, nullptr, 0}, test_format_s{8, 16, 0, 0, 0, 0, nullptr, 0},
-          test_format_s{24, 8, 2, 0, 0, 0, nullptr, 0},
-          test_format_s{40, 256, 0, 0, 0, 0, nullptr, 0},
-          test_format_s{0, 4096, 0, 0, 0, 0, nullptr, 0}}) {
+    for (const test_format_s &layout : {test_format_s{4, 8, 2, 0, 0, 0, nullptr, 0, 0},
+                                        test_format_s{8, 16, 0, 0, 0, 0, nullptr, 0, 0},
+                                        test_format_s{24, 8, 2, 0, 0, 0, nullptr, 0, 0},
+                                        test_format_s{40, 256, 0, 0, 0, 0, nullptr, 0, 0},
+                                        test_format_s{0, 4096, 0, 0, 0, 0, nullptr, 0, 0}}) {
         Options options;
         options.format = layout;
         reopen(options);
