@@ -284,10 +284,21 @@ void pages_restore(struct barrier *barrier)
     }
 }
 
+/* Then it is no longer a huge page, and rescanning it would bring it all back. */
+static bool pages_are_paged_out(const struct chunk *chunk)
+{
+    unsigned char present = 1;
+    return chunk->fully_protected != 0 &&
+           os_residency(&present, chunk->base + bit_lowest(chunk->fully_protected) * BLOCK_SIZE,
+                        1) &&
+           !present;
+}
+
 void pages_unprotect(struct barrier *barrier, struct chunk *chunk, uint64_t blocks)
 {
     if (!pages_are_intact(barrier))
         return;
+    chunk->split = chunk->split || pages_are_paged_out(chunk);
     if (!chunk->split)
         blocks = UINT64_MAX;
     pages_forget(barrier, chunk, blocks);
