@@ -171,6 +171,7 @@ TEST_F(Callbacks, GetAnswersOnEveryTracingThread)
 TEST_F(Callbacks, AreRefusedAlikeOnEveryTracingThread)
 {
     static std::atomic<size_t> reports;
+    reports = 0;
     const auto before = mps_lib_assert_fail_install([](const char *, unsigned, const char *text) {
         reports += std::strstr(text, "mps_arena_collect: called from inside") != nullptr ? 1 : 0;
     });
@@ -221,6 +222,7 @@ TEST_F(HeapTest, AskingASizeFromACallbackDoesNotSweep)
     EXPECT_EQ(swept_while_asking, 0U);
     mps_pool_total_size(pool);
     EXPECT_GT(swept, swept_so_far) << "there was nothing to sweep";
+    pool = nullptr;
     reopen();
 }
 

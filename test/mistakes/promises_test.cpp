@@ -181,6 +181,7 @@ TEST(Promises, OfKeywordsAndArenas)
         ROW("generation 0", chain_of(1, {SIZE_MAX, 0.5})),
         ROW("generation 0", chain_of(1, {1, 1.5})),
         CHECKING_ROW("Keep it to 255", mps_telemetry_intern(std::string(256, 'x').c_str())),
+        ROW("stride is 0", mps_telemetry_label_array(room, 1, 0, 1)),
         ROW("label is null", mps_telemetry_intern(nullptr)),
     };
     expect_reports(rows);
