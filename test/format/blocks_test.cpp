@@ -126,12 +126,18 @@ TEST_F(Kit, ABigBlockDoesNotMakeSmallOnesPassOverHoles)
 TEST_F(Kit, AStoreToTheLastWordOfAnOldBlockIsNoticed)
 {
     const size_t count = 4096, page = 4096;
+    reopen("barrier=pages");
     root[0] = mps_new_vector(kit, 0, count, nullptr);
     for (size_t i = 0; i < count; i++)
         mps_set(kit, root[0], i, mps_new_block(kit, 0, 3 * sizeof(char *)));
     make_everything_old();
-    for (int i = 0; i < 40 && stats().barrier != MPS_BARRIER_PAGES; i++)
+    // Where pages can be protected, this goes on until they all are.
+    const auto rescanned = [&] { return stats().scanned_by_barrier[MPS_BARRIER_RESCAN]; };
+    for (mps_word_t before = ~mps_word_t{0}, tries = 0; rescanned() != before && tries < 40;
+         tries++) {
+        before = rescanned();
         collect_minor();
+    }
     root[1] = mps_new_record(kit, 0, 0, count, 0);
     std::vector<size_t> written;
     for (size_t i = 0; i < count; i++) {
