@@ -14,6 +14,11 @@ target_compile_definitions(hostile_test PRIVATE $<$<COMPILE_LANGUAGE:C>:_GNU_SOU
 set_source_files_properties(${machine} faults.c TARGET_DIRECTORY hostile_test
                             PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 
+if(TIDEPOOL_BACK_END STREQUAL "posix")
+    set_source_files_properties(stacks_test.cpp TARGET_DIRECTORY hostile_test PROPERTIES
+                                COMPILE_DEFINITIONS CONFIG_OS_POSIX SKIP_PRECOMPILE_HEADERS ON)
+endif()
+
 # In batch mode gdb gives up at the first signal that would have stopped the program.
 find_program(GDB gdb)
 if(GDB)

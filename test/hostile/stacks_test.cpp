@@ -17,7 +17,11 @@ namespace
 using Action = std::function<void()>;
 
 constexpr size_t stack_size = 256 * KiB;
+#ifdef CONFIG_OS_POSIX
+constexpr int disarming = 0; // Only the Linux back end knows of it.
+#else
 constexpr int disarming = static_cast<int>(1U << 31); // SS_AUTODISARM
+#endif
 
 // Memory for a stack, between pages that cannot be read.
 class Guarded

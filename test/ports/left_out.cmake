@@ -9,6 +9,15 @@ if(TIDEPOOL_BACK_END STREQUAL "windows")
         Memory.GoesBackToTheSystemWithinAFewCollectionsOfTheLiveDataShrinking)
 elseif(TIDEPOOL_BACK_END STREQUAL "posix")
     set(TIDEPOOL_TESTS_LEFT_OUT
+        # Control groups, the auxiliary vector, userfaultfd and eventfd.
+        Machine.*
+        EveryRequest.MayFailOnce
+        # It cannot follow a thread into its last round of destructors, or tell why one will not stop.
+        Threads.OneIsStoppedAndScannedThroughEveryRoundOfItsKeyDestructors
+        Signals.AThreadThatSwallowsTheStoppingSignalIsNamed
+        # It does not notice a fork that runs no handlers.
+        Fork.AChildThatCaughtAnotherThreadCollectingWithNoHandlerIsToldSo
+        Fork.AChildTakesOverTheLockOnNamesFromAThreadThatHeldIt
         # It cannot tell what is paged out.
         MappedFile.*
         # Released memory stays resident until the system is short.
