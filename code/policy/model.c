@@ -174,7 +174,8 @@ static size_t model_registrations(const struct situation *situation, double cost
 static double model_fitting(const struct model *model, const struct situation *situation,
                             double cost_per_byte)
 {
-    const double planned = POLICY_PAUSE_SHARE * situation->pause_time / (cost_per_byte + 1e-15);
+    const double traceable = POLICY_PAUSE_SHARE * situation->pause_time / (cost_per_byte + 1e-15);
+    const double planned = model_larger(traceable - (double)situation->young, traceable / 2);
     const double again =
         model_fixed_cost(model) / (model_cost_per_byte(model, model->survival) + 1e-15);
     return model_larger(model_larger(planned, again), POLICY_LEAST_PAUSE_ROOM);

@@ -86,6 +86,7 @@ struct situation {
     size_t outside;        /* Held outside the collected pools. */
     size_t grown;          /* The old generation's growth since then. */
     size_t held;           /* What is taken of its room, holes and young survivors included. */
+    size_t young;          /* Survivors that the next collection will trace again. */
     size_t asked;          /* The most that a client's chain lets it grow by. */
     size_t available;      /* What the limits on memory leave for the heap to grow by. */
     struct filling ageing; /* What has lately reached the old generation. */

@@ -34,6 +34,7 @@ void schedule_refit(struct schedule *schedule)
         .outside = schedule->outside.base,
         .grown = schedule->grown,
         .held = learn_held(schedule),
+        .young = schedule->ageing,
         .asked = asked,
         .available = schedule->available,
         .ageing = {ageing.bytes + last.bytes, ageing.registrations + last.registrations,
