@@ -43,9 +43,8 @@ static inline mps_bool_t kit_may_overhang(const char *limit)
  * is made to keep the block's own address. */
 static inline void *kit_commit_block(mps_ap_t ap, char *base, size_t extent, mps_word_t header)
 {
-    char *block = base + KIT_BLOCK_ALIGNMENT;
-    __asm__ __volatile__("" : "+r"(block));
-    *kit_header_of(block) = header;
+    char *const volatile block = base + KIT_BLOCK_ALIGNMENT;
+    *kit_header_of(base + KIT_BLOCK_ALIGNMENT) = header;
     return mps_commit(ap, base, extent) ? block : NULL;
 }
 
