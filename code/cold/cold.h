@@ -63,7 +63,7 @@ enum cold_scope {
 
 /* Before anything has moved: reads what has been written, and pins the bookmarks. */
 MPS_INTERNAL void cold_hold(struct tracer *tracer, enum cold_scope scope, bool full);
-/* Has the slices mark from all the bookmarks, or from those that were young. */
+/* Has the slices mark from all the bookmarks, or from those that were young or are written. */
 MPS_INTERNAL void cold_unmark(struct heap *heap, bool all);
 /* The slices' part of holding them. False if the deadline came first. */
 MPS_INTERNAL bool cold_mark_some(struct tracer *tracer);

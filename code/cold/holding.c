@@ -50,11 +50,13 @@ void cold_hold(struct tracer *tracer, enum cold_scope scope, bool full)
     }
 }
 
+/* Some blocks always count as written, so the slices would never finish if they went by that. */
 void cold_unmark(struct heap *heap, bool all)
 {
     if (heap_has_exempt(heap))
         for (struct chunk *chunk = heap->memory.chunks; chunk != NULL; chunk = chunk->next)
-            chunk->exempt.unmarked |= all ? chunk->exempt.bookmarked : chunk->exempt.young;
+            chunk->exempt.unmarked |=
+                chunk->exempt.written | (all ? chunk->exempt.bookmarked : chunk->exempt.young);
 }
 
 bool cold_mark_some(struct tracer *tracer)
@@ -64,8 +66,7 @@ bool cold_mark_some(struct tracer *tracer)
     for (struct chunk *chunk = tracer->heap->memory.chunks; chunk != NULL; chunk = chunk->next) {
         struct chunk_exemption *const masks = &chunk->exempt;
         holding_fetch(chunk);
-        for (uint64_t blocks = masks->written | masks->unread | masks->unmarked; blocks != 0;
-             blocks &= blocks - 1) {
+        for (uint64_t blocks = masks->unread | masks->unmarked; blocks != 0; blocks &= blocks - 1) {
             const struct place place = {chunk, bit_lowest(blocks)};
             const double began = masks->unread & bit_at(place.index) ? os_now() : 0;
             reading_block(tracer, place);

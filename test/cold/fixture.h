@@ -57,6 +57,7 @@ class Archive : public testing::TestWithParam<Variant>, public support::Heap
 {
 protected:
     static constexpr size_t count = 4096;
+    static constexpr int most_steps = 100000;
 
     // With ephemerons to fire, every minor collection traces. One variant leaves it the choice.
     Archive() : Heap(GetParam().options)
@@ -96,10 +97,13 @@ protected:
     {
         support::require(mps_arena_start_collect(arena), "mps_arena_start_collect");
         const mps_word_t before = full_collections();
-        for (int step = 0;
-             step < 100000 && mps_arena_pause_time(arena) == 0 && full_collections() == before;
-             step++)
+        int steps = 0;
+        for (;
+             steps < most_steps && mps_arena_pause_time(arena) == 0 && full_collections() == before;
+             steps++)
             mps_arena_step(arena, 0, 0);
+        // A layout may be marked in the background, for which no number of steps is too many.
+        EXPECT_TRUE(steps < most_steps || test_format.declared) << "the slices do not finish";
         mps_arena_park(arena);
         mps_arena_release(arena);
     }
