@@ -35,8 +35,7 @@ size_t policy_slice_interval(size_t progress, size_t work, size_t growth)
 
 unsigned policy_patience(unsigned patience, bool waited, size_t live_before, size_t live)
 {
-    const double before = (double)live_before, change = POLICY_LEAST_GROWTH * before;
-    if ((double)live < before - change || (!waited && (double)live > before + change))
+    if (!waited || (double)live < (1 - POLICY_LEAST_GROWTH) * (double)live_before)
         return POLICY_FIRST_PATIENCE;
     return (unsigned)size_min(2 * (size_t)patience, POLICY_MOST_PATIENCE);
 }

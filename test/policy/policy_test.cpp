@@ -55,7 +55,7 @@ TEST(Looking, ASteadyHeapIsLookedAtSeldomAndOneThatHasChangedSoon)
         patience = policy_patience(patience, true, live, live);
     EXPECT_LE(looks, 6U);
     EXPECT_LT(policy_patience(patience, true, live, live / 2), 10U);
-    EXPECT_LT(policy_patience(patience, false, live, 2 * live), 10U);
+    EXPECT_LT(policy_patience(patience, false, live, live + live / 10), 10U);
 }
 
 TEST(Slices, ThePauseTimeIsALimitAndNotABudget)
