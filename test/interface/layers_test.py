@@ -9,6 +9,8 @@ FILES = [path for room in ("code", "pools", "format") for path in (ROOT / room).
 OS = ROOT / "code/os"
 PORTABLE = [path for path in FILES if OS not in path.parents]
 COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+# The macros of platform.h, and any asm that has an instruction in it.
+PLATFORM = re.compile(r'\bOS_(?:WINDOWS|UNIX|LINUX|POSIX)\b|\b__asm__[\w ]*\(\s*"[^"]')
 # The parts of standard C that mean the same on every system.
 STANDARD = {f"{name}.h" for name in "assert ctype float inttypes limits math stdalign stdarg "
             "stdatomic stdbool stddef stdint stdio stdlib string".split()}
@@ -99,8 +101,7 @@ class Layers(ScratchTest):
                           for name in conditions_in(path)
                           if not re.fullmatch(r"\w+_H|CONFIG_VAR_\w+|MPS_SINGLE_FILE", name)], [])
         self.assertEqual([f"{path} uses {name}" for path in PORTABLE if path.parent != INCLUDE
-                          for name in re.findall(r"\b(?:OS_(?:WINDOWS|UNIX|LINUX|POSIX)|__asm__)\b",
-                                                 code_of(path))], [])
+                          for name in PLATFORM.findall(COMMENT.sub("", path.read_text()))], [])
 
     def test_only_the_platform_layer_includes_a_header_of_the_system(self):
         self.assertIn("pthread.h", foreign_headers(OS / "unix/threads.h"))

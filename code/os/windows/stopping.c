@@ -28,6 +28,7 @@ static DWORD64 stopping_features(void)
 
 static DWORD stopping_flags(void)
 {
+    /* NOLINTNEXTLINE(misc-redundant-expression): each part of CONTEXT_FULL names the processor. */
     return CONTEXT_FULL | (stopping_features() != 0 ? STOPPING_EXTENDED_STATE : 0);
 }
 
