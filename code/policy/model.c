@@ -194,68 +194,103 @@ static size_t model_within_limits(const struct situation *situation, double nurs
     return size_max(size_min(size_from(nursery), situation->available / 3), POLICY_SMALLEST_ROOM);
 }
 
-struct rooms model_rooms(const struct model *model, const struct situation *situation)
+/* The fraction of the nursery that lives on, if the last and those before it agree. */
+static double model_kept(const struct model *model)
 {
-    const double rate = estimate_value(&model->byte_rate, 0);
-    /* Both the last nursery and those before it must say that nearly all is kept. */
-    const double kept = model_smaller(model->survival, model->survivors / (model->condemned + 1)) *
-                        (1 - model->mortality);
-    const double tracing = model->survivors * model_trace_cost(model);
-    const double minor =
-        model_fixed_cost(model) + estimate_value(&model->repeated, 0) + tracing * model->mortality;
-    /* A full collection takes the place of a minor one, so its fixed work is nothing extra. */
-    const double full =
-        model_mark_cost(model) * (double)size_max(situation->live, situation->grown);
-    const double elapsed = situation->ageing.time + 1e-9;
+    return model_smaller(model->survival, model->survivors / (model->condemned + 1)) *
+           (1 - model->mortality);
+}
+
+/* What is paid once for each minor collection, if such a fraction of its tracing is. */
+static double model_minor_cost(const struct model *model, double wasted)
+{
+    return model_fixed_cost(model) + estimate_value(&model->repeated, 0) +
+           wasted * model->survivors * model_trace_cost(model);
+}
+
+/* A full collection takes the place of a minor one, so its fixed work is nothing extra. */
+static double model_full_cost(const struct model *model, const struct situation *situation)
+{
+    return model_mark_cost(model) * (double)size_max(situation->live, situation->grown);
+}
+
+static double model_ageing_rate(const struct situation *situation, size_t amount)
+{
+    return (double)amount / (situation->ageing.time + 1e-9);
+}
+
+struct model_shares {
+    double nursery, growth;
+};
+
+/* The law, and the first three bounds. */
+static struct model_shares model_share(const struct model *model, const struct situation *situation)
+{
+    const double rate = estimate_value(&model->byte_rate, 0), cap = model_cap(situation);
     const double least = POLICY_LEAST_ROOM * model_smaller(situation->headroom, 1);
-
-    double nursery = model_larger(model_room(situation, minor * rate), least);
-    double growth =
-        model_larger(model_room(situation, full * (double)situation->ageing.bytes / elapsed),
-                     least + situation->headroom * POLICY_LEAST_GROWTH * (double)situation->live);
-
-    const double cap = model_cap(situation);
     const double fitting = model_fitting(model, situation, model_cautious_cost(model));
+    const double ageing_rate = model_ageing_rate(situation, situation->ageing.bytes);
+
+    double nursery = model_larger(
+        model_room(situation, model_minor_cost(model, model->mortality) * rate), least);
+    double growth =
+        model_larger(model_room(situation, model_full_cost(model, situation) * ageing_rate),
+                     least + situation->headroom * POLICY_LEAST_GROWTH * (double)situation->live);
     if (nursery + growth > cap) {
         const double share = model_smaller(nursery / (nursery + growth), 1 - POLICY_OLD_SHARE);
         nursery =
             model_smaller(model_larger(model_larger(share * cap, cap - growth), least), fitting);
         growth = model_smaller(growth, cap - nursery);
     }
-    /* Borrowing is free, so it is worth it even if the survivors would all have lived on. */
+
+    /* Borrowing is free, so it is worth it even if most survivors would have lived on. */
     const double vacant = nursery + growth - (double)situation->held;
-    const double useful =
-        kept > POLICY_LONG_LIVED
-            ? 0
-            : model_room(situation, (minor + tracing * (1 - model->mortality)) * rate);
+    const double useful = model_kept(model) > POLICY_LONG_LIVED
+                              ? 0
+                              : model_room(situation, model_minor_cost(model, 1) * rate);
     nursery = model_larger(nursery, model_smaller(model_smaller(vacant, useful), fitting / 2));
 
-    growth = model_larger(growth, model_smaller((double)situation->asked, cap));
     const double for_outer =
         situation->headroom * POLICY_CLIENT_SHARE * estimate_least(&model->outer) * rate;
     nursery = model_larger(nursery, model_smaller(for_outer, POLICY_MOST_CAPS * cap));
-    nursery = model_smaller(nursery, fitting);
+    return (struct model_shares){
+        model_smaller(nursery, fitting),
+        model_larger(growth, model_smaller((double)situation->asked, cap))};
+}
 
-    /* A client that chooses a size is overruled only by what has been seen. */
-    const double surely = estimate_least(&model->fixed);
-    const double for_fixed = surely < POLICY_NOTICEABLE ? 0 : POLICY_CLIENT_SHARE * surely * rate;
+/* A client that chooses a size is overruled only by what has been seen again and again. */
+static void model_bound_chains(struct rooms *rooms, const struct model *model,
+                               const struct situation *situation)
+{
+    const double fixed = estimate_least(&model->fixed);
+    const double for_fixed = fixed < POLICY_NOTICEABLE ? 0
+                                                       : POLICY_CLIENT_SHARE * fixed *
+                                                             estimate_value(&model->byte_rate, 0);
     const double seen =
         model->fixed.count < ESTIMATE_QUORUM ? 0 : model_cost_per_byte(model, model->survival);
+    rooms->least_nursery = size_min(size_from(for_fixed), rooms->nursery);
+    rooms->most_nursery = model_within_limits(situation, model_fitting(model, situation, seen));
+}
 
+struct rooms model_rooms(const struct model *model, const struct situation *situation)
+{
+    const struct model_shares shares = model_share(model, situation);
+    const double full = model_full_cost(model, situation), kept = model_kept(model);
+    const size_t worthwhile =
+        size_from(POLICY_WORTHWHILE * (double)situation->live) + POLICY_SMALLEST_ROOM;
     struct rooms rooms = {
-        .nursery = model_within_limits(situation, nursery),
-        .growth =
-            size_max(size_min(size_from(growth), (situation->available + situation->grown) / 2),
-                     size_from(POLICY_WORTHWHILE * (double)situation->live) + POLICY_SMALLEST_ROOM),
-        .cap = size_from(cap),
-        .most_nursery = model_within_limits(situation, model_fitting(model, situation, seen)),
+        .nursery = model_within_limits(situation, shares.nursery),
+        .growth = size_max(
+            size_min(size_from(shares.growth), (situation->available + situation->grown) / 2),
+            worthwhile),
+        .cap = size_from(model_cap(situation)),
         .young_registrations =
-            model_registrations(situation, minor, estimate_value(&model->registration_rate, 0)),
+            model_registrations(situation, model_minor_cost(model, model->mortality),
+                                estimate_value(&model->registration_rate, 0)),
         .old_registrations = model_registrations(
-            situation, full, (double)situation->ageing.registrations / elapsed)};
-    const double promoting = full / (double)rooms.growth;
+            situation, full, model_ageing_rate(situation, situation->ageing.registrations))};
     rooms.futile = model->tracing.count >= ESTIMATE_QUORUM && kept > POLICY_LONG_LIVED &&
-                   kept * model_trace_cost(model) > (1 - kept) * promoting;
-    rooms.least_nursery = size_min(size_from(for_fixed), rooms.nursery);
+                   kept * model_trace_cost(model) > (1 - kept) * full / (double)rooms.growth;
+    model_bound_chains(&rooms, model, situation);
     return rooms;
 }
