@@ -1,15 +1,11 @@
 /* pool_calls.c: the public calls on a pool that its class answers. */
 #include "api/api.h"
 
-/* Asking the schedule costs as much as allocating a block, so it is asked once in this many bytes.
- */
-#define CALLS_POLL_GAP (64 * KIB)
-
 /* Lets a client that has turned to manual blocks still get its collections. */
 static void calls_poll(mps_arena_t arena, size_t size)
 {
     arena->unpolled += size;
-    if (LIKELY(arena->unpolled < CALLS_POLL_GAP))
+    if (LIKELY(arena->unpolled < POLICY_POLL_GAP))
         return;
     if (arena->heap.stage == STAGE_MARKING) /* Allocation paces the slices. */
         arena->heap.demand.total += arena->unpolled;

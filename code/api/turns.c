@@ -6,12 +6,6 @@
  * by itself, so that no lock of the client's can turn it into a deadlock. */
 #include "api/api.h"
 
-/* After a call that asked for a pause, the other threads get this share of its length. */
-#define TURNS_SHARE 0.25
-/* Seconds that collections may first be held up for a commit. It doubles with each failure. */
-#define TURNS_FIRST_PATIENCE 0.25
-#define TURNS_POLL 0.0002
-
 static bool turns_matter(mps_arena_t arena)
 {
     return arena->lock.depth == 1 && world_has_others(&arena->world);
@@ -42,7 +36,7 @@ void turns_await_commit(mps_arena_t arena, const char *call)
     const struct point *const first = arena->turns.committing;
     while (turns_commit_is_awaited(arena) && arena->turns.committing == first &&
            arena->lock.depth == 1)
-        turns_sleep(arena, call, TURNS_POLL);
+        turns_sleep(arena, call, POLICY_REST);
 }
 
 void turns_await_rest(mps_arena_t arena, const char *call)
@@ -56,7 +50,7 @@ void turns_await_rest(mps_arena_t arena, const char *call)
 void turns_note_request(mps_arena_t arena, double began)
 {
     const double now = os_now();
-    arena->turns.rest_until = now + TURNS_SHARE * (now - began);
+    arena->turns.rest_until = now + POLICY_TURN_SHARE * (now - began);
 }
 
 void turns_note_fill(mps_arena_t arena, struct point *point)
@@ -81,6 +75,6 @@ void turns_note_failed_commit(struct point *point)
     point->retrying = point->trap_init == point->filled_at && point->filled_when != 0;
     const double needed = 2 * (os_now() - point->filled_when);
     const double most =
-        2 * point->patience > TURNS_FIRST_PATIENCE ? 2 * point->patience : TURNS_FIRST_PATIENCE;
+        2 * point->patience > POLICY_COMMIT_WAIT ? 2 * point->patience : POLICY_COMMIT_WAIT;
     point->patience = needed < most ? needed : most;
 }

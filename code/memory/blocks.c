@@ -3,10 +3,7 @@
  * Fresh pages are dear, so committed blocks go first. Among those the lowest go first, which keeps
  * the nursery in the same memory and lets the top of the heap fall empty. */
 #include "memory/memory.h"
-
-/* A heap with more blocks than this in its first chunk gets a huge page for that too. */
-#define BLOCKS_TINY_HEAP 24
-#define BLOCKS_BIG_HEAP (32 * MIB / BLOCK_SIZE)
+#include "policy/policy.h"
 
 void blocks_reset_hints(struct memory *memory)
 {
@@ -227,8 +224,8 @@ void blocks_unprotect(struct memory *memory, struct chunk *chunk, uint64_t block
 static void blocks_gather(const struct memory *memory, struct chunk *chunk, uint64_t blocks)
 {
     const bool outgrown = chunk == memory->chunks && !memory->from_client &&
-                          bit_count(chunk->committed) <= BLOCKS_TINY_HEAP &&
-                          bit_count(chunk->committed | blocks) > BLOCKS_TINY_HEAP;
+                          bit_count(chunk->committed) <= POLICY_TINY_HEAP_BLOCKS &&
+                          bit_count(chunk->committed | blocks) > POLICY_TINY_HEAP_BLOCKS;
     if (outgrown)
         os_advise_huge(chunk->base, CHUNK_SIZE, true);
     if (outgrown ||
@@ -246,7 +243,8 @@ static void blocks_on_first_use(struct memory *memory, struct place place, enum 
     if (memory->stopped)
         blocks_touch(memory, place_base(place));
     /* The bitmaps of a big heap are in huge pages, which would be first touched in a pause. */
-    else if (chunk->committed == 0 && use != CHUNK_UNSCANNED && memory->lent > BLOCKS_BIG_HEAP)
+    else if (chunk->committed == 0 && use != CHUNK_UNSCANNED &&
+             memory->lent > POLICY_BIG_HEAP / BLOCK_SIZE)
         STORE_RELAXED(*chunk_bitmaps(chunk), 0);
 }
 

@@ -34,8 +34,13 @@
 #define POLICY_LEAST_PAUSE_ROOM MIB
 /* or to fit a limit. */
 #define POLICY_SMALLEST_ROOM (128 * KIB)
-/* A heap this small is cheap to move whole, to mark or to rescan. */
+/* A heap with more blocks than this in its first chunk gets a huge page for that too. */
+#define POLICY_TINY_HEAP_BLOCKS 24
+/* A heap this small is cheap to move whole, to mark or to rescan, and not worth starting workers.
+ */
 #define POLICY_SMALL_HEAP (8 * MIB)
+/* The bitmaps of a heap this big do not stay in the nearer caches. */
+#define POLICY_BIG_HEAP (32 * MIB)
 
 /* Limits */
 
@@ -90,6 +95,14 @@
  * each handed on more than the slices could scan. */
 #define POLICY_OUTRUN 3
 #define POLICY_MOST_CATCH_UPS 12
+/* After a call that asked for a pause, the other threads get this share of its length. */
+#define POLICY_TURN_SHARE 0.25
+/* How long collections may first be held up for a commit. It doubles with each failure. */
+#define POLICY_COMMIT_WAIT 0.25
+/* Fewer bytes than this are scanned sooner than a worker wakes. */
+#define POLICY_WORTH_SHARING (256 * KIB)
+/* Asking the schedule costs as much as a manual block, so it is asked once in this many bytes. */
+#define POLICY_POLL_GAP (64 * KIB)
 /* Putting back the protection of one chunk. */
 #define POLICY_RESTORING_TIME 10e-6
 /* The spans that are swept at a time, in about a third of a millisecond. */

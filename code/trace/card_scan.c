@@ -2,14 +2,13 @@
  *
  * One tracer takes a whole span, so no object is in two tracers' hands, and nothing is drained
  * meanwhile for the same reason. */
+#include "policy/policy.h"
 #include "span/conservative.h"
 #include "trace/trace.h"
 
 /* Findings are recorded on all that one scan covers, so scans are kept this short. */
 #define CARD_SCAN_PIECE_CARDS 8
 #define CARD_SCAN_PREFETCH_CARDS 3
-/* Fewer bytes than this are scanned sooner than a worker wakes. */
-#define CARD_SCAN_WORTH_SHARING (256 * KIB)
 
 struct card_scan {
     struct tracer *tracer;
@@ -185,7 +184,7 @@ void tracing_scan_cards(struct tracing *tracing, enum card_set set)
     tracing->walking = set;
     tracing->tracers->findings = 0;
     if ((set == CARDS_DIRTY || set == CARDS_MOD_UNION) && tracing->sharing != SHARING_FORBIDDEN &&
-        cards_size(heap, set) >= CARD_SCAN_WORTH_SHARING && tracing_should_share(tracing)) {
+        cards_size(heap, set) >= POLICY_WORTH_SHARING && tracing_should_share(tracing)) {
         heap->has_cards[set] = false;
         promotion_leave_written_spans(heap);
         tracing->sharing_cards = true;

@@ -2,10 +2,9 @@
  *
  * Work goes in steps of a few microseconds. Between steps a tracer looks at the clock, and at
  * whether others want a share. */
+#include "policy/policy.h"
 #include "trace/trace.h"
 
-/* A trace stays on one thread until it has scanned this many bytes. */
-#define DRAIN_WORTH_SHARING (256 * KIB)
 /* After this many returns to the objects that need one thread, that thread does everything. */
 #define DRAIN_SHARED_ROUNDS 8
 
@@ -86,7 +85,7 @@ static void drain_packets(struct tracer *tracer)
         const bool wide =
             tracer->top - tracer->floor > 1 || tracer->huge != NULL || work_is_published(tracer);
         const bool big = tracing->heap->workers->on_call ||
-                         tracer->marked + tracer->scanned_copies - before >= DRAIN_WORTH_SHARING;
+                         tracer->marked + tracer->scanned_copies - before >= POLICY_WORTH_SHARING;
         if (wide && big && tracing_should_share(tracing)) {
             tracing->busy = 1;
             tracing_share(tracing, drain_job);

@@ -1,12 +1,7 @@
 /* tracers.c: sets up the tracers for each part of a pause. */
 #include "os/checkers.h"
+#include "policy/policy.h"
 #include "trace/trace.h"
-
-/* Workers are worth starting for this many bytes. */
-#define TRACERS_BIG_JOB (8 * MIB)
-
-/* The bitmaps of a heap this big do not stay in the nearer caches. */
-#define TRACERS_UNCACHED_HEAP (32 * MIB)
 
 void tracing_init(struct tracing *tracing)
 {
@@ -38,7 +33,7 @@ void tracing_prepare(struct tracing *tracing, size_t expected_work)
     struct workers *const workers = tracing->heap->workers;
     INVARIANT(!tracing->heap->memory.stopped);
     const bool shareable = tracing_is_shareable(tracing->heap);
-    if (shareable && (tracing->sharing == SHARING_WANTED || expected_work >= TRACERS_BIG_JOB))
+    if (shareable && (tracing->sharing == SHARING_WANTED || expected_work >= POLICY_SMALL_HEAP))
         workers_start(workers);
     tracing->sharing = !shareable             ? SHARING_FORBIDDEN
                        : workers->started > 0 ? SHARING_READY
@@ -100,7 +95,7 @@ void tracing_configure(struct tracing *tracing, unsigned condemned_mask, enum mo
         tracer->classes.filled = 0;
         tracer->work_list = work_list;
         tracer->manner = MANNER_SERIAL;
-        tracer->delaying = old && heap->memory.lent * BLOCK_SIZE > TRACERS_UNCACHED_HEAP;
+        tracer->delaying = old && heap->memory.lent * BLOCK_SIZE > POLICY_BIG_HEAP;
         tracer_set_mode(tracer, mode);
     }
 }

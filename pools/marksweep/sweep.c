@@ -3,11 +3,10 @@
  * A full collection leaves the old spans to be swept as allocation goes on. Until then a span's
  * marks tell the truth, and whoever needs its objects calls span_catch_up. */
 #include "pools/marksweep/sweep.h"
+#include "policy/policy.h"
 #include "span/conservative.h"
 
 #include <string.h>
-
-#define SWEEP_WORTH_SHARING (32 * MIB)
 
 /* Returns the units that the marked objects cover.
  *
@@ -158,7 +157,7 @@ static void sweep_job(unsigned worker, void *closure)
 void sweep_finish(struct heap *heap)
 {
     if (heap->sweeping && heap->workers->started > 0 &&
-        heap->memory.lent * BLOCK_SIZE >= SWEEP_WORTH_SHARING) {
+        heap->memory.lent * BLOCK_SIZE >= POLICY_BIG_HEAP) {
         workers_run(heap->workers, sweep_job, &(struct sweep_job){heap, heap->memory.chunks});
         workers_stand_down(heap->workers);
     }
