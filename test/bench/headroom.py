@@ -24,7 +24,8 @@ def measure(program: Path, runs: int) -> list[Point]:
         return float(mib), float(seconds)
 
     rounds = [[run(headroom) for headroom in HEADROOMS] for _ in range(runs)]
-    best = [min(results, key=lambda result: result[1]) for results in zip(*rounds)]
+    best = [min((results[index] for results in rounds), key=lambda result: result[1])
+            for index in range(len(HEADROOMS))]
     usual_mib, usual_seconds = best[HEADROOMS.index(1)]
     return [(mib / usual_mib, seconds / usual_seconds) for mib, seconds in best]
 

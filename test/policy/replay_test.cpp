@@ -10,6 +10,10 @@
 
 using simulation::mib;
 
+#ifndef TIMELINES // The build gives the full path.
+#define TIMELINES "test/policy/timelines"
+#endif
+
 namespace
 {
 
