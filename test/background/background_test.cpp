@@ -2,9 +2,10 @@
 #include "child.h"
 #include "heap.h"
 
+#include "mpslib.h"
+
 #include <atomic>
 #include <chrono>
-#include <ctime>
 #include <fstream>
 #include <iterator>
 #include <thread>
@@ -229,9 +230,9 @@ TEST_F(Background, AnIdleProgramUsesNoProcessor)
     open(concurrent());
     begin();
     EXPECT_TRUE(eventually([] {
-        const std::clock_t before = std::clock();
+        const mps_clock_t before = mps_clock();
         rest(50);
-        return spy.scans > LINKS / 2 && std::clock() - before < CLOCKS_PER_SEC / 2000;
+        return spy.scans > LINKS / 2 && mps_clock() - before < mps_clocks_per_sec() / 2000;
     }));
 }
 
