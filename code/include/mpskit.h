@@ -31,7 +31,7 @@ extern "C" {
  * the rest of mps.h. It must destroy whatever else it makes in the arena before the kit. */
 typedef struct mps_kit_s {
     mps_arena_t arena;
-    mps_fmt_t format;       /* Of everything but blocks. It makes all three promises of mps.h. */
+    mps_fmt_t format;       /* Of everything but blocks. It makes all the promises of mps.h. */
     mps_fmt_t block_format; /* Makes all of them but MPS_KEY_FMT_BARRIER. */
     mps_pool_t object_pool; /* AMC: objects with slots. */
     mps_pool_t leaf_pool;   /* AMCZ: objects without. */
