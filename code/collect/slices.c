@@ -56,7 +56,6 @@ static void slices_begin_marking(struct collector *collector)
     RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena) {
         if (!pool_has(pool, MPS_POOL_COLLECTED))
             continue;
-        recycling_clear(pool);
         POOL_FOR_ORDINARY (span, pool)
             if (span_is_large_object(span) && span_is_old(span))
                 span_examine_large(span);

@@ -104,6 +104,17 @@ double schedule_full_cost(const struct schedule *schedule)
            (double)(schedule->live + grown + schedule->ramped + schedule->heap->rejoining + young);
 }
 
+/* What is promoted meanwhile outlives the collection, and so does what dies. That is worth no more
+ * than half the room. */
+static bool due_background_would_keep_up(const struct schedule *schedule, double marking)
+{
+    const unsigned threads = marker_threads(schedule->collector);
+    const double rate = (double)(schedule->last.bytes + schedule->grown) /
+                        (schedule->last.time + schedule->mutator_since_full + 1e-9);
+    return 2 * rate * marking * schedule_tracers(schedule) <
+           (double)schedule->rooms.growth * threads;
+}
+
 bool schedule_should_slice(const struct schedule *schedule, double goal)
 {
     const double marking = schedule_full_cost(schedule);
@@ -112,7 +123,8 @@ bool schedule_should_slice(const struct schedule *schedule, double goal)
     const bool asked = (schedule->requested && schedule->cause == MPS_CAUSE_START) ||
                        goal <= POLICY_SHORTEST_SLICE;
     return policy_should_slice(marking, asked ? 0 : slicing, goal) ||
-           (policy_should_mark_beside(marking, slicing) && marker_threads(schedule->collector) > 0);
+           (policy_should_mark_beside(marking, slicing) &&
+            due_background_would_keep_up(schedule, marking));
 }
 
 /* Slices join in once the old generation's room is full, or if written objects pile up faster than

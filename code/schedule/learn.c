@@ -173,7 +173,7 @@ void schedule_learn(struct schedule *schedule, const struct pause_record *pause)
     schedule->mutator_since_minor += pause->began - schedule->last_pause_ended;
     schedule->mutator_since_full += pause->began - schedule->last_pause_ended;
     schedule->last_pause_ended = pause->ended;
-    schedule->marking_time += pause->background.busy;
+    schedule->marking_time += pause->background.busy / schedule_tracers(schedule);
     /* A pause puts off the next slice, unless the nursery is too small to leave room for one. */
     if (plan->kind != PLAN_MINOR || heap->demand.young >= 2 * schedule_slice_gap(schedule))
         schedule->slice_at = heap->demand.total;

@@ -93,6 +93,14 @@ static inline size_t schedule_since(const struct schedule *schedule, size_t mome
     return schedule->heap->demand.total - moment;
 }
 
+/* The threads that share a pause's marking. The model's costs are for that many. */
+static inline double schedule_tracers(const struct schedule *schedule)
+{
+    return schedule->collector->tracing->sharing == SHARING_FORBIDDEN
+               ? 1
+               : schedule->heap->workers->limit;
+}
+
 /* due.c */
 
 /* How much a pool may allocate before it should poll again. */

@@ -202,8 +202,10 @@ ALWAYS_INLINE bool contents_find_run(struct range *run_o, const struct span *spa
     if (first == to)
         return false;
 
-    /* The run stops at the first end bit that no object follows, or that reaches `to`. */
+    /* The run stops at the first end bit that no object follows, or that reaches `to`. A marked
+     * object that is still queued may have no end bit yet, and then the last one found must do. */
     const size_t words = contents_units(span) / 64;
+    size_t last = NO_UNIT;
     size_t index = size_max(first, from) / 64;
     uint64_t ahead = UINT64_MAX << size_max(first, from) % 64;
     for (; index < words; index++, ahead = UINT64_MAX) {
@@ -214,12 +216,14 @@ ALWAYS_INLINE bool contents_find_run(struct range *run_o, const struct span *spa
         if (index >= (to - 1) / 64)
             followed &= index == (to - 1) / 64 ? bit_at(to - 1) - 1 : 0;
         if (ends & ~followed) {
-            run_o->base = span_address_of(span, first);
-            run_o->limit = span_address_of(span, index * 64 + bit_lowest(ends & ~followed) + 1);
-            return true;
+            last = index * 64 + bit_lowest(ends & ~followed);
+            break;
         }
+        if (ends != 0)
+            last = index * 64 + bit_highest(ends);
     }
-    return false;
+    *run_o = (struct range){span_address_of(span, first), span_address_of(span, last + 1)};
+    return last != NO_UNIT;
 }
 
 bool span_find_run(struct range *run_o, const struct span *span, bool marked, const char *from,

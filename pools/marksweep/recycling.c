@@ -1,7 +1,7 @@
 /* recycling.c: keeps lists of the old spans whose holes can take new objects.
  *
- * The lists are empty while slices are marking, because a minor collection of a mixed span would
- * need the same mark bits. */
+ * While slices are marking, only promotion takes from them: a minor collection of a mixed span
+ * would need the same mark bits. */
 #include "pools/marksweep/sweep.h"
 
 /* Filling a few small holes makes the next collection look at the whole span, so spans with less
@@ -17,8 +17,7 @@ void mps_span_shelve(mps_span_t shown)
     mps_pool_t pool = shown->pool;
     const size_t room = span_size(span) - shown->used;
     if (!span_is_old(span) || (span->large && !span->medium) || !span_is_recorded(span) ||
-        shown->busy || !ring_is_empty(&span->in_set) || room == 0 ||
-        pool->heap->stage == STAGE_MARKING)
+        shown->busy || !ring_is_empty(&span->in_set) || room == 0 || pool->heap->workers->posted)
         return;
     if (span->medium && room <= BLOCK_SIZE / 4)
         return;
@@ -97,6 +96,8 @@ static void recycling_mix(struct span *span)
 
 struct span *recycling_take_medium(mps_pool_t pool, mps_rank_t rank, size_t size)
 {
+    if (pool->heap->stage == STAGE_MARKING)
+        return NULL;
     struct span *const span = recycling_search(&pool->recyclable[rank][RECYCLABLE_MEDIUM], size,
                                                4 * RECYCLABLE_GLANCE, NULL, NULL);
     if (span != NULL)
@@ -106,7 +107,8 @@ struct span *recycling_take_medium(mps_pool_t pool, mps_rank_t rank, size_t size
 
 mps_span_t mps_span_unshelve(mps_pool_t pool, mps_rank_t rank, size_t size, mps_bool_t thorough)
 {
-    if (!POOL_CHECK_LOCKED(pool) || !rank_check(rank, __func__))
+    if (!POOL_CHECK_LOCKED(pool) || !rank_check(rank, __func__) ||
+        pool->heap->stage == STAGE_MARKING)
         return NULL;
     struct span *span = NULL;
     const bool willing = !pool_has(pool, MPS_POOL_MOVING) || pool->history.fill_holes;

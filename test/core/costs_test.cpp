@@ -200,6 +200,39 @@ TEST_F(Costs, ANurseryThatAllSurvivesIsPromotedUntracedUntilThatChanges)
     EXPECT_TRUE(dead_object_is_noticed());
 }
 
+// Such a span has no bitmaps. The last pause marks `late` from a root, and then looks at the cards
+// before it knows where `late` ends.
+TEST_F(Costs, AWrittenObjectIsRescannedThoughItsUntracedNeighbourIsOnlyQueued)
+{
+    Options options;
+    options.settings = "barrier=rescan";
+    reopen(options);
+    mps_addr_t *const roots = new_roots(3), *const weak = new_roots(4, mps_rank_weak());
+    mps_addr_t &late = weak[0], &hidden = weak[1], &dead = weak[2], &list = roots[2];
+    for (int round = 0; round < 200 && dead == nullptr; round++) {
+        mps_arena_clamp(arena);
+        hidden = make(1, 1);
+        roots[0] = make(2, 1);
+        late = make(3, 1);
+        dead = make(4);
+        mps_arena_release(arena);
+        for (const mps_word_t before = stats().collections; stats().collections == before;)
+            grow_list(list, amc_ap, 100, 40);
+    }
+    ASSERT_NE(dead, nullptr) << "no nursery was promoted untraced";
+
+    list = nullptr;
+    const mps_word_t slices = stats().pauses_by_kind[MPS_PAUSE_SLICE];
+    ASSERT_OK(mps_arena_start_collect(arena));
+    while (stats().pauses_by_kind[MPS_PAUSE_SLICE] == slices)
+        mps_arena_step(arena, 0, 0);
+    set(roots[0], 0, hidden);
+    roots[1] = late;
+    mps_arena_park(arena);
+    EXPECT_EQ(dead, nullptr);
+    EXPECT_NE(hidden, nullptr);
+}
+
 TEST_F(Costs, ThePhasesAddUpToThePauses)
 {
     grow_list(root_to(nullptr), amc_ap, 50000, 100);
