@@ -4,9 +4,9 @@
  * method writes only to the object that it is given, as MPS_KEY_FMT_PARALLEL requires. */
 #include "layout.h"
 
-#include "mpslayout.h"
-
 #include "mpsinspect.h"
+#include "mpslayout.h"
+#include "mpspool.h"
 
 /* Only their addresses matter. One stands for each tag, and the last for tables' entries. */
 static char kit_types[MPS_TAG_MAX + 2];

@@ -1,5 +1,6 @@
 /* layouts.c: what a client can ask of a format, and above all of one that has a layout. */
 #include "base/scan.h"
+#include "plinth/handles.h"
 #include "span/format.h"
 
 static bool layouts_has_method(bool has, const char *call, const char *key)

@@ -1,4 +1,5 @@
 /* copying.c: AMC and AMCZ, which evacuate their survivors whenever that pays. */
+#include "base/base.h"
 #include "mpscamc.h"
 #include "pools/marksweep/marksweep.h"
 
