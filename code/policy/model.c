@@ -268,7 +268,13 @@ static void model_bound_chains(struct rooms *rooms, const struct model *model,
                                                              estimate_value(&model->byte_rate, 0);
     const double seen =
         model->fixed.count < ESTIMATE_QUORUM ? 0 : model_cost_per_byte(model, model->survival);
-    rooms->least_nursery = size_min(size_from(for_fixed), rooms->nursery);
+    /* Rescanning a small old generation, however slowly, must not make a big heap of it. */
+    const double in_proportion =
+        POLICY_CLIENT_SHARE *
+        (estimate_value(&model->outer, 0) * estimate_value(&model->byte_rate, 0) +
+         (double)(situation->live + situation->grown));
+    rooms->least_nursery =
+        size_min(size_from(model_smaller(for_fixed, in_proportion)), rooms->nursery);
     rooms->most_nursery = model_within_limits(situation, model_fitting(model, situation, seen));
 }
 
