@@ -4,6 +4,7 @@
 /* Root modes only grant permissions, and the library needs none of them. */
 static bool root_check_mode(mps_rm_t rm, const char *call)
 {
+    /* NOLINTNEXTLINE(misc-redundant-expression): two of the modes have one value. */
     const bool known = (rm & ~(MPS_RM_CONST | MPS_RM_PROT | MPS_RM_PROT_INNER)) == 0;
     if (!known)
         mps_misuse(MPS_HERE, "%s: %u is not a root mode. Pass 0, or a set of MPS_RM_ flags.", call,

@@ -60,11 +60,11 @@ Options concurrent(const std::string &settings = "threads=2", bool declared = fa
     return options;
 }
 
-// An old list that is live, and another that is dead and that a weak root watches.
+// An old list that is live, and another that is dead. Weak roots watch both.
 class Background : public HeapTest
 {
 protected:
-    mps_addr_t *list = nullptr, *doomed = nullptr;
+    mps_addr_t *list = nullptr, *doomed = nullptr, *tail = nullptr;
 
     void open(const Options &options)
     {
@@ -80,6 +80,7 @@ protected:
         make_everything_old();
         *doomed = list[1];
         list[1] = nullptr;
+        tail = &root_to(link_with(*list, 1), mps_rank_weak());
     }
 
     // Runs the first slice, which gets nowhere near the end of the list.
@@ -102,6 +103,7 @@ protected:
     void expect_collected() const
     {
         EXPECT_EQ(*doomed, nullptr);
+        EXPECT_NE(*tail, nullptr);
         make_garbage(amc_ap, MiB);
         EXPECT_EQ(list_length(*list), LINKS);
     }
@@ -350,20 +352,18 @@ TEST_P(Interrupted, ShortageLosesNothing)
 TEST_P(Interrupted, BothSidesOfAForkFinishTheCollection)
 {
     for (pid_t (*make_child)() : {fork, _Fork}) {
+        SetUp();
         const pid_t child = make_child();
         if (child == 0) {
             mps_arena_park(arena);
-            _exit(*doomed == nullptr && (make_garbage(amc_ap, MiB), list_length(*list) == LINKS)
-                      ? 0
-                      : 1);
+            _exit(*doomed == nullptr && *tail != nullptr ? 0 : 1);
         }
         int status = -1;
         ASSERT_EQ(waitpid(child, &status, 0), child);
         EXPECT_EQ(status, 0);
-        make_garbage(amc_ap, 128 * KiB);
+        finish_in_steps();
+        expect_collected();
     }
-    finish_in_steps();
-    expect_collected();
 }
 
 #endif

@@ -50,7 +50,9 @@ static bool stopping_change(struct os_thread *thread, enum os_motion from, enum 
 static void stopping_sleep(void *hot, void *context)
 {
     /* A futex is no point of cancellation, but a semaphore is. */
-    const struct os_guard guard = OS_LINUX ? (struct os_guard){0, 0} : os_guard_begin();
+    struct os_guard guard = {0, 0};
+    if (!OS_LINUX)
+        guard = os_guard_begin();
     struct os_thread *const thread = os_thread_self();
     thread->position = os_stack_position(thread, hot, &((ucontext_t *)context)->uc_sigmask);
     STORE_RELEASE(thread->motion, OS_STOPPED);
