@@ -71,6 +71,7 @@ ALWAYS_INLINE bool nearby_has(const struct nearby *nearby, const char *object)
 }
 
 /* As mark_object. Returns MPS_RES_OK, to suit a tail call. */
+/* NOLINTBEGIN(clang-analyzer-core.NullDereference): nothing is near where there are no bits. */
 ALWAYS_INLINE mps_res_t mark_nearby(struct tracer *tracer, const struct nearby *nearby,
                                     char *object, enum manner manner)
 {
@@ -86,6 +87,7 @@ ALWAYS_INLINE mps_res_t mark_nearby(struct tracer *tracer, const struct nearby *
     work_push(tracer, work_make_marked(nearby->span, object, 0));
     return MPS_RES_OK;
 }
+/* NOLINTEND(clang-analyzer-core.NullDereference) */
 
 /* Marks in a span that is not nearby. If the bitmaps are too many for the cache, and there is other
  * work to do meanwhile, that waits until the bits have arrived. */

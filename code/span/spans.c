@@ -110,7 +110,8 @@ mps_res_t span_create(struct span **span_o, mps_pool_t pool, mps_rank_t rank, si
                           .scanned = scanned,
                           .collected = collected,
                           .large = large,
-                          .conservative = collected && pool->format->conservative,
+                          .conservative =
+                              collected && pool->format != NULL && pool->format->conservative,
                           .ambiguity = (uint8_t)pool_ambiguity(pool),
                           .sweep_epoch = heap->sweep_epoch,
                           .shown = {.base = base,

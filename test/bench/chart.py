@@ -6,8 +6,8 @@ import json
 import math
 from pathlib import Path
 
-SERIES = {"drop-in": "#1f77b4", "cooperative": "#2ca02c", "non-moving": "#9467bd",
-          "hotspot": "#ff7f0e"}
+SERIES = {"drop-in": "#1f77b4", "cooperative": "#2ca02c", "described": "#9467bd",
+          "fastest-jvm": "#ff7f0e"}
 LEFT, TOP, WIDTH, BAR, GAP = 100, 64, 560, 9, 10
 TICKS = (0.5, 1, 2, 4, 8, 16)
 
