@@ -3,6 +3,7 @@
 #include "../support/child.h"
 #include "../support/heap.h"
 #include "../support/process.h"
+#include "steady_clock.h"
 #include "thread_count.h"
 
 #include <random>
@@ -55,6 +56,7 @@ TEST_F(Adaptation, SurvivorsThatLieTogetherStayAndScatteredOnesAreCopied)
 
 TEST_F(Adaptation, APoolThatCopiesNothingMakesNewObjectsInItsHoles)
 {
+    const SteadyClock clock;
     reopen(with_nursery(8 * MiB));
     const size_t count = 250000;
     const size_t size = 512;

@@ -231,6 +231,7 @@ TEST_F(Barriers, ANewObjectInAHoleAmongOldOnesKeepsWhatItWasInitializedWith)
 
 TEST_F(Barriers, WithCardsOrPagesAMinorCollectionScansOnlyNearWhatWasWritten)
 {
+    const SteadyClock clock;
     for (const Options &options : each_barrier()) {
         reopen(options);
         auto &list = root_to(nullptr);

@@ -5,6 +5,9 @@ string(REGEX MATCHALL "WRAP\\([a-z_]+" wrappers "${wrappers}")
 list(TRANSFORM wrappers REPLACE "WRAP\\(" "LINKER:--wrap=")
 target_link_options(hostile_test PRIVATE ${wrappers})
 
+target_sources(hostile_test PRIVATE ../core/steady_clock.cpp)
+target_link_options(hostile_test PRIVATE LINKER:--wrap=clock_gettime)
+
 # What the library makes of control groups is private, so their test has its own copy of that part.
 set(machine linux/machine.c linux/advice.c unix/memory.c)
 list(TRANSFORM machine PREPEND ${PROJECT_SOURCE_DIR}/code/os/)

@@ -1,5 +1,6 @@
 // Running short of memory, threads and descriptors: nothing is lost, and a failure is a result
 // code.
+#include "../core/steady_clock.h"
 #include "../support/child.h"
 #include "../support/heap.h"
 #include "../support/process.h"
@@ -167,6 +168,7 @@ private:
 // Fails the first request, then the second, and so on. Returns the calls that were failed.
 std::set<std::string> fail_each_request(mps_bool_t cards, bool lasting)
 {
+    const SteadyClock clock; // So that each run makes the same requests.
     const Settings settings("barrier=pages,threads=2");
     test_format = {0, sizeof(mps_word_t), 0, 1, cards, 0, nullptr, 0, 0};
     std::set<std::string> failed;
