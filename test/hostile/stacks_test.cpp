@@ -201,7 +201,7 @@ TEST_P(Stacks, NoValueOfAVariableDecidesWhereAStackEnds)
     const Action lookalike = [&] {
         const volatile stack_t variable = {&next_action, disarming, SIZE_MAX};
         collect_now();
-        EXPECT_EQ(variable.ss_flags, INT_MIN);
+        EXPECT_EQ(variable.ss_flags, disarming);
     };
 
     on_the_thread([&] {

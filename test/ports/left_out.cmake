@@ -17,6 +17,7 @@ elseif(TIDEPOOL_BACK_END STREQUAL "posix")
         Signals.AThreadThatSwallowsTheStoppingSignalIsNamed
         # It does not notice a fork that runs no handlers.
         Fork.AChildThatCaughtAnotherThreadCollectingWithNoHandlerIsToldSo
+        Fork.AChildForWhichNoHandlerRanLosesNothingAndLeavesItsParentAlone
         Fork.AChildTakesOverTheLockOnNamesFromAThreadThatHeldIt
         */Interrupted.BothSidesOfAForkFinishTheCollection/*
         # It cannot tell what is paged out.
