@@ -23,22 +23,24 @@ struct Spy {
     std::atomic<size_t> scans{0};
     std::atomic<mps_word_t> gate{0}; // The id of an object whose scan waits until this changes.
     std::atomic<bool> waiting{false};
+    std::atomic<bool> dragging{false}; // The marker then needs a second or more for the list.
 };
 
 Spy spy;
+
+void rest(int milliseconds)
+{
+    std::this_thread::sleep_for(std::chrono::milliseconds(milliseconds));
+}
 
 void spy_on(mps_addr_t object)
 {
     if (std::this_thread::get_id() == spy.client)
         return;
-    spy.scans++;
+    if (++spy.scans % 64 == 0 && spy.dragging)
+        rest(1);
     for (; spy.gate == test_id(object) && spy.gate != 0; std::this_thread::yield())
         spy.waiting = true;
-}
-
-void rest(int milliseconds)
-{
-    std::this_thread::sleep_for(std::chrono::milliseconds(milliseconds));
 }
 
 bool eventually(const std::function<bool()> &holds)
@@ -71,7 +73,7 @@ protected:
         reopen(options);
         spy.client = std::this_thread::get_id();
         spy.scans = spy.gate = 0;
-        spy.waiting = false;
+        spy.waiting = spy.dragging = false;
         list = new_roots(2);
         doomed = new_roots(1, mps_rank_weak());
         mps_arena_park(arena);
@@ -217,7 +219,8 @@ TEST_F(Background, LeavesObjectsOfOtherFormatsToThePauses)
 
 TEST_F(Background, AClientThatOutrunsTheMarkerIsSlowedBySlices)
 {
-    open(concurrent("threads=2,jitter=1"));
+    open(concurrent());
+    spy.dragging = true;
     const mps_stats_s before = stats();
     begin();
     for (size_t made = 0; *doomed != nullptr && made < 1024 * MiB; made += 64 * KiB)
