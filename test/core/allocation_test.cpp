@@ -1,5 +1,6 @@
 // Allocation points: reserve and commit, the inline protocol, patterns and frames.
 #include "../support/heap.h"
+#include "steady_clock.h"
 
 #include <algorithm>
 #include <cstddef>
@@ -310,6 +311,7 @@ TEST_F(Patterns, ResetEndsThemAll)
 
 TEST_F(Patterns, InARampTheNurseryIsCollectedButWhatSurvivesMakesNoFullCollectionDue)
 {
+    const SteadyClock clock;
     Options options;
     options.generations = {{256, 0.9}, {1024, 0.5}};
     reopen(options);

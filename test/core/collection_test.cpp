@@ -43,6 +43,7 @@ using Generations = Collection;
 
 TEST_F(Generations, TheFirstCapacityOfAChainSetsTheRateOfCollection)
 {
+    const SteadyClock clock;
     for (const size_t capacity : {size_t{128}, size_t{1024}}) {
         Options options;
         options.generations = {{capacity, 0.9}};
@@ -70,6 +71,8 @@ TEST_F(Generations, APoolOfALaterGenerationFillsThatGenerationsCapacity)
 
 TEST_F(Generations, AChainMayBeLongAndItsArrayIsCopied)
 {
+    const SteadyClock clock;
+    reopen();
     std::vector<mps_gen_param_s> generations(100, {256, 0.5});
     mps_chain_t own = nullptr;
     ASSERT_OK(mps_chain_create(&own, arena, generations.size(), generations.data()));
@@ -134,6 +137,7 @@ TEST_F(Generations, ALongLivedObjectStopsBeingCopied)
 
 TEST_F(Generations, OldGarbageIsReclaimedWithoutBeingAskedFor)
 {
+    const SteadyClock clock;
     for (mps_pool_class_t pool_class : {mps_class_amc(), mps_class_lo()}) {
         Options options;
         options.generations = {{256, 0.9}, {1024, 0.5}};
@@ -346,6 +350,8 @@ TEST_F(Memory, GoesBackToTheSystemWithinAFewCollectionsOfTheLiveDataShrinking)
 
 TEST_F(Memory, GoesBackInIdleTimeToo)
 {
+    const SteadyClock clock;
+    reopen();
     auto &list = root_to(nullptr);
     grow_list(list, amc_ap, 4000, 8000);
 

@@ -2,6 +2,7 @@
 #include "../support/child.h"
 #include "../support/heap.h"
 #include "../support/process.h"
+#include "steady_clock.h"
 
 #include <mpscmvff.h>
 
@@ -81,6 +82,7 @@ protected:
 
 TEST_F(Costs, TheHolesAroundPinnedObjectsAreReused)
 {
+    const SteadyClock clock;
     for (const bool ambiguous : {true, false}) {
         reopen();
         const size_t count = 1500;
@@ -103,6 +105,7 @@ TEST_F(Costs, TheHolesAroundPinnedObjectsAreReused)
 
 TEST_F(Costs, RegistrationsForFinalizationFillTheNursery)
 {
+    const SteadyClock clock;
     open_without_chain();
     const auto nothing = [](size_t) {};
     EXPECT_LT(most_wrappers(40000, 1, nothing, nothing), 20000U);

@@ -1,4 +1,5 @@
 // Declared stacks: what they hold, what they cost, and when they die.
+#include "../core/steady_clock.h"
 #include "../support/coroutine.h"
 #include "crowd.h"
 
@@ -194,6 +195,8 @@ TEST_F(Coroutines, TheThreadsOwnStackAndEachInAChainOfResumersAreScanned)
 
 TEST_F(Coroutines, AMinorCollectionScansOnlyThoseThatHaveRunLately)
 {
+    const SteadyClock clock;
+    reopen_with({});
     const size_t count = 2000;
     auto &hand = root_to(nullptr);
     mps_addr_t *owners = new_roots(count);
