@@ -8,6 +8,7 @@
 
 #include <random>
 #include <set>
+#include <thread>
 
 using namespace support;
 
@@ -239,7 +240,15 @@ TEST_F(Prefaulting, MayBeUnderWayAtAForkACollectionOrTheEndOfTheArena)
         options.settings = "threads=2";
         reopen(options);
         auto &list = root_to(nullptr);
+#ifdef __SANITIZE_ADDRESS__
+        const size_t threads = process_status("Threads:");
+#endif
         grow_list(list, amc_ap, size, 1000);
+#ifdef __SANITIZE_ADDRESS__
+        // A thread that is starting or ending holds the sanitizer's locks, which a child inherits.
+        while (process_status("Threads:") > threads)
+            std::this_thread::yield();
+#endif
 
         EXPECT_TRUE(passes_in_child([&] {
             collect();
