@@ -65,7 +65,8 @@ static void card_scan_runs(struct card_scan *scan, char *from, char *to)
 static void card_scan_range(struct card_scan *scan, char *from, char *to)
 {
     struct span *const span = scan->span;
-    if (span->conservative && from < scan->limit) {
+    /* A card that begins at the limit holds the last block's overhang. */
+    if (span->conservative && scan->limit > span->shown.base && from <= scan->limit) {
         if (conservative_scan_cards(scan->tracer, span, scan->marked, from, to)) {
             scan->tracer->scanned_cards += (size_t)(to - from);
             return;

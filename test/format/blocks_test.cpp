@@ -1,6 +1,7 @@
 // blocks_test.cpp: how conservative blocks are packed, and just which words hold them.
 #include "kit_fixture.h"
 
+#include <algorithm>
 #include <cstring>
 #include <random>
 
@@ -24,6 +25,41 @@ TEST_F(Kit, ABlockCostsOneWordAndIsRoundedUpTo16Bytes)
         char *const first = as_bytes(mps_new_block(kit, 0, size));
         EXPECT_EQ(as_bytes(mps_new_block(kit, 0, size)) - first, cost) << size;
     }
+}
+
+// Parallel tracers leave a word that leads into a format with methods to one thread, by its card.
+TEST_F(Kit, TheLastWordOfTheLastBlockOfASpanHoldsWhenParallelTracersPostponeIt)
+{
+    reopen("threads=2");
+    mps_arena_park(kit->arena);
+    const size_t count = 1500, words = 12 * support::KiB / sizeof(char *) - 1;
+    test_format = support::Options().format;
+    test_format.parallel = 1;
+    mps_fmt_t format = nullptr;
+    mps_pool_t pool = nullptr;
+    mps_ap_t ap = nullptr;
+    mps_root_t weak = nullptr;
+    std::vector<mps_addr_t> watchers(count);
+    ASSERT_OK(test_format_create(&format, kit->arena));
+    support::Keywords keywords = {KEYWORD(MPS_KEY_FORMAT, format)};
+    ASSERT_OK(mps_pool_create_k(&pool, kit->arena, mps_class_ams(), support::terminated(keywords)));
+    ASSERT_OK(mps_ap_create_k(&ap, pool, mps_args_none));
+    ASSERT_OK(mps_root_create_table(&weak, kit->arena, mps_rank_weak(), 0, watchers.data(), count));
+    root[0] = mps_new_vector(kit, 0, count, nullptr);
+    for (size_t i = 0; i < count; i++) {
+        mps_value_t block = mps_new_block(kit, 0, words * sizeof(char *));
+        mps_set(kit, root[0], i, block);
+        // Two blocks share a span. A word of the first would have the second scanned with it.
+        const bool last = reinterpret_cast<uintptr_t>(block) % (32 * support::KiB) > support::KiB;
+        watchers[i] = last ? support::Heap::make_in(ap, i, 1000) : block;
+        as_words(block)[words - 1] = last ? as_bytes(watchers[i]) : nullptr;
+    }
+    collect();
+    EXPECT_EQ(std::count(watchers.begin(), watchers.end(), nullptr), 0);
+    mps_root_destroy(weak);
+    mps_ap_destroy(ap);
+    mps_pool_destroy(pool);
+    mps_fmt_destroy(format);
 }
 
 TEST_F(Kit, NeighbouringBlocksShareNoByte)
