@@ -209,13 +209,19 @@ void work_change_list(struct tracing *tracing, enum work_list to, enum work_list
 void work_forget_pool(struct tracing *tracing, mps_pool_t pool)
 {
     TRACERS_FOR (tracer, tracing) {
-        struct packet *packet = tracer->published[WORK_LIST_SLICES];
-        for (; packet != NULL; packet = packet->next) {
+        for (struct packet **link = &tracer->published[WORK_LIST_SLICES]; *link != NULL;) {
+            struct packet *const packet = *link;
             size_t kept = 0;
             for (size_t entry = 0; entry < packet->count; entry++)
                 if (work_span(packet->entries[entry])->shown.pool != pool)
                     packet->entries[kept++] = packet->entries[entry];
             packet->count = kept;
+            if (kept > 0) {
+                link = &packet->next;
+            } else { /* Whoever takes a packet counts on finding work in it. */
+                *link = packet->next;
+                work_free_packet(tracing, packet);
+            }
         }
     }
 }

@@ -32,6 +32,33 @@ protected:
     }
 };
 
+TEST_F(Corners, APoolIsDestroyedWhileAllThatTheSlicesHaveQueuedIsItsOwn)
+{
+    const SteadyClock clock;
+    Keywords keywords = {KEYWORD(MPS_KEY_FORMAT, format)};
+    mps_pool_t pool = nullptr;
+    mps_ap_t ap = nullptr;
+    ASSERT_OK(mps_pool_create_k(&pool, arena, mps_class_ams(), terminated(keywords)));
+    ASSERT_OK(mps_ap_create_k(&ap, pool, mps_args_none));
+    auto &list = root_to(nullptr);
+    mps_arena_park(arena);
+    grow_list(list, ap, 200000);
+    mps_ap_destroy(ap);
+    make_everything_old();
+    const mps_stats_s before = stats();
+    ASSERT_OK(mps_arena_start_collect(arena));
+    while (stats().pauses_by_kind[MPS_PAUSE_SLICE] == before.pauses_by_kind[MPS_PAUSE_SLICE])
+        mps_arena_step(arena, 0, 0);
+
+    list = nullptr;
+    mps_pool_destroy(pool);
+    mps_arena_park(arena);
+
+    EXPECT_EQ(stats().pauses_by_kind[MPS_PAUSE_LAST_SLICE],
+              before.pauses_by_kind[MPS_PAUSE_LAST_SLICE] + 1);
+    EXPECT_EQ(stats().in_use, 0U);
+}
+
 TEST_F(Corners, OldObjectsSurviveAMinorCollectionOfTheNewOnesInTheirHoles)
 {
     use_cards_and_parts();
