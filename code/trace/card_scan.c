@@ -2,6 +2,7 @@
  *
  * One tracer takes a whole span, so no object is in two tracers' hands, and nothing is drained
  * meanwhile for the same reason. */
+#include "mark/mark.h"
 #include "policy/policy.h"
 #include "span/conservative.h"
 #include "trace/trace.h"
@@ -13,9 +14,10 @@
 struct card_scan {
     struct tracer *tracer;
     struct span *span;
-    bool marked; /* Only its marked objects count. */
-    char *limit; /* Nothing from here on does. */
-    char *done;  /* Objects before this have been scanned whole. */
+    bool marked;  /* Only its marked objects count. */
+    bool unended; /* Some of those may be queued, and have no end bit yet. */
+    char *limit;  /* Nothing from here on does. */
+    char *done;   /* Objects before this have been scanned whole. */
 };
 
 /* Scans only the part of a big object that lies in [from, to). False if it is not one object. */
@@ -46,11 +48,28 @@ static void card_scan_overhangs(struct card_scan *scan, struct range *run, char 
     }
 }
 
+/* An object without its end bit seems to take in the dead ones after it. Gives the marked objects
+ * that open a run their end bits, and returns where they stop. */
+static char *card_scan_end_marked(struct card_scan *scan, struct range run, const char *to)
+{
+    struct span *const span = scan->span;
+    const size_t header = span_header_size(span);
+    char *limit = run.base;
+    do
+        limit = tracer_end_object(scan->tracer, span, limit + header) - header;
+    while (limit < run.limit && limit < to && span_is_marked(span, limit + header));
+    return limit;
+}
+
 static void card_scan_runs(struct card_scan *scan, char *from, char *to)
 {
     struct span *const span = scan->span;
     struct range run;
     while (from < to && span_find_run(&run, span, scan->marked, from, to)) {
+        if (scan->unended)
+            run.limit = card_scan_end_marked(scan, run, to);
+        if (run.limit <= from)
+            continue;
         char *const next = run.limit;
         if (format_has_parts(span->format) && !scan->marked && span_has_parts(span))
             card_scan_overhangs(scan, &run, from, to);
@@ -92,8 +111,11 @@ static void card_scan_range(struct card_scan *scan, char *from, char *to)
 /* Decides which of the span's objects a set of cards applies to. */
 static struct card_scan card_scan_begin(struct tracer *tracer, struct span *span, enum card_set set)
 {
-    struct card_scan scan = {tracer, span, (span->condemned & tracer->condemned_mask) != 0,
-                             span->shown.limit, span->shown.base};
+    struct card_scan scan = {.tracer = tracer,
+                             .span = span,
+                             .marked = (span->condemned & tracer->condemned_mask) != 0,
+                             .limit = span->shown.limit,
+                             .done = span->shown.base};
     const bool for_written = set == CARDS_DIRTY || set == CARDS_DIRTY_DEPENDENT;
     if (for_written || set == CARDS_MOD_UNION) {
         /* What is condemned now is scanned if it is reached. */
@@ -101,6 +123,8 @@ static struct card_scan card_scan_begin(struct tracer *tracer, struct span *span
             span_is_old(span) && !(for_written && scan.marked && !span_is_mixed(span));
         scan.limit = exempt ? span->shown.limit : span->shown.base;
         scan.marked = scan.marked && !for_written;
+        /* Every other set is scanned for marked objects only when nothing is queued. */
+        scan.unended = scan.marked && !span_is_recorded(span);
     } else if (span->filler != NULL) {
         scan.limit = span->filler->free;
     } else if (!span_is_recorded(span)) {

@@ -236,6 +236,39 @@ TEST_F(Costs, AWrittenObjectIsRescannedThoughItsUntracedNeighbourIsOnlyQueued)
     EXPECT_NE(hidden, nullptr);
 }
 
+// What a dead object refers to may itself refer to memory whose quarantine this collection ends.
+TEST_F(Costs, ADeadObjectIsNotScannedWithItsUntracedNeighbourThatIsOnlyQueued)
+{
+    const SteadyClock clock;
+    Options options;
+    options.settings = "barrier=rescan";
+    reopen(options);
+    mps_addr_t *const roots = new_roots(3), *const weak = new_roots(2, mps_rank_weak());
+    mps_addr_t &late = weak[0], &target = weak[1], &list = roots[2];
+    for (int round = 0; round < 200 && target == nullptr; round++) {
+        mps_arena_clamp(arena);
+        late = make(1, 1);
+        mps_addr_t dead = make(2, 1);
+        roots[0] = make(3, 1);
+        target = make(4, 1);
+        set(dead, 0, target);
+        mps_arena_release(arena);
+        for (const mps_word_t before = stats().collections; stats().collections == before;)
+            grow_list(list, amc_ap, 100, 40);
+    }
+    ASSERT_NE(target, nullptr) << "no nursery was promoted untraced";
+
+    list = nullptr;
+    const mps_word_t slices = stats().pauses_by_kind[MPS_PAUSE_SLICE];
+    ASSERT_OK(mps_arena_start_collect(arena));
+    while (stats().pauses_by_kind[MPS_PAUSE_SLICE] == slices)
+        mps_arena_step(arena, 0, 0);
+    roots[1] = late;
+    mps_arena_park(arena);
+    EXPECT_TRUE(is_object(late, 1));
+    EXPECT_EQ(target, nullptr);
+}
+
 TEST_F(Costs, ThePhasesAddUpToThePauses)
 {
     grow_list(root_to(nullptr), amc_ap, 50000, 100);
