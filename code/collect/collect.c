@@ -69,7 +69,8 @@ static void collect_harvest(struct collector *collector)
         cards_copy(heap, CARDS_MOD_UNION, CARDS_DIRTY);
         cards_copy(heap, CARDS_MOD_UNION, CARDS_DIRTY_DEPENDENT);
     }
-    if (!plan_is_full(&collector->plan))
+    /* A last pause scans no dirty card, but pinning goes by them. */
+    if (!collect_is_whole(collector))
         cards_copy(heap, CARDS_DIRTY, CARDS_UNSCANNED);
     cards_clear(heap, CARDS_UNSCANNED);
     if (!collect_is_whole(collector)) {

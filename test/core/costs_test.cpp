@@ -269,6 +269,61 @@ TEST_F(Costs, ADeadObjectIsNotScannedWithItsUntracedNeighbourThatIsOnlyQueued)
     EXPECT_EQ(target, nullptr);
 }
 
+mps_addr_t outside_slot;
+
+mps_res_t scan_outside_slot(mps_ss_t ss, mps_addr_t, mps_addr_t)
+{
+    mps_scan_outside(ss);
+    return mps_scan_area(ss, &outside_slot, &outside_slot + 1, nullptr);
+}
+
+// The holder's first scan is in the last pause, by when the target's span must have been pinned.
+TEST_F(Costs, AnAmbiguousSlotOutsideAnUntracedObjectHoldsInTheLastPause)
+{
+    const SteadyClock clock;
+    Options options;
+    options.format.barrier = 1;
+    reopen(options);
+    Keywords methods = {KEYWORD(MPS_KEY_FMT_SCAN, scan_outside_slot),
+                        KEYWORD(MPS_KEY_FMT_SKIP, test_skip), KEYWORD(MPS_KEY_FMT_BARRIER, 1)};
+    mps_fmt_t outside = nullptr;
+    ASSERT_OK(mps_fmt_create_k(&outside, arena, terminated(methods)));
+    on_close([outside] { mps_fmt_destroy(outside); });
+    mps_ap_t holders = new_ap(new_pool(mps_class_ams(), {KEYWORD(MPS_KEY_FORMAT, outside)}),
+                              {KEYWORD(MPS_KEY_RANK, mps_rank_ambig())});
+    mps_ap_t targets = new_ap(mps_class_amc());
+    auto &list = root_to(nullptr), &holder = root_to(nullptr);
+    auto &dead = root_to(nullptr, mps_rank_weak()), &target = root_to(nullptr, mps_rank_weak());
+    outside_slot = nullptr;
+    grow_list(list, amc_ap, 40000, 240); // A small heap is marked with no minor collection first.
+    // Leaves the arena clamped just after a minor collection that was untraced and began marking.
+    const auto begin_marking_untraced = [&] {
+        mps_arena_park(arena);
+        mps_arena_release(arena);
+        dead = nullptr;
+        for (int round = 0; round < 100 && dead == nullptr; round++) {
+            dead = make(2);
+            for (const mps_word_t before = stats().collections; stats().collections == before;)
+                grow_list(list, amc_ap, 100, 40);
+        }
+        mps_arena_clamp(arena);
+        grow_list(list, amc_ap, 3000, 40);
+        holder = make_in(holders, 1);
+        dead = make(2);
+        const mps_word_t before = stats().pauses_by_kind[MPS_PAUSE_MINOR];
+        require(mps_arena_start_collect(arena), "mps_arena_start_collect");
+        mps_arena_clamp(arena);
+        mps_arena_step(arena, 0, 0);
+        return stats().pauses_by_kind[MPS_PAUSE_MINOR] > before && dead != nullptr;
+    };
+    for (int round = 0; !begin_marking_untraced(); round++)
+        ASSERT_LT(round, 30) << "no nursery was promoted untraced";
+
+    outside_slot = target = make_in(targets, 3);
+    mps_arena_park(arena);
+    EXPECT_EQ(target, outside_slot);
+}
+
 TEST_F(Costs, ThePhasesAddUpToThePauses)
 {
     grow_list(root_to(nullptr), amc_ap, 50000, 100);
