@@ -25,7 +25,7 @@ bool reading_hold(struct tracer *tracer, struct place place, char *target)
         return span->finding & FINDING_YOUNG;
     }
     /* After a full collection a class reuses its tombstones, so this slot must be splatted even
-     * here. Only a scan can do that. */
+     * here: see tracer_settle_exempt. */
     if ((tracer->condemned_mask & CONDEMNED_OLD) && tracer->mode != MODE_SLICE) {
         struct span *const holder = map_find(tracer->map, place_base(place));
         cards_add_range(tracer->heap, holder, CARDS_UNSETTLED, holder->shown.base,

@@ -153,8 +153,15 @@ static uint64_t card_scan_prefetch(const struct span *span, const char *base, ui
 
 void tracer_scan_span_cards(struct tracer *tracer, struct span *span, enum card_set set)
 {
-    struct card_scan scan = card_scan_begin(tracer, span, set);
     const size_t count = span_block_count(span);
+    if (UNLIKELY(span->exemption != EXEMPT_NOT)) {
+        INVARIANT(set == CARDS_UNSETTLED);
+        for (size_t index = 0; index < count; index++)
+            span_blocks(span)[index].cards[set] = 0;
+        tracer_settle_exempt(tracer, span);
+        return;
+    }
+    struct card_scan scan = card_scan_begin(tracer, span, set);
     for (size_t index = 0; index < count; index++) {
         struct block *const block = span_blocks(span) + index;
         if (LOAD_RELAXED(block->cards[set]) == 0)

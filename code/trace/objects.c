@@ -133,6 +133,81 @@ void tracer_scan_object(struct tracer *tracer, mps_addr_t object)
     evacuate_waiting(tracer);
 }
 
+/* A look at an exempt object, which shows the tracer only its weak references to tombstones. */
+struct objects_settling {
+    struct look look;
+    struct tracer *tracer;
+    struct span *span;
+};
+
+static mps_addr_t objects_tombstone_in(const struct tracer *tracer, mps_addr_t *ref_io)
+{
+    mps_addr_t object = ref_io != NULL ? *(_mps_any_pointer_t *)ref_io : NULL;
+    const struct span *const span = map_find(tracer->map, object);
+    return span != NULL && span_is_tombstone(span, object) ? object : NULL;
+}
+
+/* Any other target is bookmarked, or else the reference dangles. Null stands in for it, since that
+ * too counts as live. */
+static mps_res_t objects_settle_slot(struct look *look, struct slot *slot)
+{
+    struct tracer *const tracer = CONTAINER_OF(look, struct objects_settling, look)->tracer;
+    if (slot->kind == SLOT_EXACT || slot->kind == SLOT_AMBIGUOUS || slot->kind == SLOT_EPHEMERON)
+        return MPS_RES_OK;
+    mps_addr_t first = objects_tombstone_in(tracer, slot->first_io);
+    mps_addr_t second = objects_tombstone_in(tracer, slot->second_io);
+    if (first == NULL && second == NULL)
+        return MPS_RES_OK;
+    struct slot shown = {.kind = slot->kind,
+                         .holder = slot->holder != NULL ? slot->holder : tracer->holder,
+                         .first_io = &first,
+                         .second_io = slot->second_io != NULL ? &second : NULL};
+    const mps_res_t res = scan_fix_slot(&tracer->scan.shown, &shown);
+    if (first == NULL && second == NULL) {
+        *(_mps_any_pointer_t *)slot->first_io = NULL;
+        if (slot->second_io != NULL)
+            *(_mps_any_pointer_t *)slot->second_io = NULL;
+    }
+    return res;
+}
+
+static mps_res_t objects_settle_run(void *first, void *limit, void *closure)
+{
+    struct objects_settling *const settling = closure;
+    struct tracer *const tracer = settling->tracer;
+    struct span *const span = settling->span;
+    const size_t header = span_header_size(span);
+    for (char *base = first, *next; base < (char *)limit; base = next) {
+        char *const object = base + header;
+        char *const dependent = dependent_of(span->shown.pool, object);
+        next = format_skip(span->format, object) - header;
+        tracer->holder = object;
+        const mps_res_t res =
+            format_scan(span->format, &settling->look.scan.shown, object, next + header);
+        if (res != MPS_RES_OK)
+            return res;
+        if (dependent != NULL && (tracer->findings & FINDING_LOSS))
+            dependent_after_scan(tracer, dependent);
+        tracer_end_scan(tracer, span, base, next);
+    }
+    return MPS_RES_OK;
+}
+
+void tracer_settle_exempt(struct tracer *tracer, struct span *span)
+{
+    INVARIANT(tracer->mode == MODE_SETTLE);
+    struct objects_settling settling = {.tracer = tracer, .span = span};
+    look_init(&settling.look, objects_settle_slot);
+    settling.look.scan.rank = span->shown.rank;
+    settling.look.scan.shown._mps_zones = tracer->scan.shown._mps_zones;
+    settling.look.scan.shown._mps_zone_mask = ZONE_COUNT - 1;
+    if (tracer->suspending)
+        tracer_suspend_protection(tracer, span, span->shown.base, span->shown.limit);
+    const mps_res_t res = span_walk_runs(span, objects_settle_run, &settling);
+    if (res != MPS_RES_OK)
+        tracer_scan_failed(res);
+}
+
 struct objects_root_pool {
     struct tracer *tracer;
     const struct mps_fmt_s *format;

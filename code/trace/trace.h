@@ -61,6 +61,9 @@ MPS_INTERNAL void tracer_scan_run(struct tracer *tracer, struct span *span, char
 MPS_INTERNAL void tracer_scan_part(struct tracer *tracer, struct span *span, mps_addr_t object,
                                    char *base, char *limit);
 MPS_INTERNAL void tracer_scan_object(struct tracer *tracer, mps_addr_t object);
+/* Splats an exempt span's weak references to tombstones. It follows no other, since any of the
+ * objects may be dead. */
+MPS_INTERNAL void tracer_settle_exempt(struct tracer *tracer, struct span *span);
 /* Whether parallel tracers must leave the span's objects alone. */
 MPS_INTERNAL bool span_needs_one_thread(const struct span *span);
 /* Scans the roots of a rank, with the pools whose objects are exact roots. If `findings` is not 0,

@@ -4,6 +4,7 @@
 #include "mpscounted.h"
 #include "mpskit.h"
 
+#include <cstring>
 #include <set>
 #include <sys/mman.h>
 
@@ -484,6 +485,45 @@ TEST_P(FrozenMethods, AWeakSlotToACountedObjectIsStillSplatted)
     mps_counted_release(counted, object);
     collect_ordinarily();
     EXPECT_EQ(test_get(table, 0), nullptr);
+}
+
+TEST_P(FrozenMethods, SplattingAPairWithACountedKeyFollowsNoStaleReferenceNearby)
+{
+    mps_pool_t counted = nullptr;
+    support::Keywords keywords = {KEYWORD(MPS_KEY_FORMAT, format),
+                                  KEYWORD(MPS_KEY_COUNTED_WEAK_SLOTS, 1)};
+    ASSERT_OK(
+        mps_pool_create_k(&counted, arena, mps_class_counted(), support::terminated(keywords)));
+    on_close([counted] { mps_pool_destroy(counted); });
+    mps_ap_t pairs = new_storing_ap();
+    mps_addr_t *const frozen = new_roots(4);
+    mps_addr_t key = make_in(new_ap(counted), 7);
+    frozen[0] = make_in(pairs, 1, 1);
+    for (size_t i = 1; i < 4; i++)
+        frozen[i] = make_in(pairs, PAIR, 2);
+    set(frozen[2], 0, key);
+    set(frozen[2], 1, records[0]);
+    set(frozen[3], 0, records[0]);
+    set(frozen[3], 1, key);
+    freeze();
+
+    // As a descriptor, the filling would send `skip` far away.
+    mps_addr_t &newcomer = root_to(make(8, 0, 200));
+    std::memset(test_bytes(newcomer), 0x70, 200);
+    mps_addr_t stale = static_cast<char *>(newcomer) + 64, dead_pair = frozen[1];
+    set(frozen[0], 0, stale);
+    set(dead_pair, 0, stale);
+    frozen[0] = frozen[1] = nullptr;
+    collect_ordinarily();
+    EXPECT_EQ(test_get(dead_pair, 0), stale);
+    EXPECT_EQ(test_get(frozen[2], 0), key);
+    set(frozen[3], 1, nullptr);
+    mps_counted_release(counted, key);
+    collect_ordinarily();
+
+    EXPECT_TRUE(test_get(frozen[2], 0) == nullptr && test_get(frozen[2], 1) == nullptr);
+    EXPECT_EQ(test_get(frozen[3], 0), records[0]);
+    EXPECT_TRUE(is_object(newcomer, 8));
 }
 
 TEST(Freezing, LeavesTheArenasStateAsItWas)
