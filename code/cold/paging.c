@@ -183,7 +183,7 @@ void cold_review(struct cold *cold, struct cold_terms terms)
     struct heap *const heap = cold->heap;
     struct survey survey = {.page_size = os_page_size()};
     const size_t size = heap_exempt_as(heap, EXEMPT_COLD);
-    terms.thorough |= heap->memory.quarantine.owed;
+    terms.thorough |= quarantine_is_overdue(&heap->memory);
     /* Looking whenever it has doubled keeps cold garbage in proportion, at a cost that is too. */
     const bool complete = terms.thorough || size > cold->ceiling;
     if (complete || heap->rejoining > 0 || paging_has_returned(cold, &survey)) {

@@ -141,7 +141,7 @@ static void collect_leave(struct collector *collector)
     if (plan_compacts(plan))
         compaction_abandon(heap);
     if (plan_is_full(plan))
-        quarantine_end_collection(&heap->memory, ring_is_empty(&heap->exempt[EXEMPT_COLD]));
+        sifting_end_collection(collector);
     if (collector->terms.thorough)
         sweep_finish(heap);
     if (heap->stage != STAGE_MARKING)

@@ -132,6 +132,11 @@ MPS_INTERNAL void reclaim(struct collector *collector);
 /* Makes old a span that is young or mixed, and whose objects are all known to it. */
 MPS_INTERNAL void reclaim_untraced(struct collector *collector, struct span *span);
 
+/* sifting.c */
+
+/* After a full collection has reclaimed: lets out of quarantine what no survivor can refer into. */
+MPS_INTERNAL void sifting_end_collection(struct collector *collector);
+
 /* untraced.c */
 
 MPS_INTERNAL bool untraced_is_possible(struct collector *collector);

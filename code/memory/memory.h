@@ -75,6 +75,7 @@ struct chunk {
     uint64_t blacklisted;        /* See region_blacklist. */
     uint64_t quarantined;        /* See quarantine.c. */
     uint64_t quarantined_lately; /* Since the last full collection began. */
+    uint64_t referred;           /* Quarantined, and a survivor refers into it. During a sifting. */
     uint64_t committed;          /* Lent, or kept for reuse. */
     uint64_t watched;            /* With some page protected, even if free. */
     uint64_t records;            /* The first of each run of records, where handles may lie. */
@@ -137,8 +138,11 @@ struct prefault {
 /* See quarantine.c. */
 struct quarantine {
     size_t count, lately; /* The bits set in the chunks' two masks. */
+    size_t retained;      /* Those that the last sifting kept. */
     bool needed;          /* There are old objects with references. */
     bool collecting;      /* A full collection has begun, and not ended. */
+    bool frozen;          /* Some span is, so no collection can tell all that is dead. */
+    bool tainted;         /* The slices may have marked from an exempt span that has since gone. */
     bool owed;   /* Blocks were let out early, so the next collection must be a whole one. */
     bool waived; /* Blocks were let out for want of old objects, so dead young ones must not be
                     promoted. */
@@ -238,6 +242,8 @@ MPS_INTERNAL void regions_release_empty(struct memory *memory);
 MPS_INTERNAL void regions_finish(struct memory *memory);
 /* The chunk is null if no region has the address. */
 MPS_INTERNAL struct place regions_find_place(const struct memory *memory, const void *address);
+/* The same, but null too if the chunk is not yet on the list, and so may not be touched. */
+MPS_INTERNAL struct place regions_find_opened(const struct memory *memory, const void *address);
 
 /* blocks.c */
 
@@ -259,6 +265,12 @@ MPS_INTERNAL void quarantine_set_needed(struct memory *memory, bool needed);
 /* As a full collection begins, and as it ends. It is `complete` if it spared no dead object. */
 MPS_INTERNAL void quarantine_age(struct memory *memory);
 MPS_INTERNAL void quarantine_end_collection(struct memory *memory, bool complete);
+/* For a collection that is not: keeps in quarantine the block, if any, that holds an address. Doing
+ * so for every reference of every survivor is *sifting*, which is as good as being complete. */
+MPS_INTERNAL void quarantine_retain(struct memory *memory, const void *address);
+MPS_INTERNAL bool quarantine_is_worth_sifting(const struct memory *memory);
+/* Whether the next full collection must take in the cold data, so as to end the quarantine. */
+MPS_INTERNAL bool quarantine_is_overdue(const struct memory *memory);
 /* Whether it holds enough to be worth a full collection. */
 MPS_INTERNAL bool quarantine_is_pressing(const struct memory *memory);
 /* Lets every block out, and leaves a collection owed: if there are far too many, or if that is

@@ -6,7 +6,10 @@
  * The quarantine ends when a full collection has run from start to finish, or when no old object
  * with references is left; young objects are scanned only if they are reached. It is also a debt
  * that can be put off: the blocks are reused at once, and the next collection is then a full one in
- * a single pause, which scans nothing dead. */
+ * a single pause, which scans nothing dead.
+ *
+ * Neither holds while anything is frozen, since a dead frozen object keeps dead ordinary ones
+ * alive. Then nothing is put off, and a full collection lets out only what it has sifted. */
 #include "memory/memory.h"
 
 /* Quarantined blocks cost only address space, so a full collection is not worth fewer than this. */
@@ -30,9 +33,15 @@ static void quarantine_lift(struct memory *memory, bool all)
     struct quarantine *const quarantine = &memory->quarantine;
     if (quarantine->count == 0)
         return;
-    for (struct chunk *chunk = memory->chunks; chunk != NULL; chunk = chunk->next)
-        chunk->quarantined = chunk->quarantined_lately = all ? 0 : chunk->quarantined_lately;
-    quarantine->count = quarantine->lately = all ? 0 : quarantine->lately;
+    quarantine->retained = 0;
+    for (struct chunk *chunk = memory->chunks; chunk != NULL; chunk = chunk->next) {
+        chunk->quarantined_lately = all ? 0 : chunk->quarantined_lately;
+        chunk->quarantined = chunk->quarantined_lately | chunk->referred;
+        quarantine->retained += bit_count(chunk->referred & ~chunk->quarantined_lately);
+        chunk->referred = 0;
+    }
+    quarantine->lately = all ? 0 : quarantine->lately;
+    quarantine->count = quarantine->lately + quarantine->retained;
     blocks_reset_hints(memory);
 }
 
@@ -59,9 +68,16 @@ void quarantine_age(struct memory *memory)
 void quarantine_end_collection(struct memory *memory, bool complete)
 {
     INVARIANT(complete || !memory->quarantine.owed);
-    memory->quarantine.collecting = memory->quarantine.owed = false;
+    memory->quarantine.collecting = memory->quarantine.owed = memory->quarantine.tainted = false;
     if (complete)
         quarantine_lift(memory, false);
+}
+
+void quarantine_retain(struct memory *memory, const void *address)
+{
+    const struct place place = regions_find_opened(memory, address);
+    if (place.chunk != NULL)
+        place.chunk->referred |= place.chunk->quarantined & bit_at(place.index);
 }
 
 /* In proportion to the heap, so that the collections which it brings about cost a constant for each
@@ -76,11 +92,23 @@ bool quarantine_is_pressing(const struct memory *memory)
     return !memory->quarantine.collecting && memory->quarantine.lately > quarantine_limit(memory);
 }
 
+bool quarantine_is_worth_sifting(const struct memory *memory)
+{
+    return memory->quarantine.count - memory->quarantine.retained > quarantine_limit(memory);
+}
+
+bool quarantine_is_overdue(const struct memory *memory)
+{
+    const struct quarantine *const quarantine = &memory->quarantine;
+    return quarantine->owed || (quarantine->frozen && quarantine->count - quarantine->retained >
+                                                          2 * quarantine_limit(memory));
+}
+
 /* Slices scan what was alive when they began, so nothing can be put off while they run. */
 bool quarantine_put_off(struct memory *memory, bool urgent)
 {
     struct quarantine *const quarantine = &memory->quarantine;
-    if (memory->stopped || quarantine->collecting ||
+    if (memory->stopped || quarantine->collecting || quarantine->frozen ||
         quarantine->count <= (urgent ? 0 : 2 * quarantine_limit(memory)))
         return false;
     quarantine_lift(memory, true);

@@ -289,3 +289,12 @@ struct place regions_find_place(const struct memory *memory, const void *address
     }
     return (struct place){NULL, 0};
 }
+
+struct place regions_find_opened(const struct memory *memory, const void *address)
+{
+    for (const struct region *region = memory->regions; region != NULL; region = region->next)
+        if ((uintptr_t)address - (uintptr_t)region_origin(region) < region->opened * CHUNK_SIZE &&
+            (const char *)address >= region->base && (const char *)address < region->limit)
+            return regions_find_place(memory, address);
+    return (struct place){NULL, 0};
+}

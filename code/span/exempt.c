@@ -78,6 +78,7 @@ void exempt_begin(struct span *span, enum exemption exemption)
     pool->exempt_held += span_size(span);
     ring_move(&pool->spans, &span->in_pool);
     ring_append(&heap->exempt[exemption], &span->in_set);
+    heap->memory.quarantine.frozen |= exemption == EXEMPT_FROZEN;
 }
 
 static void exempt_set_zones(struct heap *heap, const struct span *span, bool passed)
@@ -115,6 +116,8 @@ void exempt_end(struct span *span)
     span->condemned = CONDEMNED_OLD;
     span->sweep_epoch = heap->sweep_epoch;
     ring_remove(&span->in_set);
+    heap->memory.quarantine.frozen = !ring_is_empty(&heap->exempt[EXEMPT_FROZEN]);
+    heap->memory.quarantine.tainted |= heap->stage == STAGE_MARKING;
     if (pool->unswept == &span->in_pool)
         pool->unswept = span->in_pool.next;
     ring_remove(&span->in_pool);

@@ -39,6 +39,24 @@ protected:
         mps_free(manual, block, size);
     }
 
+    // The same, but the dead object is an ordinary one that a dead frozen one keeps alive. Returns
+    // the middle of the block, which is all that it refers to.
+    char *free_under_a_dead_frozen_object(size_t size)
+    {
+        mps_pool_t manual = new_pool(mps_class_mvff(), {KEYWORD(MPS_KEY_SPARE, 0.0)});
+        mps_addr_t block = nullptr;
+        require(mps_alloc(&block, manual, size), "mps_alloc");
+        char *const middle = static_cast<char *>(block) + size / 2 + 128;
+        auto &frozen = root_to(make(1, 1));
+        require(mps_arena_freeze(arena), "mps_arena_freeze");
+        mps_addr_t ordinary = make(2, 1);
+        set(ordinary, 0, middle);
+        set(frozen, 0, ordinary);
+        frozen = nullptr;
+        mps_free(manual, block, size);
+        return middle;
+    }
+
     // Adds filled objects to a list, and returns how many there was memory for.
     size_t fill(mps_addr_t &head, size_t bytes) const
     {
@@ -99,6 +117,60 @@ TEST_F(Quarantine, LetsAnUnclampedArenaFillUp)
 
     EXPECT_EQ(fill(list, 13 * MiB), 13 * MiB / payload);
     EXPECT_EQ(list_length(list), 13 * MiB / payload);
+}
+
+TEST_F(Quarantine, KeepsOnlyWhatADeadFrozenObjectLeadsToAndOnlyUntilTheThaw)
+{
+    for (const bool collect_first : {true, false}) {
+        reopen(client_arena());
+        char *const middle = free_under_a_dead_frozen_object(8 * MiB);
+        auto &list = root_to(nullptr);
+        if (collect_first)
+            collect();
+
+        EXPECT_EQ(fill(list, 13 * MiB), 13 * MiB / payload);
+        ASSERT_FALSE(mps_arena_has_addr(arena, middle));
+        collect();
+        EXPECT_EQ(list_length(list), 13 * MiB / payload);
+
+        list = nullptr;
+        ASSERT_OK(mps_arena_thaw(arena));
+        mps_arena_park(arena);
+        fill(list, 16 * MiB);
+        EXPECT_TRUE(mps_arena_has_addr(arena, middle));
+    }
+}
+
+TEST_F(Quarantine, GivesWayInAParkedArenaWithFrozenDataOnlyAfterACollection)
+{
+    reopen(client_arena());
+    char *const middle = free_under_a_dead_frozen_object(8 * MiB);
+    auto &list = root_to(nullptr);
+    mps_arena_park(arena);
+
+    const size_t first = fill(list, 13 * MiB) * payload;
+    ASSERT_FALSE(mps_arena_has_addr(arena, middle));
+    ASSERT_OK(mps_arena_collect(arena));
+    EXPECT_EQ(fill(list, 13 * MiB - first), (13 * MiB - first) / payload);
+    EXPECT_FALSE(mps_arena_has_addr(arena, middle));
+}
+
+TEST_F(Quarantine, DoesNotEatAddressSpaceBesideFrozenData)
+{
+    for (const double pause_time : {0.0, 1.0}) {
+        Options options;
+        options.arena_keywords = {KEYWORD(MPS_KEY_ARENA_SIZE, 32 * MiB),
+                                  KEYWORD(MPS_KEY_PAUSE_TIME, pause_time)};
+        reopen(options);
+        char *const middle = free_under_a_dead_frozen_object(MiB);
+        const size_t before = mps_arena_reserved(arena);
+
+        for (int request = 0; request < 3000; request++) {
+            make_and_destroy_a_pool();
+            ASSERT_EQ(mps_arena_reserved(arena), before) << request;
+        }
+        EXPECT_FALSE(mps_arena_has_addr(arena, middle));
+    }
 }
 
 TEST_F(Quarantine, EndsWithTheLastOldObject)
