@@ -152,6 +152,10 @@ static mps_res_t blocks_find_fresh(struct place *place_o, struct memory *memory,
             return MPS_RES_OK;
         if (blocks_are_for_objects(use) && quarantine_put_off(memory, false))
             continue;
+        /* If only the quarantine is in the way, another region would just join it. */
+        if (memory->quarantine.foreign &&
+            blocks_find_run(memory, count, alignment, CHUNK_UNSCANNED, false).chunk != NULL)
+            return MPS_RES_RESOURCE;
         const mps_res_t res = regions_grow(memory, count * BLOCK_SIZE + alignment - BLOCK_SIZE);
         if (!memory->stopped)
             regions_announce(memory);

@@ -107,6 +107,7 @@ struct region {
     size_t side_size; /* Of the mapping that holds all this, and starts at `bitmaps`. */
     bool announced;   /* The client's callback has heard of it. */
     bool watchable;   /* Its pages can be protected. */
+    bool apart;       /* None of the client's memory has been at its addresses. */
 };
 
 /* Where a block is. */
@@ -115,6 +116,13 @@ struct place {
     unsigned index;
 };
 
+/* Addresses that regions have left, which are apart and so may be used again. */
+struct vacancy {
+    char *base;
+    size_t size; /* With the gap after each region. 0 if the entry is unused. */
+};
+
+#define MEMORY_VACANCIES 8
 #define RECORD_CLASSES 20
 #define MEMORY_RUN_CLASSES 8
 #define MEMORY_HOMES 16
@@ -143,6 +151,7 @@ struct quarantine {
     bool collecting;      /* A full collection has begun, and not ended. */
     bool frozen;          /* Some span is, so no collection can tell all that is dead. */
     bool tainted;         /* The slices may have marked from an exempt span that has since gone. */
+    bool foreign;         /* It holds a region that the system placed, as it would any more. */
     bool owed;   /* Blocks were let out early, so the next collection must be a whole one. */
     bool waived; /* Blocks were let out for want of old objects, so dead young ones must not be
                     promoted. */
@@ -158,6 +167,7 @@ struct memory {
     struct span ***map;
     size_t first_leaf, leaf_limit; /* The part of the map that has any. */
     struct region *regions;
+    struct vacancy vacancies[MEMORY_VACANCIES];
     struct chunk *chunks;
     struct memory_hints hints[2]; /* For takers that accept quarantined blocks, and for the rest. */
     struct quarantine quarantine;
@@ -262,6 +272,10 @@ MPS_INTERNAL void blocks_reset_hints(struct memory *memory);
 /* For blocks that the client may have held references into, and that no collection has freed. */
 MPS_INTERNAL void quarantine_add(struct memory *memory, struct place first, size_t count);
 MPS_INTERNAL void quarantine_set_needed(struct memory *memory, bool needed);
+/* Whether blocks may be used at once though dead objects refer into them, at the price of the debt
+ * that quarantine_owe records. */
+MPS_INTERNAL bool quarantine_may_owe(const struct memory *memory);
+MPS_INTERNAL void quarantine_owe(struct memory *memory);
 /* As a full collection begins, and as it ends. It is `complete` if it spared no dead object. */
 MPS_INTERNAL void quarantine_age(struct memory *memory);
 MPS_INTERNAL void quarantine_end_collection(struct memory *memory, bool complete);

@@ -32,7 +32,7 @@ static const struct chunk *prefault_commit(size_t *count_io, struct memory *memo
 
 static bool prefault_is_allowed(const struct memory *memory, size_t count)
 {
-    return !memory->from_client &&
+    return !memory->from_client && !memory->quarantine.foreign &&
            memory_committed(memory) + (2 * count + 2) * CHUNK_SIZE <= memory->commit_limit;
 }
 

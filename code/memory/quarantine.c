@@ -1,7 +1,8 @@
 /* quarantine.c: keeps blocks that were freed by hand away from the collected pools, for a while.
  *
  * A dead old object may still refer into such a block, and every collection but a whole full one
- * may scan it. If new objects lay there, that reference would lead into the middle of one.
+ * may scan it. If new objects lay there, that reference would lead into the middle of one. The same
+ * goes for a new region, if the client's own memory may have been at its addresses.
  *
  * The quarantine ends when a full collection has run from start to finish, or when no old object
  * with references is left; young objects are scanned only if they are reached. It is also a debt
@@ -31,6 +32,7 @@ void quarantine_add(struct memory *memory, struct place first, size_t count)
 static void quarantine_lift(struct memory *memory, bool all)
 {
     struct quarantine *const quarantine = &memory->quarantine;
+    quarantine->foreign = false;
     if (quarantine->count == 0)
         return;
     quarantine->retained = 0;
@@ -105,13 +107,24 @@ bool quarantine_is_overdue(const struct memory *memory)
 }
 
 /* Slices scan what was alive when they began, so nothing can be put off while they run. */
+bool quarantine_may_owe(const struct memory *memory)
+{
+    const struct quarantine *const quarantine = &memory->quarantine;
+    return !quarantine->needed ||
+           !(memory->stopped || quarantine->collecting || quarantine->frozen);
+}
+
+void quarantine_owe(struct memory *memory)
+{
+    *(memory->quarantine.needed ? &memory->quarantine.owed : &memory->quarantine.waived) = true;
+}
+
 bool quarantine_put_off(struct memory *memory, bool urgent)
 {
-    struct quarantine *const quarantine = &memory->quarantine;
-    if (memory->stopped || quarantine->collecting || quarantine->frozen ||
-        quarantine->count <= (urgent ? 0 : 2 * quarantine_limit(memory)))
+    if (!quarantine_may_owe(memory) ||
+        memory->quarantine.count <= (urgent ? 0 : 2 * quarantine_limit(memory)))
         return false;
     quarantine_lift(memory, true);
-    quarantine->owed = true;
+    quarantine_owe(memory);
     return true;
 }

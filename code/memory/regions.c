@@ -1,10 +1,15 @@
-/* regions.c: takes address space, sets up its bookkeeping, and gives it back. */
+/* regions.c: takes address space, sets up its bookkeeping, and gives it back.
+ *
+ * A dead object may refer to memory of the client's that has since been unmapped. So regions are
+ * placed apart from all such memory, and any that cannot be is subject to the quarantine. */
 #include "memory/memory.h"
 
 #define REGION_CHUNK_BITS_SIZE (CHUNK_BLOCKS * BLOCK_BITMAPS_SIZE)
 #define REGION_LEAF_SIZE (MAP_LEAF_BLOCKS * sizeof(struct span *))
 #define REGION_LARGEST ((size_t)1 << 46)
 #define REGION_BLACKLISTED_ABOVE 4
+
+_Static_assert(OS_APART_GRAIN == CHUNK_SIZE, "a region that is apart is whole chunks");
 
 /* The 2 MiB boundary at or below the region's base. */
 static char *region_origin(const struct region *region)
@@ -34,83 +39,6 @@ static mps_res_t region_add_leaves(struct memory *memory, const char *base, cons
         memory->leaf_limit = size_max(memory->leaf_limit, index + 1);
     }
     return MPS_RES_OK;
-}
-
-static mps_res_t region_add(struct memory *memory, char *base, char *limit)
-{
-    const size_t extent = (size_t)(limit - base) + (uintptr_t)base % CHUNK_SIZE;
-    const size_t chunk_count = (extent + CHUNK_SIZE - 1) / CHUNK_SIZE;
-    const size_t bits_size = chunk_count * REGION_CHUNK_BITS_SIZE;
-    const size_t blocks_size = chunk_count * CHUNK_BLOCKS * memory->descriptor_size;
-    const size_t side_size = size_align_up(bits_size + blocks_size + sizeof(struct region) +
-                                               chunk_count * sizeof(struct chunk),
-                                           os_page_size());
-    const mps_res_t res = region_add_leaves(memory, base, limit);
-    if (res != MPS_RES_OK)
-        return res;
-    char *const side = os_reserve(side_size, bits_size > CHUNK_SIZE ? CHUNK_SIZE : 0);
-    if (side == NULL)
-        return MPS_RES_RESOURCE;
-    if (!os_commit(side + bits_size + blocks_size, sizeof(struct region), false)) {
-        os_unmap(side, side_size);
-        return MPS_RES_RESOURCE;
-    }
-    /* Only the bitmaps of a heap that is already big are worth huge pages. */
-    const size_t small_size = memory->regions == NULL ? CHUNK_SIZE : 0;
-    os_advise_huge(side, side_size, false);
-    if (!memory->from_client && bits_size > small_size)
-        os_advise_huge(side + small_size, bits_size - small_size, true);
-
-    struct region *const region = (void *)(side + bits_size + blocks_size);
-    *region = (struct region){.base = base,
-                              .limit = limit,
-                              .chunk_count = chunk_count,
-                              .serial = memory->region_serial++,
-                              .chunks = (void *)(region + 1),
-                              .bitmaps = side,
-                              .descriptors = side + bits_size,
-                              .side_size = side_size,
-                              .announced = memory->from_client};
-    struct region **link = &memory->regions;
-    while (*link != NULL)
-        link = &(*link)->next;
-    *link = region;
-    memory->reserved += region_reserved(memory, region);
-    return MPS_RES_OK;
-}
-
-mps_res_t region_map(struct memory *memory, size_t size, size_t least)
-{
-    if (least > REGION_LARGEST)
-        return MPS_RES_RESOURCE;
-    least = size_align_up(size_max(least, 1), CHUNK_SIZE);
-    size = size_min(size, REGION_LARGEST);
-    for (;; size /= 2) {
-        size = size_max(size_align_up(size, CHUNK_SIZE), least);
-        char *const base = os_reserve(size, CHUNK_SIZE);
-        const bool first = memory->regions == NULL;
-        if (base != NULL && region_add(memory, base, base + size) == MPS_RES_OK) {
-            os_advise_huge(base, size, true);
-            if (first) /* A tiny heap stays tiny. */
-                os_advise_huge(base, CHUNK_SIZE, false);
-            return MPS_RES_OK;
-        }
-        if (base != NULL)
-            os_unmap(base, size);
-        if (size == least)
-            return MPS_RES_RESOURCE;
-    }
-}
-
-mps_res_t region_adopt(struct memory *memory, void *base, size_t size)
-{
-    const size_t before = size_align_up((uintptr_t)base, BLOCK_SIZE) - (uintptr_t)base;
-    const size_t whole = size_excess(size, before) / BLOCK_SIZE * BLOCK_SIZE;
-    if (whole == 0)
-        return MPS_RES_MEMORY;
-    if (whole > REGION_LARGEST)
-        return MPS_RES_RESOURCE;
-    return region_add(memory, (char *)base + before, (char *)base + before + whole);
 }
 
 /* A stack is littered with words whose high half is left from a pointer and whose low half is a
@@ -185,6 +113,137 @@ static void region_open_chunks(struct memory *memory, struct region *region, siz
         memory->lowest_freed = first;
 }
 
+static void region_quarantine(struct memory *memory, struct region *region)
+{
+    region_open_chunks(memory, region, region->chunk_count);
+    quarantine_add(memory, regions_find_place(memory, region->base),
+                   (size_t)(region->limit - region->base) / BLOCK_SIZE);
+    memory->quarantine.foreign = !memory->from_client;
+}
+
+static mps_res_t region_add(struct memory *memory, char *base, char *limit, bool apart)
+{
+    const size_t extent = (size_t)(limit - base) + (uintptr_t)base % CHUNK_SIZE;
+    const size_t chunk_count = (extent + CHUNK_SIZE - 1) / CHUNK_SIZE;
+    const size_t bits_size = chunk_count * REGION_CHUNK_BITS_SIZE;
+    const size_t blocks_size = chunk_count * CHUNK_BLOCKS * memory->descriptor_size;
+    const size_t side_size = size_align_up(bits_size + blocks_size + sizeof(struct region) +
+                                               chunk_count * sizeof(struct chunk),
+                                           os_page_size());
+    const mps_res_t res = region_add_leaves(memory, base, limit);
+    if (res != MPS_RES_OK)
+        return res;
+    char *const side = os_reserve(side_size, bits_size > CHUNK_SIZE ? CHUNK_SIZE : 0);
+    if (side == NULL)
+        return MPS_RES_RESOURCE;
+    if (!os_commit(side + bits_size + blocks_size, sizeof(struct region), false)) {
+        os_unmap(side, side_size);
+        return MPS_RES_RESOURCE;
+    }
+    /* Only the bitmaps of a heap that is already big are worth huge pages. */
+    const size_t small_size = memory->regions == NULL ? CHUNK_SIZE : 0;
+    os_advise_huge(side, side_size, false);
+    if (!memory->from_client && bits_size > small_size)
+        os_advise_huge(side + small_size, bits_size - small_size, true);
+
+    struct region *const region = (void *)(side + bits_size + blocks_size);
+    *region = (struct region){.base = base,
+                              .limit = limit,
+                              .chunk_count = chunk_count,
+                              .serial = memory->region_serial++,
+                              .chunks = (void *)(region + 1),
+                              .bitmaps = side,
+                              .descriptors = side + bits_size,
+                              .side_size = side_size,
+                              .announced = memory->from_client,
+                              .apart = apart};
+    const bool suspect = !apart && memory->regions != NULL;
+    const bool quarantined = suspect && !quarantine_may_owe(memory);
+    if (quarantined && !region_charge_exactly(memory, region, chunk_count)) {
+        os_unmap(side, side_size);
+        return MPS_RES_RESOURCE;
+    }
+    struct region **link = &memory->regions;
+    while (*link != NULL)
+        link = &(*link)->next;
+    *link = region;
+    memory->reserved += region_reserved(memory, region);
+    if (quarantined)
+        region_quarantine(memory, region);
+    else if (suspect)
+        quarantine_owe(memory);
+    return MPS_RES_OK;
+}
+
+/* Or a heap that grows and shrinks would wander, and leave leaves of the map behind it. */
+static void region_vacate(struct memory *memory, char *base, size_t size)
+{
+    struct vacancy joined = {base, size + OS_APART_GRAIN}, *smallest = memory->vacancies;
+    for (struct vacancy *other = smallest; other < memory->vacancies + MEMORY_VACANCIES; other++) {
+        if (other->size > 0 && (other->base + other->size == joined.base ||
+                                joined.base + joined.size == other->base)) {
+            joined = (struct vacancy){other->base < joined.base ? other->base : joined.base,
+                                      joined.size + other->size};
+            other->size = 0;
+        }
+        if (other->size < smallest->size)
+            smallest = other;
+    }
+    if (smallest->size < joined.size)
+        *smallest = joined;
+}
+
+static char *region_reserve_apart(struct memory *memory, size_t size)
+{
+    const size_t footprint = size + OS_APART_GRAIN;
+    for (size_t index = 0; index < MEMORY_VACANCIES; index++) {
+        struct vacancy *const vacancy = &memory->vacancies[index];
+        char *const base = vacancy->base;
+        if (vacancy->size >= footprint && os_reserve_at(base, size) == OS_PLACED) {
+            *vacancy = (struct vacancy){base + footprint, vacancy->size - footprint};
+            return base;
+        }
+    }
+    return os_reserve_apart(size);
+}
+
+mps_res_t region_map(struct memory *memory, size_t size, size_t least)
+{
+    if (least > REGION_LARGEST)
+        return MPS_RES_RESOURCE;
+    least = size_align_up(size_max(least, 1), CHUNK_SIZE);
+    size = size_min(size, REGION_LARGEST);
+    for (;; size /= 2) {
+        size = size_max(size_align_up(size, CHUNK_SIZE), least);
+        char *const apart = region_reserve_apart(memory, size);
+        char *const base = apart != NULL ? apart : os_reserve(size, CHUNK_SIZE);
+        const bool first = memory->regions == NULL;
+        if (base != NULL && region_add(memory, base, base + size, apart != NULL) == MPS_RES_OK) {
+            os_advise_huge(base, size, true);
+            if (first) /* A tiny heap stays tiny. */
+                os_advise_huge(base, CHUNK_SIZE, false);
+            return MPS_RES_OK;
+        }
+        if (base != NULL)
+            os_unmap(base, size);
+        if (apart != NULL)
+            region_vacate(memory, apart, size);
+        if (size == least)
+            return MPS_RES_RESOURCE;
+    }
+}
+
+mps_res_t region_adopt(struct memory *memory, void *base, size_t size)
+{
+    const size_t before = size_align_up((uintptr_t)base, BLOCK_SIZE) - (uintptr_t)base;
+    const size_t whole = size_excess(size, before) / BLOCK_SIZE * BLOCK_SIZE;
+    if (whole == 0)
+        return MPS_RES_MEMORY;
+    if (whole > REGION_LARGEST)
+        return MPS_RES_RESOURCE;
+    return region_add(memory, (char *)base + before, (char *)base + before + whole, false);
+}
+
 mps_res_t regions_grow(struct memory *memory, size_t size)
 {
     const size_t count = (size + CHUNK_SIZE - 1) / CHUNK_SIZE;
@@ -203,7 +262,8 @@ mps_res_t regions_grow(struct memory *memory, size_t size)
             return MPS_RES_RESOURCE;
         const mps_res_t res =
             region_map(memory, size_max(memory->growth, memory->reserved / 2), size);
-        if (res != MPS_RES_OK)
+        /* A region that goes into quarantine has all its chunks on the list already. */
+        if (res != MPS_RES_OK || memory->quarantine.foreign)
             return res;
     }
 }
@@ -233,6 +293,8 @@ static void region_release(struct memory *memory, struct region *region)
         }
         os_unmap(region->base, size);
     }
+    if (region->apart)
+        region_vacate(memory, region->base, size);
     os_unmap(region->bitmaps, region->side_size);
 }
 

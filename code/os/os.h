@@ -17,12 +17,20 @@
 /* Address space that is not charged as memory and may not be touched, or null. `size` is a multiple
  * of the page size. `alignment` is a power of two, or 0 for a page. */
 MPS_INTERNAL void *os_reserve(size_t size, size_t alignment);
+/* The same, exactly at `base`, which is a multiple of OS_APART_GRAIN. */
+enum os_placement { OS_PLACED, OS_NOT_THERE, OS_NO_ROOM };
+MPS_INTERNAL enum os_placement os_reserve_at(void *base, size_t size);
+/* The same, at addresses that the system gives to nobody unasked, and that this call has not given
+ * before, unless it has been through all there are. Null if none can be had. `size` and the result
+ * are multiples of the grain, and one more grain after the reservation belongs to it. */
+#define OS_APART_GRAIN (2 * MIB)
+MPS_INTERNAL void *os_reserve_apart(size_t size);
 /* Makes usable the reserved pages that a range overlaps, or returns false. Those that were not
  * usable before read as 0, and take no memory until they are touched. */
 MPS_INTERNAL bool os_commit(void *base, size_t size, bool executable);
 /* Reserves and commits. */
 MPS_INTERNAL void *os_map(size_t size, size_t alignment, bool executable);
-/* Gives back the whole of what one call of os_reserve or os_map returned. */
+/* Gives back the whole of what one of those calls reserved. */
 MPS_INTERNAL void os_unmap(void *base, size_t size);
 /* Gives up the memory behind the whole pages of a range. Each keeps its contents or reads as 0, and
  * until it is written may turn from the first to the second. */

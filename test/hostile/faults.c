@@ -66,7 +66,7 @@ WRAP(malloc, void *, NULL, ENOMEM, (size_t size), (size))
 WRAP(calloc, void *, NULL, ENOMEM, (size_t count, size_t size), (count, size))
 WRAP(realloc, void *, NULL, ENOMEM, (void *old, size_t size), (old, size))
 WRAP(mmap, void *, MAP_FAILED, ENOMEM, (void *at, size_t size, int access, int flags, int file, off_t offset),
-     (at, size, access, flags, file, offset))
+     (faults_machine.ignores_hints && !(flags & MAP_FIXED) ? NULL : at, size, access, flags, file, offset))
 WRAP(mprotect, int, -1, ENOMEM, (void *at, size_t size, int access), (at, size, access))
 WRAP(madvise, int, -1, EAGAIN, (void *at, size_t size, int advice), (at, size, advice))
 WRAP(eventfd, int, -1, EMFILE, (unsigned count, int flags), (count, flags))

@@ -26,6 +26,7 @@ struct faults_machine {
     const char *root; /* A folder that stands for / when it opens a file. */
     unsigned processors;
     bool set_user_id;
+    bool ignores_hints; /* It places every mapping where it likes. */
 };
 
 extern struct faults_machine faults_machine;

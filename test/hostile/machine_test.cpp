@@ -25,7 +25,7 @@ protected:
     void SetUp() override
     {
         ASSERT_NE(mkdtemp(root.data()), nullptr);
-        faults_machine = {root.c_str(), processors, false};
+        faults_machine = {root.c_str(), processors, false, false};
     }
 
     void TearDown() override

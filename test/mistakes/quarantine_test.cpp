@@ -173,6 +173,35 @@ TEST_F(Quarantine, DoesNotEatAddressSpaceBesideFrozenData)
     }
 }
 
+TEST_F(Quarantine, CoversAGiftOfMemoryThatADeadObjectPointsInto)
+{
+    std::vector<char> gift(16 * MiB);
+    for (const bool frozen : {false, true}) {
+        Options options;
+        options.client_size = 2 * MiB;
+        options.settings = "barrier=rescan";
+        reopen(options);
+        const size_t count = 64;
+        auto &image = root_to(make(1, 1));
+        if (frozen)
+            require(mps_arena_freeze(arena), "mps_arena_freeze");
+        mps_addr_t holder = make(2, count);
+        for (size_t index = 0; index < count; index++)
+            set(holder, index, gift.data() + gift.size() / count * index + 128);
+        set(image, 0, holder);
+        make_everything_old();
+        image = nullptr;
+
+        ASSERT_OK(mps_arena_extend(arena, gift.data(), gift.size()));
+
+        auto &list = root_to(nullptr);
+        EXPECT_EQ(fill(list, 10 * MiB), 10 * MiB / payload);
+        collect();
+        EXPECT_EQ(list_length(list), 10 * MiB / payload);
+    }
+    reopen();
+}
+
 TEST_F(Quarantine, EndsWithTheLastOldObject)
 {
     reopen(client_arena());

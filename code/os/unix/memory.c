@@ -52,6 +52,23 @@ void *os_reserve(size_t size, size_t alignment)
     return mapping + before + page;
 }
 
+/* The address is only a hint, since MAP_FIXED would replace whatever is there. */
+enum os_placement os_reserve_at(void *base, size_t size)
+{
+    const int saved = errno;
+    const size_t page = os_page_size();
+    char *const wanted = (char *)base - page;
+    char *const mapping =
+        mmap(wanted, size + 2 * page, PROT_NONE, MAP_PRIVATE | MAP_ANON | MEMORY_UNCHARGED, -1, 0);
+    errno = saved;
+    if (mapping == MAP_FAILED)
+        return OS_NO_ROOM;
+    if (mapping == wanted)
+        return OS_PLACED;
+    memory_unmap(mapping, size + 2 * page);
+    return OS_NOT_THERE;
+}
+
 bool os_commit(void *base, size_t size, bool executable)
 {
     const int saved = errno;

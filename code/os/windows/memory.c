@@ -22,6 +22,15 @@ void *os_reserve(size_t size, size_t alignment)
            (size_align_up((uintptr_t)mapping, slack + os_page_size()) - (uintptr_t)mapping);
 }
 
+enum os_placement os_reserve_at(void *base, size_t size)
+{
+    KEEP_LAST_ERROR;
+    if (VirtualAlloc(base, size, MEM_RESERVE | MEM_WRITE_WATCH, PAGE_READWRITE) != NULL ||
+        VirtualAlloc(base, size, MEM_RESERVE, PAGE_READWRITE) != NULL)
+        return OS_PLACED;
+    return GetLastError() == ERROR_NOT_ENOUGH_MEMORY ? OS_NO_ROOM : OS_NOT_THERE;
+}
+
 bool os_commit(void *base, size_t size, bool executable)
 {
     KEEP_LAST_ERROR;
