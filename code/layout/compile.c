@@ -190,6 +190,19 @@ static bool compile_bits(struct layout_bits *bits_o, mps_word_t *guard_io,
     return compile_guard(guard_io, simple, number->next);
 }
 
+/* Whether a count below zero could draw the run's end back over the slots before `start`. It cannot
+ * if the size comes from the same bits, and would then leave no room for those slots. */
+static bool compile_may_retract(const struct layout_simple *simple, const struct layout *layout,
+                                size_t start)
+{
+    const struct layout_bits *const size = &simple->size, *const end = &simple->slots_end;
+    if (start == simple->first_slot || end->plus >= start)
+        return false;
+    const size_t biggest = (start - LAYOUT_WORD - end->plus + size->plus) & size->rounding;
+    return size->mask != end->mask || size->rotation != end->rotation || simple->more_bits != 0 ||
+           size_max(biggest, layout->min_size) >= start;
+}
+
 /* Extends the run of slots by a field that is strong and follows it. False if it is not that. */
 static bool compile_extend_run(struct layout_simple *simple, const struct layout *layout,
                                const struct layout_field *field)
@@ -206,12 +219,13 @@ static bool compile_extend_run(struct layout_simple *simple, const struct layout
     extended.first_slot = end != 0 ? simple->first_slot : (uint32_t)start;
     if (field->to_end) {
         if (stride != LAYOUT_WORD ||
-            layout->min_size > size_max(layout_extract(&simple->size, 0), start))
+            layout->min_size > size_max(layout_extract(&simple->size, 0), extended.first_slot))
             return false;
         extended.slots_end = simple->size;
         extended.word_guard |= simple->more_bits;
     } else if (!compile_bits(&extended.slots_end, &extended.word_guard, simple, &field->count,
-                             stride, start)) {
+                             stride, start) ||
+               compile_may_retract(&extended, layout, start)) {
         return false;
     }
     *simple = extended;

@@ -89,6 +89,34 @@ TEST_F(Layout, TagsBeyondAnyTableFindTheirKinds)
     EXPECT_EQ(words(words(*root)[2])[1], 43U);
 }
 
+// In these two, an empty vector still has a slot before its items.
+TEST_F(Layout, ACountBelowZeroTakesNothingFromTheFieldBefore)
+{
+    const mps_field_s fields[] = {field("name", 8), field("items", 16, bits(0, 8, 56, 0, -1))};
+    vector = kind("vector", VECTOR, bits(0, 8, 56, 8, 16), fields, 2);
+    declare(layout);
+    Word *const root = new_values(1), *const weak = new_values(1, mps_rank_weak());
+    *root = put({VECTOR, *weak = number(42)});
+
+    collect_parked();
+
+    EXPECT_EQ(words(*root)[1], *weak);
+}
+
+TEST_F(Layout, ASlotThatOnlyTheLeastSizeMakesRoomForIsTraced)
+{
+    const mps_field_s fields[] = {field("name", 8), field("items", 16, constant(MPS_TO_END))};
+    vector = kind("vector", VECTOR, vector.size, fields, 2);
+    layout.min_size = 16;
+    declare(layout);
+    Word *const root = new_values(1), *const weak = new_values(1, mps_rank_weak());
+    *root = put({VECTOR, *weak = number(42)});
+
+    collect_parked();
+
+    EXPECT_EQ(words(*root)[1], *weak);
+}
+
 TEST_F(Layout, ObjectsOfALayoutAndOfMethodsReferToEachOther)
 {
     declare(layout);
