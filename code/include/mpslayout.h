@@ -80,11 +80,12 @@ typedef enum mps_strength_e {
 #define MPS_TO_END (-1)
 
 /* One slot, an array of slots, or an array of structures that have slots among their words. Its
- * elements begin at `offset + first * stride`. No slot may be in two fields. */
+ * elements begin at `offset + first * stride`. No slot may be in two fields. With a count other
+ * than MPS_TO_END, the last element may overhang the block by words that are not slots. */
 typedef struct mps_field_s {
     const char *name; /* For reports. Required. */
     ptrdiff_t offset;
-    mps_number_s count;  /* Of elements; one by default. */
+    mps_number_s count;  /* Of elements; one by default, and none if it works out below 0. */
     mps_number_s first;  /* Elements to pass over before those; none by default. */
     mps_number_s stride; /* The bytes of an element; by default a word, or two for a pair. */
     /* Bit n says whether word n of each element is a slot; by default all are. If it has a width of
@@ -119,7 +120,8 @@ typedef struct mps_kind_s {
     size_t field_count;
 
     /* For an ephemeron, the name of the kind that it becomes when it fires. The library changes
-     * whichever of the tag and the subtag does not match that kind to the first value that does. */
+     * whichever of the tag and the subtag does not match that kind to the first value that does.
+     * The result must match no earlier kind. */
     const char *fired;
 
     /* In place of fields, for what they cannot express. `scan` gets one object at a time. Unless

@@ -65,6 +65,20 @@ static struct check_extent check_block(const struct checker *checker)
     return block;
 }
 
+/* The bytes of an element up to its last slot, or the fewest that those can be. The rest of the
+ * last element may overhang the block. */
+static ptrdiff_t check_element_reach(const mps_field_s *field)
+{
+    const ptrdiff_t word = (ptrdiff_t)LAYOUT_WORD;
+    if (description_is_pair(field))
+        return (ptrdiff_t)__builtin_llabs(description_partner(field)) + word;
+    if (description_is_absent(&field->bitmap))
+        return description_stride(field);
+    return description_is_constant(&field->bitmap)
+               ? ((ptrdiff_t)bit_highest((mps_word_t)field->bitmap.plus) + 1) * word
+               : word;
+}
+
 /* The elements of a field that every object has; none, unless the field's place is constant. */
 static struct check_extent check_elements(const struct checker *checker, const mps_field_s *field)
 {
@@ -72,13 +86,16 @@ static struct check_extent check_elements(const struct checker *checker, const m
         return (struct check_extent){0, 0};
     const ptrdiff_t stride = description_stride(field);
     const ptrdiff_t base = description_start(field) + field->first.plus * stride;
-    if (description_is_to_end(field))
-        return (struct check_extent){
-            base, base > check_block(checker).limit ? base : check_block(checker).limit};
+    if (description_is_to_end(field)) {
+        const ptrdiff_t limit = check_block(checker).limit;
+        if (limit == PTRDIFF_MAX)
+            return (struct check_extent){base, limit};
+        return (struct check_extent){base, base > limit ? base : limit - (limit - base) % stride};
+    }
     /* A count that varies may as well be 1: the field is pointless if it never is. */
     const ptrdiff_t count =
         description_is_constant(&field->count) && field->count.plus != 0 ? field->count.plus : 1;
-    return (struct check_extent){base, base + count * stride};
+    return (struct check_extent){base, base + (count - 1) * stride + check_element_reach(field)};
 }
 
 static bool check_has_slot(const struct checker *checker, const mps_field_s *field,
@@ -176,34 +193,63 @@ static bool check_number(const struct checker *checker, const char *member,
 
 static bool check_class_address(const struct checker *checker, const mps_number_s *number)
 {
-    if (number->scale > 1 && number->scale % (ptrdiff_t)LAYOUT_WORD != 0)
+    /* Bits that are scaled back to where they lay are a pointer less its tag, and not an index. */
+    if (number->scale > 1 && number->scale % (ptrdiff_t)LAYOUT_WORD != 0 &&
+        (mps_word_t)number->scale != bit_at(description_shift(number)))
         return check_refuse(
             checker, "class_address",
             "has a `scale` that leaves classes unaligned. Pad them to whole words.");
     return check_number(checker, "class_address", number, CHECK_NO_TRAILER | CHECK_NO_CLASS);
 }
 
-/* Whether what a number reads of a collected class is still there while the class moves or once
- * only its instances hold it. The kind's fields must be sound. */
+/* Whether a term reads the first word of the class that `holder` refers to. The address that is
+ * worked out from the slot need not be the class's client pointer. */
+static bool check_reads_class_header(const mps_layout_s *layout, const mps_field_s *holder,
+                                     const mps_number_s *address, const mps_number_s *term)
+{
+    const mps_values_s *const values = holder->values != NULL ? holder->values : &layout->values;
+    const mps_word_t scale = address->scale != 0 ? (mps_word_t)address->scale : 1;
+    for (size_t index = 0; index < size_max(values->tag_count, 1); index++) {
+        const mps_word_t tag =
+            values->tags[index] >> description_shift(address) & description_mask(address);
+        const mps_word_t bias = tag * scale + (mps_word_t)address->plus;
+        if (bias + (mps_word_t)description_word(term) + layout->header_size < LAYOUT_WORD)
+            return true;
+    }
+    return false;
+}
+
+/* Whether what a number reads of the class at `address` can be found, and is still there while the
+ * class moves or once only its instances hold it. The kind's fields must be sound. */
+static bool check_is_stable_at(const struct checker *checker, const char *member,
+                               const mps_number_s *number, const mps_number_s *address)
+{
+    if (number == NULL || address->width == 0)
+        return true;
+    if (number->in == MPS_IN_CLASS) {
+        const mps_field_s *const holder = check_field_at(checker, description_word(address));
+        if (description_word(address) >= check_block(checker).limit)
+            return check_refuse(checker, member,
+                                "is read from the class, but `class_address` lies outside the "
+                                "block. Check it against the kind's `size`.");
+        if (holder != NULL && holder->strength != MPS_FIELD_STRONG)
+            return check_refuse(checker, member,
+                                "is read from a class that the object holds only weakly. Make that "
+                                "field strong.");
+        if (holder != NULL && check_reads_class_header(checker->layout, holder, address, number))
+            return check_refuse(checker, member,
+                                "is read from the first word of a collected class, which is "
+                                "overwritten when the class moves. Keep it in a later word.");
+    }
+    return check_is_stable_at(checker, member, number->times, address) &&
+           check_is_stable_at(checker, member, number->next, address);
+}
+
 static bool check_is_stable(const struct checker *checker, const char *member,
                             const mps_number_s *number)
 {
-    const mps_number_s *const address = description_class(checker->layout, checker->kind);
-    const mps_field_s *const holder =
-        address->width != 0 ? check_field_at(checker, description_word(address)) : NULL;
-    if (number == NULL || holder == NULL)
-        return true;
-    if (number->in == MPS_IN_CLASS && holder->strength != MPS_FIELD_STRONG)
-        return check_refuse(checker, member,
-                            "is read from a class that the object holds only weakly. Make that "
-                            "field strong.");
-    if (number->in == MPS_IN_CLASS &&
-        description_word(number) == -(ptrdiff_t)checker->layout->header_size)
-        return check_refuse(checker, member,
-                            "is read from the first word of a collected class, which is "
-                            "overwritten when the class moves. Keep it in a later word.");
-    return check_is_stable(checker, member, number->times) &&
-           check_is_stable(checker, member, number->next);
+    return check_is_stable_at(checker, member, number,
+                              description_class(checker->layout, checker->kind));
 }
 
 /* Values */
@@ -486,6 +532,71 @@ static bool check_size_is_no_slot(const struct checker *checker)
     return true;
 }
 
+static bool check_is_within(mps_word_t value, mps_word_t first, mps_word_t last)
+{
+    return value >= first && value <= description_last(first, last);
+}
+
+static bool check_share_bits(const mps_number_s *a, const mps_number_s *b)
+{
+    return a->in == b->in && description_word(a) == description_word(b) &&
+           (description_mask(a) << description_shift(a) & description_mask(b)
+                                                              << description_shift(b)) != 0;
+}
+
+/* The kind of an object that has this tag, and this subtag where the kind being checked has its
+ * own. Null if other bits would decide. */
+static const mps_kind_s *check_kind_with(const struct checker *checker, mps_word_t tag,
+                                         mps_word_t subtag)
+{
+    for (size_t index = 0; index < checker->layout->kind_count; index++) {
+        const mps_kind_s *const kind = &checker->layout->kinds[index];
+        if (!check_is_within(tag, kind->tag, kind->last_tag))
+            continue;
+        if (kind->subtag.width == 0)
+            return kind;
+        if (!check_is_same_number(&kind->subtag, &checker->kind->subtag))
+            return NULL;
+        if (check_is_within(subtag, kind->first_subtag, kind->last_subtag))
+            return kind;
+    }
+    return NULL;
+}
+
+/* Fires an ephemeron from each end of the kind's ranges, as layout_fire would, and sees what it
+ * becomes. Where tags share bits, a change to one is a change to another, and this cannot tell. */
+static bool check_firing(const struct checker *checker, const mps_kind_s *fired)
+{
+    const mps_kind_s *const kind = checker->kind;
+    const mps_number_s *const tag_bits = &checker->layout->tag;
+    const bool same_bits = check_is_same_number(&kind->subtag, &fired->subtag);
+    if (check_share_bits(tag_bits, &kind->subtag) || check_share_bits(tag_bits, &fired->subtag) ||
+        (!same_bits && check_share_bits(&kind->subtag, &fired->subtag)))
+        return true;
+    for (unsigned corner = 0; corner < 4; corner++) {
+        mps_word_t tag = description_last(kind->tag, corner & 1 ? kind->last_tag : 0);
+        mps_word_t subtag =
+            description_last(kind->first_subtag, corner & 2 ? kind->last_subtag : 0);
+        if (check_kind_with(checker, tag, subtag) != kind)
+            continue;
+        if (!check_is_within(tag, fired->tag, fired->last_tag))
+            tag = fired->tag;
+        if (same_bits && !check_is_within(subtag, fired->first_subtag, fired->last_subtag))
+            subtag = fired->first_subtag;
+        const mps_kind_s *const result = check_kind_with(checker, tag, subtag);
+        if (result == kind)
+            return check_refuse(checker, "fired",
+                                "names a kind whose tags overlap this one's, so an object that had "
+                                "fired would be an ephemeron still. Keep their ranges apart.");
+        if (result != NULL && result < fired)
+            return check_refuse(checker, "fired",
+                                "names a kind whose first tags an earlier kind takes, so an object "
+                                "that had fired would be of that one. Keep their ranges apart.");
+    }
+    return true;
+}
+
+/* Every kind must be sound. */
 static bool check_fired(const struct checker *checker)
 {
     const mps_layout_s *const layout = checker->layout;
@@ -506,7 +617,7 @@ static bool check_fired(const struct checker *checker)
         return check_refuse(checker, "fired",
                             "names a kind that the ephemeron matches already, so firing would "
                             "change nothing. Give that kind a tag or a subtag of its own.");
-    return true;
+    return check_firing(checker, fired);
 }
 
 static bool check_kind(const struct checker *checker)
@@ -514,6 +625,7 @@ static bool check_kind(const struct checker *checker)
     const mps_kind_s *const kind = checker->kind;
     if (!check_reserved(checker, kind->reserved, sizeof kind->reserved) || !check_size(checker) ||
         !check_class_address(checker, &kind->class_address) ||
+        !check_number(checker, "tag", &checker->layout->tag, CHECK_BITS | CHECK_NO_TRAILER) ||
         !check_number(checker, "subtag", &kind->subtag, CHECK_BITS | CHECK_NO_TRAILER) ||
         !check_range(checker, "tag", &checker->layout->tag, kind->tag, kind->last_tag) ||
         !check_range(checker, "first_subtag", &kind->subtag, kind->first_subtag, kind->last_subtag))
@@ -534,8 +646,8 @@ static bool check_kind(const struct checker *checker)
     return check_fields(*checker) && check_size_is_no_slot(checker) &&
            check_is_stable(checker, "size", &kind->size) &&
            check_is_stable(checker, "subtag", &kind->subtag) &&
-           check_is_stable(checker, "tag", &checker->layout->tag) &&
-           (kind->fired == NULL || check_fired(checker));
+           check_is_stable_at(checker, "tag", &checker->layout->tag,
+                              &checker->layout->class_address);
 }
 
 /* The whole */
@@ -588,6 +700,11 @@ bool layout_check(const mps_layout_s *description)
     for (size_t index = 0; index < description->kind_count; index++) {
         checker.kind = &description->kinds[index];
         if (!check_kind(&checker))
+            return false;
+    }
+    for (size_t index = 0; index < description->kind_count; index++) {
+        checker.kind = &description->kinds[index];
+        if (checker.kind->fired != NULL && !check_fired(&checker))
             return false;
     }
     return true;

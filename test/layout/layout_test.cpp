@@ -117,6 +117,22 @@ TEST_F(Layout, ASlotThatOnlyTheLeastSizeMakesRoomForIsTraced)
     EXPECT_EQ(words(*root)[1], *weak);
 }
 
+TEST_F(Layout, TheLastElementMayOverhangByWordsThatAreNotSlots)
+{
+    car.count = constant(2);
+    car.stride = constant(16);
+    car.bitmap = constant(1);
+    pair = kind("pair", PAIR, constant(32), halves, 1);
+    declare_verified();
+    Word *const root = new_values(1);
+    *root = put({PAIR, number(1), 2, number(3)});
+
+    collect_parked();
+
+    EXPECT_EQ(words(words(*root)[1])[1], 1U);
+    EXPECT_EQ(words(words(*root)[3])[1], 3U);
+}
+
 TEST_F(Layout, ObjectsOfALayoutAndOfMethodsReferToEachOther)
 {
     declare(layout);

@@ -48,6 +48,27 @@ void size_pairs_by_class(Sample &s, long at)
     s.pair.size = in(MPS_IN_CLASS, bits(at, 0, 32));
 }
 
+// Tells the ephemeron from what it becomes by three bits of format, as Spur does.
+void fire_by_format(Sample &s, Word first, Word last)
+{
+    make_ephemeron(s);
+    s.kinds[2].tag = Sample::PAIR;
+    s.pair.subtag = s.kinds[2].subtag = bits(0, 8, 3);
+    s.pair.first_subtag = 5;
+    s.kinds[2].first_subtag = first;
+    s.kinds[2].last_subtag = last;
+}
+
+// Makes the pair's first field two structures of two words, of which one is a slot.
+void make_structures(Sample &s, long bitmap)
+{
+    s.pair.size = constant(32);
+    s.pair.field_count = 1;
+    s.car.count = constant(2);
+    s.car.stride = constant(16);
+    s.car.bitmap = constant(bitmap);
+}
+
 struct Case {
     const char *words;
     void (*change)(Sample &s);
@@ -134,6 +155,22 @@ const Case contradictions[] = {
     CASE("that is no ephemeron", make_ephemeron(s), s.pair.fired = "pair"),
     CASE("another `size`", make_ephemeron(s), s.pair.fired = "vector"),
     CASE("would change nothing", make_ephemeron(s), s.kinds[2].tag = 0, s.kinds[2].last_tag = 2),
+    CASE("an ephemeron still", fire_by_format(s, 0, 5)),
+    CASE("an ephemeron still", make_ephemeron(s), s.pair.last_tag = 2, s.vector.tag = 9,
+         s.kinds[2].last_tag = 3),
+    CASE("an earlier kind", make_ephemeron(s), s.kinds[2].tag = 1, s.kinds[2].last_tag = 2),
+    CASE("puts slots outside", make_structures(s, 2)),
+    CASE("first word of a collected class", size_pairs_by_class(s, -16),
+         s.layout.class_address.plus = 16),
+    CASE("first word of a collected class", size_pairs_by_class(s, 0),
+         s.layout.class_address.plus = -1, s.layout.values.tags[0] = 1,
+         s.layout.values.tag_count = 1),
+    CASE("`tag` is read from the first word", s.layout.class_address = bits(8, 0, 64),
+         s.layout.tag.in = MPS_IN_CLASS, s.pair.class_address = bits(0, 8, 8, 8),
+         s.layout.kind_count = 1),
+    CASE("\"pair\", `tag` is read from outside the block", s.layout.tag.at = 24),
+    CASE("`class_address` lies outside", s.layout.class_address = bits(24, 0, 64),
+         s.cdr.count = in(MPS_IN_CLASS, bits(8, 0, 1))),
     CASE("differs in its class", make_ephemeron(s), s.layout.class_address = bits(16, 0, 64),
          s.layout.tag = in(MPS_IN_CLASS, bits(8, 0, 8)))};
 
@@ -142,6 +179,16 @@ const Case near_misses[] = {
     CASE("the sample", (void)s),
     CASE("an ephemeron", make_ephemeron(s)),
     CASE("a moving class", size_pairs_by_class(s, 8)),
+    CASE("a pointer into a class", size_pairs_by_class(s, 0), s.layout.class_address.plus = 16),
+    CASE("a class pointer less its tag", size_pairs_by_class(s, 8),
+         s.layout.class_address = bits(8, 1, 63, 2)),
+    CASE("a small kind with no class", s.layout.class_address = bits(24, 0, 64)),
+    CASE("an ephemeron by format", fire_by_format(s, 0, 4)),
+    CASE("a last structure cut short", make_structures(s, 1)),
+    CASE("a last pair cut short", make_structures(s, 0), s.car.strength = MPS_FIELD_WEAK_PAIR,
+         s.car.stride = constant(24), s.pair.size = constant(48)),
+    CASE("a slot after all the structures that fit", make_structures(s, 1),
+         s.car.count = constant(MPS_TO_END), s.pair.field_count = 2, s.cdr.offset = 24),
     CASE("four bits of tag", s.layout.values.tag_mask = 15, s.layout.alignment = 16),
     CASE("spare bits at both ends", s.layout.spare_mask |= Word{1} << 63),
     CASE("a kind for all other tags", s.kinds[2].tag = 0, s.kinds[2].last_tag = 255),
