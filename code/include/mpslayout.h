@@ -109,7 +109,8 @@ typedef struct mps_kind_s {
     mps_number_s subtag;
     mps_word_t first_subtag, last_subtag;
 
-    /* The bytes of the block, header included, which the library rounds up to the alignment. */
+    /* The bytes of the block, header included, which the library rounds up to the alignment. It
+     * must come to more than `header_size`, so empty objects may need `min_size`. */
     mps_number_s size;
 
     /* In place of the layout's, for a kind that keeps its class elsewhere. Not for the tag. */

@@ -87,6 +87,15 @@ bool verify_declared_object(mps_pool_t pool, char *base, size_t size, bool may_b
             view.kind->name, (size_t)(view.limit - base), VERIFY_NAMING(object, pool), size);
         return false;
     }
+    if (view.limit <= object) {
+        mps_misuse(
+            MPS_HERE,
+            "verify: " VERIFY_OBJECT
+            ", of the kind \"%s\", has nothing after its header, so a reference to it points "
+            "outside it. Reserve a word more, and set `min_size`." VERIFY_SWITCH("commits"),
+            VERIFY_NAMING(object, pool), view.kind->name);
+        return false;
+    }
     if (!verify_fields_fit(pool, &view, object))
         return false;
     if (!pool_has(pool, MPS_POOL_SCANNED) && view.kind->field_count > 0)

@@ -461,5 +461,16 @@ TEST_F(Layout, VerifyChecksEachNewObjectAgainstItsKind)
     EXPECT_MISUSE("pool is never scanned", commit(leaves, {PAIR, 1, number(1)}));
 }
 
+TEST_F(Layout, VerifyFindsAnObjectThatIsAllHeader)
+{
+    layout.header_size = 8;
+    layout.tag.at = -8;
+    layout.kind_count = 1;
+    kinds[0] = kind("bytes", 0, bits(-8, 8, 56, 1, 8));
+    declare_verified();
+
+    EXPECT_MISUSE("nothing after its header", put({0}); collect_parked());
+}
+
 } // namespace
 } // namespace layout
