@@ -391,7 +391,9 @@ static void compile_kind(struct layout_kind *kind_o, struct compiler *compiler,
     kind_o->scan = kind->scan;
     kind_o->scan_part = kind->scan_part;
     kind_o->name = compile_name(compiler, kind->name);
+    kind_o->is_indivisible = kind->fired != NULL || (kind->scan != NULL && kind->scan_part == NULL);
     compiler->layout->has_methods |= kind->scan != NULL;
+    compiler->layout->has_indivisible |= kind_o->is_indivisible;
     kind_o->is_settled_by_class = compile_is_settled_by_class(kind_o, compiler->layout);
     compile_simple(kind_o, compiler->layout);
 }

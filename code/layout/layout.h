@@ -86,7 +86,8 @@ struct layout_kind {
     mps_fmt_scan_part_t scan_part;
     const char *name; /* Null for padding. */
     bool has_class;
-    bool is_strong; /* It has no method, and no field but strong ones. */
+    bool is_indivisible; /* To scan a part of one of its objects is to scan it all. */
+    bool is_strong;      /* It has no method, and no field but strong ones. */
     bool
         is_settled_by_class; /* It is strong, with the layout's values, and reads only its class. */
 };
@@ -105,6 +106,7 @@ struct layout {
     const struct layout_kind *kinds;
     size_t kind_count;
     bool has_methods;
+    bool has_indivisible; /* Some kind is. */
     /* Every object has a class, and that and these bits of its header decide its kind. */
     bool is_keyed_by_class;
     mps_word_t tag_bits;

@@ -66,10 +66,8 @@ static inline bool format_has_parts(const struct mps_fmt_s *format)
 /* In a format that has parts, whether asking for one would scan all of this object even so. */
 static inline bool format_is_indivisible(const struct mps_fmt_s *format, mps_addr_t object)
 {
-    if (format->layout == NULL || !format->layout->has_methods)
-        return false;
-    const struct layout_kind *const kind = format_view(format, object).kind;
-    return kind->scan != NULL && kind->scan_part == NULL;
+    return format->layout != NULL && format->layout->has_indivisible &&
+           format_view(format, object).kind->is_indivisible;
 }
 
 static inline mps_res_t format_scan_part(const struct mps_fmt_s *format, mps_ss_t ss,

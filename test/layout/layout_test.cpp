@@ -133,6 +133,29 @@ TEST_F(Layout, TheLastElementMayOverhangByWordsThatAreNotSlots)
     EXPECT_EQ(words(words(*root)[3])[1], 3U);
 }
 
+// Any part of an ephemeron stands for the whole, so each part would keep a bookmark of its own.
+TEST_F(Layout, AHugeEphemeronThatIsFrozenLetsGoOfWhatIsOverwritten)
+{
+    const size_t length = 8 * KiB;
+    const mps_field_s fields[] = {field("key", 8, {}, MPS_FIELD_EPHEMERON),
+                                  field("values", 16, constant(MPS_TO_END))};
+    pair = kind("ephemeron", PAIR, vector.size, fields, 2);
+    pair.fired = "vector";
+    declare(layout, {KEYWORD(MPS_KEY_FMT_BARRIER, 1)});
+    Word *const root = new_values(1), *const weak = new_values(1, mps_rank_weak());
+    *root = put({PAIR | length << 8}, 1 + length);
+    ASSERT_OK(mps_arena_freeze(arena));
+    MPS_STORE(arena, words(*root)[length], *weak = number(42));
+    MPS_STORE(arena, words(*root)[2], 1);
+    collect_parked();
+    ASSERT_EQ(words(*root)[length], *weak);
+
+    MPS_STORE(arena, words(*root)[length], 1);
+    collect_parked();
+
+    EXPECT_EQ(*weak, 0U);
+}
+
 TEST_F(Layout, ObjectsOfALayoutAndOfMethodsReferToEachOther)
 {
     declare(layout);
