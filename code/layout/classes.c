@@ -10,7 +10,7 @@ NEVER_INLINE void class_cache_fill(struct class_shape *shape_io, char *base, mps
     const mps_word_t key =
         layout->class_address.plus + shape_io->class_bits * layout->class_address.scale;
     if (!view.kind->is_settled_by_class || size > 64 * LAYOUT_WORD ||
-        (view.kind->has_class && (mps_word_t)view.class_address != key))
+        (view.class_address != NULL && (mps_word_t)view.class_address != key))
         return;
     for (size_t index = 0; index < view.kind->field_count; index++) {
         const struct layout_field *const field = &view.kind->fields[index];

@@ -48,7 +48,7 @@ size_t layout_compiled_size(const mps_layout_s *description)
     for (size_t index = 0; index < description->kind_count; index++) {
         const mps_kind_s *const kind = &description->kinds[index];
         size += compile_name_room(kind->name) + compile_number_room(&kind->size) +
-                compile_number_room(description_class(description, kind));
+                sizeof(struct layout_number) + compile_number_room(&kind->class_address);
         for (size_t place = 0; place < kind->field_count; place++) {
             const mps_field_s *const field = &kind->fields[place];
             size += sizeof(struct layout_field) + compile_name_room(field->name) +
@@ -374,8 +374,12 @@ static void compile_kind(struct layout_kind *kind_o, struct compiler *compiler,
     for (size_t index = 0; index < kind->field_count; index++)
         kind_o->has_class |= compile_field(&fields[index], compiler, &kind->fields[index]);
     (void)compile_number(&kind_o->subtag, compiler, &kind->subtag);
-    (void)compile_number(&kind_o->class_address, compiler,
-                         description_class(compiler->description, kind));
+    kind_o->class_address = &compiler->layout->class_address;
+    if (!description_is_absent(&kind->class_address)) {
+        struct layout_number *const own = compile_take(compiler, sizeof *own);
+        (void)compile_number(own, compiler, &kind->class_address);
+        kind_o->class_address = own;
+    }
     kind_o->tag = kind->tag;
     kind_o->last_tag = description_last(kind->tag, kind->last_tag);
     kind_o->first_subtag = kind->first_subtag;

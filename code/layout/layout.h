@@ -77,7 +77,8 @@ struct layout_simple {
 
 struct layout_kind {
     _Alignas(CACHE_LINE) struct layout_simple simple;
-    struct layout_number size, subtag, class_address;
+    struct layout_number size, subtag;
+    const struct layout_number *class_address; /* The layout's, unless it has its own. */
     mps_word_t tag, last_tag, first_subtag, last_subtag;
     const struct layout_field *fields;
     size_t field_count;
@@ -117,7 +118,7 @@ struct layout {
 struct layout_view {
     char *base, *limit;
     mps_word_t header;
-    const char *class_address;
+    const char *class_address; /* Null unless something was read from the class. */
     const struct layout_kind *kind;
 };
 
