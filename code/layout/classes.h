@@ -33,7 +33,7 @@ ALWAYS_INLINE const struct class_shape *class_cache_find(struct class_cache *cac
     if (!layout->is_keyed_by_class || layout_is_spare(layout, header))
         return NULL;
     const struct layout_number *const address = &layout->class_address;
-    const mps_word_t word = address->offset == 0 ? header : layout_load(base + address->offset);
+    const mps_word_t word = address->offset == 0 ? header : layout_acquire(base + address->offset);
     const mps_word_t class_bits = word >> address->shift & address->mask,
                      header_bits = header & layout->tag_bits;
     const size_t index = (class_bits + header_bits * 31) * UINT64_C(0x9E3779B97F4A7C15) >> 58;

@@ -193,7 +193,7 @@ mps_res_t layout_scan(const struct layout *layout, mps_ss_t ss, char *base, cons
 {
     mps_res_t res = MPS_RES_OK;
     while (base < limit && res == MPS_RES_OK) {
-        const mps_word_t header = layout_load(base);
+        const mps_word_t header = layout_acquire(base);
         struct layout_shape shape;
         if (layout_shape_of(&shape, layout, base, header)) {
             res = layout_scan_values(&layout->values, ss, (layout_word *)(base + shape.first_slot),

@@ -9,6 +9,7 @@
  *               of a moved object stays readable, which is how a class can move.
  *   read-once   A scan loads the header and each slot once and whole, and stores only a reference
  *               that has changed. So marking can run while the client writes.
+ *   acquired    A scan acquires each word that says where slots are, so an object can gain some.
  *
  * Addresses are base pointers, unless they are called objects. */
 #ifndef LAYOUT_LAYOUT_H
@@ -171,6 +172,13 @@ ALWAYS_INLINE mps_word_t layout_load(const void *address)
     return LOAD_RELAXED(*(const layout_word *)address);
 }
 
+/* For a header, or any other word that says where slots are. What the client wrote to them before
+ * it released this word is then seen too. */
+ALWAYS_INLINE mps_word_t layout_acquire(const void *address)
+{
+    return LOAD_ACQUIRE(*(const layout_word *)address);
+}
+
 ALWAYS_INLINE mps_word_t layout_rotate(mps_word_t word, unsigned rightwards)
 {
     return word >> (rightwards & 63) | word << (-rightwards & 63);
@@ -195,7 +203,7 @@ ALWAYS_INLINE mps_word_t layout_evaluate(const struct layout_number *number,
     do {
         const mps_word_t word = number->place == LAYOUT_HEADER
                                     ? view->header
-                                    : layout_load(layout_place_of(number, view));
+                                    : layout_acquire(layout_place_of(number, view));
         const mps_word_t term = (word >> number->shift & number->mask) * number->scale;
         sum += LIKELY(number->times == NULL) ? term
                                              : term * layout_evaluate_factor(number->times, view);
@@ -240,7 +248,7 @@ ALWAYS_INLINE uint64_t layout_bitmap(const struct layout_view *view,
     if (index == 0)
         return layout_evaluate(bitmap, view);
     return bitmap->mask == UINT64_MAX
-               ? layout_load(layout_place_of(bitmap, view) + index * LAYOUT_WORD)
+               ? layout_acquire(layout_place_of(bitmap, view) + index * LAYOUT_WORD)
                : 0;
 }
 
@@ -327,7 +335,7 @@ ALWAYS_INLINE bool layout_shape_of(struct layout_shape *shape_o, const struct la
         return false;
     mps_word_t word = header;
     if (UNLIKELY(simple->word != 0)) {
-        word = layout_load(base + simple->word);
+        word = layout_acquire(base + simple->word);
         if (word & simple->word_guard)
             return false;
     }

@@ -105,7 +105,7 @@ NEVER_INLINE size_t layout_read_size(const struct layout *layout, char *base, mp
 
 size_t layout_block_size(const struct layout *layout, char *base)
 {
-    const mps_word_t header = layout_load(base);
+    const mps_word_t header = layout_acquire(base);
     struct layout_shape shape;
     return layout_shape_of(&shape, layout, base, header) ? shape.size
                                                          : layout_read_size(layout, base, header);
