@@ -34,7 +34,7 @@ struct mps_fmt_s {
 static inline struct layout_view format_view(const struct mps_fmt_s *format, mps_addr_t object)
 {
     char *const base = (char *)object - format->header_size;
-    return layout_read(format->layout, base, layout_load(base));
+    return layout_read(format->layout, base, layout_acquire(base));
 }
 
 static inline char *format_skip(const struct mps_fmt_s *format, mps_addr_t object)

@@ -126,7 +126,7 @@ bool fix_declared_part(struct tracer *tracer, const struct layout *layout, char 
                        char *to)
 {
     struct layout_shape shape;
-    if (!layout_shape_of(&shape, layout, base, layout_load(base)))
+    if (!layout_shape_of(&shape, layout, base, layout_acquire(base)))
         return false;
     layout_word *const slot =
         (layout_word *)(base +

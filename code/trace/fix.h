@@ -61,7 +61,7 @@ ALWAYS_INLINE size_t fix_declared(struct tracer *tracer, const struct nearby *ne
                                   struct fix_memo *memo, const struct layout *layout, char *base,
                                   enum manner manner)
 {
-    const mps_word_t header = layout_load(base);
+    const mps_word_t header = layout_acquire(base);
     if (header != memo->header || UNLIKELY(!memo->shape.by_header)) {
         memo->header = header;
         if (UNLIKELY(!layout_shape_of(&memo->shape, layout, base, header))) {
