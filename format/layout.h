@@ -10,7 +10,8 @@
  * Invariants:
  *   never-empty  A body has at least one word, so that a reference points into its block.
  *   same-size    A header may change its form, but never the size that it gives.
- *   null-first   A slot holds null by the time a header says that it is a slot. */
+ *   null-first   A slot holds null by the time a header says that it is a slot. That header is
+ *                stored with release order, since the marker may be reading the object. */
 #ifndef KIT_LAYOUT_H
 #define KIT_LAYOUT_H
 

@@ -1,7 +1,10 @@
 /* methods.c: the format of the ready-made heap's objects, and the types that it reports.
  *
  * Objects are declared as a layout, but for a weak table's entries, which count their losses. Each
- * method writes only to the object that it is given, as MPS_KEY_FMT_PARALLEL requires. */
+ * method writes only to the object that it is given, as MPS_KEY_FMT_PARALLEL requires. It reads
+ * each slot once and stores only what a fix has changed, as MPS_KEY_FMT_CONCURRENT does. The marker
+ * may see one entry's key beside its successor's value: that only keeps a value for one collection
+ * more, since the stores mark cards and the entry is scanned again before anything dies. */
 #include "layout.h"
 
 #include "mpsinspect.h"
@@ -31,12 +34,15 @@ static struct kit_bounds kit_clip(struct kit_bounds bounds, mps_value_t *first, 
     return bounds;
 }
 
-/* Fixes a key and its value, and returns whether they have parted. */
+/* Fixes a key and its value, if the entry is in use, and returns whether they have parted. */
 static mps_res_t kit_scan_entry(mps_bool_t *parted_o, mps_ss_t ss, mps_value_t holder,
                                 unsigned weakness, struct kit_entry *entry)
 {
-    const mps_addr_t old_key = kit_reference_in(entry->key);
-    const mps_addr_t old_value = kit_reference_in(entry->value);
+    const mps_value_t stored_key = __atomic_load_n(&entry->key, __ATOMIC_RELAXED);
+    if (stored_key == NULL || stored_key == KIT_VACATED)
+        return MPS_RES_OK;
+    const mps_addr_t old_key = kit_reference_in(stored_key);
+    const mps_addr_t old_value = kit_reference_in(__atomic_load_n(&entry->value, __ATOMIC_RELAXED));
     mps_addr_t key = old_key;
     mps_addr_t value = old_value;
     mps_res_t res = MPS_RES_OK;
@@ -63,7 +69,7 @@ static mps_res_t kit_scan_entries_part(mps_ss_t ss, mps_addr_t object, mps_addr_
                                        mps_addr_t limit)
 {
     struct kit_entries *const entries = object;
-    const mps_word_t header = *kit_header_of(object);
+    const mps_word_t header = _mps_KIT_HEADER(object);
     mps_value_t *const slots = &entries->entry[0].key;
     const struct kit_bounds bounds =
         kit_clip((struct kit_bounds){base, limit}, slots, 2 * kit_entries_capacity(header));
@@ -72,8 +78,6 @@ static mps_res_t kit_scan_entries_part(mps_ss_t ss, mps_addr_t object, mps_addr_
 
     struct kit_entry *entry = &entries->entry[(bounds.base - slots) / 2];
     for (; (mps_value_t *)entry < bounds.limit; entry++) {
-        if (entry->key == NULL || entry->key == KIT_VACATED)
-            continue;
         mps_bool_t parted = 0;
         const mps_res_t res = kit_scan_entry(&parted, ss, entries, _mps_KIT_TAG(header), entry);
         if (res != MPS_RES_OK)
@@ -169,6 +173,7 @@ MPS_INTERNAL mps_res_t kit_format_create(mps_fmt_t *format_o, mps_arena_t arena)
     mps_arg_s args[] = {{MPS_KEY_FMT_CLASS, {.fmt_class = kit_class}},
                         {MPS_KEY_FMT_PARALLEL, {.b = 1}},
                         {MPS_KEY_FMT_BARRIER, {.b = 1}},
+                        {MPS_KEY_FMT_CONCURRENT, {.b = 1}},
                         {MPS_KEY_ARGS_END, {0}}};
     return mps_fmt_create_layout(format_o, arena, &kit_layout, args);
 }

@@ -32,7 +32,7 @@ extern "C" {
 typedef struct mps_kit_s {
     mps_arena_t arena;
     mps_fmt_t format;       /* Of everything but blocks. It makes all the promises of mps.h. */
-    mps_fmt_t block_format; /* Makes all of them but MPS_KEY_FMT_BARRIER. */
+    mps_fmt_t block_format; /* Blocks are written unseen, so are marked only in pauses. */
     mps_pool_t object_pool; /* AMC: objects with slots. */
     mps_pool_t leaf_pool;   /* AMCZ: objects without. */
     mps_pool_t block_pool;  /* AMS: conservative blocks. */
