@@ -134,6 +134,10 @@ static bool settings_apply(struct settings *settings, const struct setting *sett
     double quantity = 0;
     switch (setting->kind) {
     case SETTING_SWITCH:
+        if (phrase_quantity(&quantity, value, settings_no_units)) {
+            *(bool *)field = quantity == 1;
+            return quantity == 1 || quantity == 0;
+        }
         *(bool *)field = phrase_choice(value, settings_on) >= 0;
         return *(bool *)field || phrase_choice(value, settings_off) >= 0;
     case SETTING_CHOICE: {
@@ -199,34 +203,62 @@ static struct phrase settings_take_name(bool *has_sign_o, struct phrase *text_io
     return name;
 }
 
-/* Whether what comes next is no part of a file name. A misspelt setting is not, if it has an
- * equals sign and could hardly be a path. */
-static bool settings_path_ends(struct phrase text)
+/* Takes the separators, and says whether any of them is one of the `marks`. */
+static bool settings_take_gap(struct phrase *text_io, const char *marks)
 {
-    for (size_t length; (length = settings_separator(text)) > 0; text.base += length)
-        if (strchr(",\r\n", *text.base) != NULL)
-            return true;
-    bool has_sign;
-    const struct phrase name = settings_take_name(&has_sign, &text);
-    if (phrase_choice(name, "|#") >= 0 || settings_find(name) != NULL)
-        return true;
-    const bool has_equals = has_sign && text.base[-1] == '=';
-    settings_take_word(&text, "/\\.");
-    return has_equals && (text.base == text.limit || settings_separator(text) > 0);
+    bool found = false;
+    for (size_t length; (length = settings_separator(*text_io)) > 0; text_io->base += length)
+        found |= strchr(marks, *text_io->base) != NULL;
+    return found;
 }
 
-static struct phrase settings_take_value(struct phrase *text_io, const struct setting *setting)
+static bool settings_has_extension(struct phrase path)
 {
+    const char *first = path.limit;
+    while (first > path.base && (first[-1] | ' ') >= 'a' && (first[-1] | ' ') <= 'z')
+        first--;
+    return first > path.base && first < path.limit && first[-1] == '.';
+}
+
+/* Whether what comes next is no part of a file name. Between commas a name may have any words, as
+ * "my log" does. So only a setting with an equals sign always ends it. A bare one, a misspelt one
+ * or a comment does so if the name is `complete`, as far as anything shows. */
+static bool settings_path_ends(struct phrase text, bool complete)
+{
+    struct phrase gap = text;
+    complete |= settings_take_gap(&gap, ";");
+    for (bool first = true;; first = false) {
+        if (settings_take_gap(&text, ",\r\n") || text.base == text.limit)
+            return first || complete;
+        bool has_sign;
+        const struct phrase name = settings_take_name(&has_sign, &text);
+        const bool has_equals = has_sign && text.base[-1] == '=';
+        if (settings_find(name) == NULL) {
+            settings_take_word(&text, "/\\.");
+            const bool misspelt =
+                has_equals && (text.base == text.limit || settings_separator(text) > 0);
+            return complete && (misspelt || phrase_choice(name, "#") >= 0);
+        }
+        if (has_sign)
+            return has_equals || complete;
+    }
+}
+
+/* `spaced` says that no comma parts this setting from the one before. */
+static struct phrase settings_take_value(struct phrase *text_io, const struct setting *setting,
+                                         bool spaced)
+{
+    const bool is_path = setting->kind == SETTING_PATH;
     struct phrase ahead = *text_io, value;
     settings_skip(&ahead, phrase_blank);
     const char *const end = phrase_quotation(&value, ahead);
-    if (end != NULL) {
+    if (end != NULL && (!is_path || settings_path_ends((struct phrase){end, ahead.limit}, true))) {
         text_io->base = end;
         return value;
     }
     *text_io = ahead;
     value = settings_take_word(text_io, "");
-    while (setting->kind == SETTING_PATH && !settings_path_ends(*text_io)) {
+    while (is_path && !settings_path_ends(*text_io, spaced || settings_has_extension(value))) {
         settings_skip(text_io, settings_separator);
         value.limit = settings_take_word(text_io, "").limit;
     }
@@ -263,7 +295,7 @@ static mps_res_t settings_refuse(struct phrase culprit, const struct setting *se
     return MPS_RES_PARAM;
 }
 
-static mps_res_t settings_take(struct settings *settings, struct phrase *text_io)
+static mps_res_t settings_take(struct settings *settings, struct phrase *text_io, bool spaced)
 {
     if (*text_io->base == '#') { /* A comment, from a file of settings. */
         text_io->base += size_min(strcspn(text_io->base, "\r\n"), phrase_length(*text_io));
@@ -278,7 +310,7 @@ static mps_res_t settings_take(struct settings *settings, struct phrase *text_io
     static const char on[] = "on";
     struct phrase value = {on, on + (setting->kind == SETTING_PATH ? 0 : strlen(on))};
     if (has_sign)
-        value = settings_take_value(text_io, setting);
+        value = settings_take_value(text_io, setting, spaced);
     if (!settings_apply(settings, setting, value))
         return settings_refuse(phrase_trim((struct phrase){name.base, text_io->base}), setting);
     return MPS_RES_OK;
@@ -296,8 +328,9 @@ mps_res_t settings_parse(struct settings *settings_o, const char *text)
     if (phrase_quotation(&inside, rest) == rest.limit)
         rest = inside;
     mps_res_t res = MPS_RES_OK;
-    for (settings_skip(&rest, settings_separator); rest.base < rest.limit && res == MPS_RES_OK;
-         settings_skip(&rest, settings_separator))
-        res = settings_take(settings_o, &rest);
+    settings_skip(&rest, settings_separator);
+    for (bool spaced = false; rest.base < rest.limit && res == MPS_RES_OK;
+         spaced = !settings_take_gap(&rest, ","))
+        res = settings_take(settings_o, &rest, spaced);
     return res;
 }

@@ -80,10 +80,25 @@ TEST(Settings, AFileNameRunsOnUntilTheNextSetting)
 {
     std::string folder = testing::TempDir() + "tidepool-XXXXXX";
     ASSERT_NE(mkdtemp(folder.data()), nullptr);
-    for (const auto &[settings, name] : {std::pair{"trace=Gc.json verify", "Gc.json"},
-                                         {"trace=my run;2.json;verify", "my run;2.json"},
-                                         {"trace=a n=2.json ,verify", "a n=2.json"},
-                                         {"trace=\"a, log\" verify", "a, log"}}) {
+    for (const auto &[settings, name] :
+         {std::pair{"trace=Gc.json verify", "Gc.json"},
+          {"trace=my run;2.json;verify", "my run;2.json"},
+          {"trace=a n=2.json ,verify", "a n=2.json"},
+          {"trace=out verify=1", "out"},
+          {"trace=out;verify", "out"},
+          {"trace=out verify pause=1s", "out"},
+          {"pause=1s trace=out verify", "out"},
+          {"verify,trace=gc.json # why", "gc.json"},
+          // These are names and values between commas.
+          {"verify=1,trace=my log", "my log"},
+          {"verify=1, trace = no memory limit", "no memory limit"},
+          {"verify=1,trace=a stress test.json", "a stress test.json"},
+          {"verify=1,trace=my.app log 2", "my.app log 2"},
+          {"verify=1,trace=run n=2", "run n=2"},
+          {"verify=1,trace=run # 2", "run # 2"},
+          {"verify=1,trace=error log:2.json", "error log:2.json"},
+          {"trace='a' b.json,verify=01", "'a' b.json"},
+          {"trace=\"a, log\" verify", "a, log"}}) {
         EXPECT_TRUE(support::mentions(output_under(settings, folder), "verify 1"));
         EXPECT_TRUE(std::filesystem::remove(folder + "/" + name)) << settings;
     }
