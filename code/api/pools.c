@@ -2,6 +2,10 @@
 #include "api/api.h"
 #include "mpsacl.h"
 #include "mpsavm.h"
+#include "mpscamc.h"
+#include "mpscams.h"
+#include "mpscawl.h"
+#include "mpsclo.h"
 #include "mpstd.h"
 #include "roots/stacks.h"
 
@@ -35,6 +39,13 @@ static bool pool_class_check(mps_pool_class_t cls)
     if (fault != NULL)
         mps_misuse(MPS_HERE, "mps_pool_create_k: the class %p %s.", (void *)cls, fault);
     return fault == NULL;
+}
+
+/* By address, since an outside class may be a changed copy of one of these. */
+static bool pool_class_is_own(mps_pool_class_t cls)
+{
+    return cls == mps_class_amc() || cls == mps_class_amcz() || cls == mps_class_ams() ||
+           cls == mps_class_lo() || cls == mps_class_awl();
 }
 
 static size_t pool_record_size(mps_pool_class_t methods)
@@ -141,6 +152,7 @@ static mps_res_t pool_init(mps_pool_t pool, mps_arg_s args[])
         for (unsigned list = 0; list < RECYCLABLE_COUNT; list++)
             ring_init(&pool->recyclable[rank][list]);
     pool->unswept = &pool->spans;
+    pool->own_class = pool_class_is_own(pool->methods);
     pool->setup =
         (mps_pool_setup_s){.alignment = MPS_PF_ALIGN, .ambiguous = true, .interior = true};
     if ((pool_has(pool, MPS_POOL_FORMATTED | MPS_POOL_COLLECTED) &&

@@ -8,12 +8,12 @@
 #include "collect/collect.h"
 
 /* Not if the dead are unfit to be scanned, or the client is waiting to hear of a young object's
- * death, or a class has its own objects to judge. */
+ * death, or a class has its own objects to judge, or has been promised a say about each span. */
 bool untraced_is_possible(struct collector *collector)
 {
     const struct weakness *const weakness = collector->weakness;
     RING_FOR (struct mps_pool_s, pool, &collector->heap->pools, in_arena)
-        if (pool->methods->collect != NULL)
+        if (pool->methods->collect != NULL || (pool->methods->condemn != NULL && !pool->own_class))
             return false;
     return !collector->heap->memory.quarantine.waived &&
            ring_is_empty(&weakness->unordered.young) && ring_is_empty(&weakness->ordered.young) &&

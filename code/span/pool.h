@@ -52,6 +52,7 @@ struct mps_pool_s {
     struct ring *unswept;  /* Sweeping resumes at this link of `spans`. */
     struct span *leftover; /* Partly filled, and given up by their points. By `next_cached`. */
     bool skips_nursery;    /* MPS_KEY_GEN names a later generation of a client's chain. */
+    bool own_class;        /* Its class is a collected one of ours, and so needs no promises. */
     size_t tenant_count;   /* The pools whose tenure pool this is. */
     uint8_t findings;      /* Of its last scan as a root. */
 

@@ -4,7 +4,6 @@
  * span of a few blocks, which is recorded from the start. They never move, and its holes take only
  * more of their kind. */
 #include "policy/policy.h"
-#include "pools/marksweep/marksweep.h"
 #include "pools/marksweep/sweep.h"
 
 /* Whether objects of one size fit badly in so many blocks. */
@@ -22,8 +21,7 @@ static size_t medium_blocks(size_t size)
  * little to gain. A conservative block that is not large may overhang. */
 bool medium_suits(mps_pool_t pool, size_t size)
 {
-    return size > BLOCK_SIZE / 4 && pool->methods->supply == marksweep_supply &&
-           pool->total >= POLICY_LEAST_PAUSE_ROOM &&
+    return size > BLOCK_SIZE / 4 && pool->own_class && pool->total >= POLICY_LEAST_PAUSE_ROOM &&
            (size > MPS_LARGE_OBJECT_SIZE || !pool->format->conservative) &&
            medium_wastes(medium_blocks(size), size);
 }
