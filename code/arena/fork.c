@@ -12,6 +12,12 @@ void arena_adapt_to_child(mps_arena_t arena)
     pages_abandon(&arena->barrier);
     messages_fork_child(&arena->messages);
     stacks_fork_child(&arena->world.stacks);
+    /* A vanished thread may have stored a reference, and not yet have said so. Until then only its
+     * registers hold the object, and those have gone. */
+    if (world_has_others(&arena->world)) {
+        arena->barrier.cards_in_doubt = true;
+        stacks_include_old(&arena->world.stacks);
+    }
     /* Nobody can say, or finish, what a vanished thread had reserved. */
     RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
         RING_FOR (struct point, point, &pool->points, in_pool)

@@ -57,13 +57,14 @@ static void barrier_harvest_chunk(struct barrier *barrier, struct chunk *chunk)
 {
     for (uint64_t blocks = chunk->carded; blocks != 0; blocks &= blocks - 1) {
         const unsigned index = bit_lowest(blocks);
-        const uint64_t cards =
+        const uint64_t marked =
             barrier_read_cards(heap_card_at(barrier->heap, chunk->base + index * BLOCK_SIZE));
-        if (cards != 0) {
+        const uint64_t cards = barrier->cards_in_doubt ? UINT64_MAX : marked;
+        if (marked != 0)
             chunk->dirty |= bit_at(index);
+        if (cards != 0)
             barrier->written[MPS_BARRIER_CARDS] +=
                 barrier_add_cards(barrier, chunk, index, CARDS_DIRTY, cards);
-        }
     }
     for (uint64_t blocks = chunk->paged & ~chunk->fully_protected; blocks != 0;
          blocks &= blocks - 1) {
@@ -86,6 +87,7 @@ void barrier_harvest(struct barrier *barrier)
     barrier->harvested = true;
     for (struct chunk *chunk = barrier->heap->memory.chunks; chunk != NULL; chunk = chunk->next)
         barrier_harvest_chunk(barrier, chunk);
+    barrier->cards_in_doubt = false;
     /* Blocks 8 GiB apart share their cards, so none is cleared until all are read. */
     for (struct chunk *chunk = barrier->heap->memory.chunks; chunk != NULL; chunk = chunk->next)
         for (; chunk->dirty != 0; chunk->dirty &= chunk->dirty - 1)

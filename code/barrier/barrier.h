@@ -21,9 +21,10 @@ struct barrier {
     unsigned page_cards; /* Cards in a page. */
     unsigned losses;     /* Times that the descriptors were taken from us. */
     bool any_suspended;
-    bool harvested;                    /* In this pause. */
-    spin_lock lock;                    /* Between parallel tracers that suspend protection. */
-    double fault_cost;                 /* Seconds for the first write to a protected page. */
+    bool harvested;      /* In this pause. */
+    bool cards_in_doubt; /* A store may lack its mark, so the next harvest takes every card. */
+    spin_lock lock;      /* Between parallel tracers that suspend protection. */
+    double fault_cost;   /* Seconds for the first write to a protected page. */
     size_t written[MPS_BARRIER_COUNT]; /* Bytes that the last harvest found. */
 };
 

@@ -244,6 +244,27 @@ TEST_F(Coroutines, OneThatHasGrownOldHoldsWhatItMakesOrIsHanded)
     coroutine.resume(thread);
 }
 
+TEST_F(Coroutines, AForkedChildKeepsWhatAVanishedThreadHadHalfHandedToOne)
+{
+    mps_addr_t *slot = nullptr;
+    const Coroutine &waiter = start([&](Coroutine &self) {
+        mps_addr_t variable = nullptr;
+        slot = &variable;
+        self.yield();
+    });
+    make_everything_old();
+    const Bystander sender(*this);
+    mps_addr_t young = make(1);
+    *slot = young; // The first half of mps_stack_store.
+
+    EXPECT_TRUE(passes_in_child([&] {
+        collect_minor();
+        EXPECT_TRUE(is_kept(*slot, 1));
+    }));
+
+    mps_stack_store(waiter.self.stack, slot, young);
+}
+
 TEST_F(Coroutines, AnOwnedStackDiesWithItsOwnerThoughItRefersToIt)
 {
     const std::array<std::function<void()>, 3> collections = {[&] { churn(1); }, [&] { collect(); },

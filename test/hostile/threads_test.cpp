@@ -535,6 +535,30 @@ TEST_F(Fork, TheChildMayStopTheForkingThreadAndDeregisterTheVanished)
     done = true;
 }
 
+// The plain store is the first half of MPS_STORE, where a fork may catch another thread.
+TEST_F(Fork, TheChildKeepsWhatAVanishedThreadHadStoredButNotYetRecorded)
+{
+    for (const bool frozen : {false, true}) {
+        reopen(each_barrier()[0]);
+        auto &holder = root_to(make(1, 1));
+        make_everything_old();
+        if (frozen) {
+            ASSERT_OK(mps_arena_freeze(arena));
+        }
+        collect_minor();
+        const Bystander storer(*this);
+        mps_addr_t young = make(2);
+        test_slots(holder)[0] = reinterpret_cast<mps_word_t>(young);
+
+        EXPECT_TRUE(passes_in_child([&] {
+            collect_minor();
+            EXPECT_TRUE(is_kept(test_get(holder, 0), 2)) << frozen;
+        }));
+
+        set(holder, 0, young);
+    }
+}
+
 // Makes a child as _Fork and clone do, and returns its wait status.
 int run_without_fork_handlers(const std::function<void()> &body)
 {
