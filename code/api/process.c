@@ -7,47 +7,64 @@
 
 static struct ring *process_arenas; /* Set under their lock. */
 static bool process_has_handlers;
+static uint32_t process_forking_epoch; /* The parent's, during a fork. */
 
 /* A leak checker does not look inside arenas. Through this list it finds what they have taken from
  * malloc, so a client may exit without destroying them. */
 static struct ring process_observers = {&process_observers, &process_observers};
 
+/* An arena that has not been used since a fork without handlers may be half changed. That is no
+ * fault unless it is used, so it is passed on just as it is. */
+static bool process_carries(mps_arena_t arena)
+{
+    return arena->epoch == process_forking_epoch;
+}
+
 static void process_before_fork(void)
 {
     process_arenas = arenas_lock();
+    process_forking_epoch = os_process_epoch();
     RING_FOR (struct mps_arena_s, arena, process_arenas, in_process) {
-        (void)arena_enter_query(arena, "fork");
+        lock_acquire(&arena->lock);
+        if (!process_carries(arena))
+            continue;
         workers_recall(&arena->workers);
         points_hold(&arena->heap);
     }
     os_stop_begin();
 }
 
-static void process_after_fork(void)
+static void process_after_fork(bool in_child)
 {
     os_stop_end();
     RING_FOR (struct mps_arena_s, arena, process_arenas, in_process) {
-        points_unhold(&arena->heap);
-        arena_leave(arena);
+        if (process_carries(arena)) {
+            if (in_child) {
+                arena_adapt_to_child(arena);
+                observe_fork_child(arena);
+            }
+            points_unhold(&arena->heap);
+        }
+        lock_release(&arena->lock);
     }
     arenas_unlock();
 }
 
+static void process_in_parent(void)
+{
+    process_after_fork(false);
+}
+
 static void process_in_child(void)
 {
-    RING_FOR (struct mps_arena_s, arena, process_arenas, in_process) {
-        arena_adapt_to_child(arena);
-        observe_fork_child(arena);
-    }
-    process_after_fork();
+    process_after_fork(true);
 }
 
 mps_res_t process_add_arena(mps_arena_t arena)
 {
     process_arenas = arenas_lock();
     if (!process_has_handlers)
-        process_has_handlers =
-            os_on_fork(process_before_fork, process_after_fork, process_in_child);
+        process_has_handlers = os_on_fork(process_before_fork, process_in_parent, process_in_child);
     const bool added = process_has_handlers;
     if (added) {
         ring_append(process_arenas, &arena->in_process);

@@ -632,6 +632,27 @@ TEST_F(Fork, AChildThatCaughtAnotherThreadCollectingWithNoHandlerIsToldSo)
     EXPECT_EQ(status, TOLD << 8);
 }
 
+TEST_F(Fork, SuchAChildMayForkAgainAndItsOwnChildIsToldToo)
+{
+    std::atomic<int> stage{0};
+    make(1);
+    in_each_collection(*this, [&] {
+        int first = 0;
+        stage.compare_exchange_strong(first, 1);
+        wait_until([&] { return stage == 2; });
+    });
+    const Crowd one(1, [&] { collect(); });
+    wait_until([&] { return stage == 1; });
+
+    const int status = run_without_fork_handlers([&] {
+        EXPECT_TRUE(passes_in_child([] {}));
+        EXPECT_MISUSE("made by _Fork", collect());
+    });
+
+    stage = 2;
+    EXPECT_EQ(status, 0);
+}
+
 TEST_F(Fork, TheChildMayDestroyAPointThatAVanishedThreadHadReservedOn)
 {
     std::unique_ptr<Attachment> vanished;

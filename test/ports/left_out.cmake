@@ -18,6 +18,7 @@ elseif(TIDEPOOL_BACK_END STREQUAL "posix")
         # It does not notice a fork that runs no handlers.
         Fork.AChildThatCaughtAnotherThreadCollectingWithNoHandlerIsToldSo
         Fork.AChildForWhichNoHandlerRanLosesNothingAndLeavesItsParentAlone
+        Fork.SuchAChildMayForkAgainAndItsOwnChildIsToldToo
         Fork.AChildTakesOverTheLockOnNamesFromAThreadThatHeldIt
         */Interrupted.BothSidesOfAForkFinishTheCollection/*
         # It cannot tell what is paged out.
