@@ -463,6 +463,19 @@ TEST_F(Signals, ATimerThatInterruptsEverySystemCallMayFireThroughout)
     }));
 }
 
+// As a daemon does after it forks.
+TEST_F(Signals, TheProgramMayResetThemAllAfterThreadsHaveBeenStopped)
+{
+    for (const auto disposition : {SIG_DFL, SIG_IGN}) {
+        EXPECT_TRUE(passes_in_child([&] {
+            const Bystander bystander(*this);
+            collect();
+            handle(SIGXCPU, disposition, 0);
+            collect();
+        }));
+    }
+}
+
 TEST_F(Signals, AStoppingSignalThatIsNotTheLibrarysReachesTheEarlierHandler)
 {
     GTEST_FLAG_SET(death_test_style, "threadsafe"); // A process that has never stopped a thread.

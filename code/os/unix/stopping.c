@@ -113,6 +113,15 @@ static void stopping_install_handler(void)
     errno = saved;
 }
 
+/* A daemon may reset every signal, and the next would then kill it or be lost. A handler of the
+ * client's is left alone, since it may pass the signal on. */
+static bool stopping_was_reset(void)
+{
+    struct sigaction action;
+    return sigaction(OS_STOP_SIGNAL, NULL, &action) == 0 &&
+           (action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN);
+}
+
 static void stopping_forget(struct os_thread *thread)
 {
     STORE_RELAXED(thread->life, OS_ENDED);
@@ -156,7 +165,7 @@ void os_stop_ask(struct os_thread *thread)
 {
     if (os_thread_is_caller(thread) || thread->listed || os_thread_has_gone(thread))
         return;
-    if (!stopping_has_handler)
+    if (!stopping_has_handler || (stopping_listed == NULL && stopping_was_reset()))
         stopping_install_handler();
     thread->listed = true;
     thread->next_listed = stopping_listed;
