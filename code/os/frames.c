@@ -123,6 +123,9 @@ static mps_res_t frames_visit_thread(struct os_thread *thread, const struct os_p
     const bool in_handler = position->handler_limit != NULL;
     const bool at_home = !in_handler && os_thread_owns(thread, hot);
     const bool own_cold = os_thread_owns(thread, cold);
+    /* A thread that is exiting may have returned from the frame of its cold end. */
+    if (at_home && own_cold && hot > (char *)cold)
+        return frames_visit(&visitor, hot, os_thread_stack_limit(thread));
     if (at_home && own_cold)
         return frames_visit(&visitor, hot, cold);
 

@@ -203,6 +203,35 @@ TEST_F(Threads, OneIsStoppedAndScannedThroughEveryRoundOfItsKeyDestructors)
     pthread_key_delete(key);
 }
 
+TEST_F(Threads, OneThatHasLeftTheFrameOfItsColdEndIsScannedInAKeyDestructor)
+{
+    static Heap *heap;
+    static mps_thr_t thread;
+    static mps_root_t root;
+    heap = this;
+    pthread_key_t key = {};
+    ASSERT_EQ(pthread_key_create(&key,
+                                 [](void *) {
+                                     mps_addr_t volatile held = heap->make(7);
+                                     heap->collect();
+                                     EXPECT_TRUE(heap->is_kept(held, 7));
+                                     mps_root_destroy(root);
+                                     mps_thread_dereg(thread);
+                                 }),
+              0);
+
+    EXPECT_TRUE(passes_in_child([&] {
+        std::thread([&] {
+            mps_word_t frame[8 * KiB] = {};
+            ASSERT_OK(mps_thread_reg(&thread, arena));
+            ASSERT_OK(mps_root_create_thread(&root, arena, thread, frame));
+            pthread_setspecific(key, this);
+        }).join();
+    }));
+
+    pthread_key_delete(key);
+}
+
 TEST_F(Threads, DetachedOnesMayEndStillRegisteredWhileAnotherCollects)
 {
     std::vector<std::unique_ptr<Attachment>> abandoned(40);
