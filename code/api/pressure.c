@@ -73,32 +73,19 @@ void mps_arena_shortage_set(mps_arena_t arena, mps_arena_shortage_t callback, vo
     arena_leave(arena);
 }
 
-/* A free place among the threads that are in the callback; or null if the caller is one. */
-static uintptr_t *pressure_find_place(struct shortage *shortage)
-{
-    uintptr_t *place = NULL;
-    for (size_t index = 0; index < LENGTH_OF(shortage->callers); index++) {
-        if (shortage->callers[index] == os_caller())
-            return NULL;
-        if (shortage->callers[index] == 0)
-            place = &shortage->callers[index];
-    }
-    return place;
-}
-
 bool pressure_ask_client(mps_arena_t arena, mps_res_t res, size_t size, const char *call)
 {
     const mps_arena_shortage_t callback = arena->shortage.callback;
     void *const closure = arena->shortage.closure;
     const bool short_of_memory =
         res == MPS_RES_COMMIT_LIMIT || res == MPS_RES_RESOURCE || res == MPS_RES_MEMORY;
-    uintptr_t *const place = pressure_find_place(&arena->shortage);
-    if (callback == NULL || !short_of_memory || arena->lock.depth > 1 || place == NULL)
+    if (callback == NULL || !short_of_memory || arena->lock.depth > 1 || !os_unnested_enter())
         return false;
-    *place = os_caller();
     arena_leave(arena);
+    const struct os_guard guard = os_guard_begin(); /* Allocation is no point of cancellation. */
     const bool again = callback(arena, size, closure) != 0;
+    os_guard_end(guard);
+    os_unnested_leave();
     (void)arena_enter(arena, call);
-    *place = 0;
     return again;
 }

@@ -25,7 +25,6 @@ struct turns {
 struct shortage {
     mps_arena_shortage_t callback;
     void *closure;
-    uintptr_t callers[64]; /* The threads that are in it; 0 for none. */
 };
 
 struct mps_arena_s {

@@ -143,6 +143,10 @@ MPS_INTERNAL void os_critical_enter(void);
 MPS_INTERNAL void os_critical_leave(void);
 /* A number, never 0, that tells the calling thread from every other that is running. */
 MPS_INTERNAL uintptr_t os_caller(void);
+/* Around something that a thread must not do within itself. False, and not to be left, if the
+ * caller is doing it already or the system cannot keep track. */
+MPS_INTERNAL bool os_unnested_enter(void);
+MPS_INTERNAL void os_unnested_leave(void);
 
 /* Between these two calls the thread cannot be cancelled, even in the C library or a callback, and
  * the second puts its error number back. They nest. */

@@ -55,6 +55,20 @@ void os_critical_leave(void)
     forks_thread.critical--;
 }
 
+static OS_THREAD_LOCAL bool unnested_entered;
+
+bool os_unnested_enter(void)
+{
+    const bool was_outside = !unnested_entered;
+    unnested_entered = true;
+    return was_outside;
+}
+
+void os_unnested_leave(void)
+{
+    unnested_entered = false;
+}
+
 bool os_process_is_alone(void)
 {
     return FORKS_ALONE;

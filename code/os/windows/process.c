@@ -39,6 +39,32 @@ uintptr_t os_caller(void)
     return GetCurrentThreadId();
 }
 
+/* The compiler's thread-local variables would take memory from malloc, and abort for want of it. */
+static DWORD unnested_slot = TLS_OUT_OF_INDEXES;
+
+bool os_unnested_enter(void)
+{
+    const struct os_guard guard = os_guard_begin();
+    DWORD slot = LOAD_ACQUIRE(unnested_slot);
+    if (slot == TLS_OUT_OF_INDEXES) {
+        const DWORD fresh = TlsAlloc();
+        if (__atomic_compare_exchange_n(&unnested_slot, &slot, fresh, false, __ATOMIC_ACQ_REL,
+                                        __ATOMIC_ACQUIRE))
+            slot = fresh;
+        else
+            (void)TlsFree(fresh);
+    }
+    const bool entered = slot != TLS_OUT_OF_INDEXES && TlsGetValue(slot) == NULL &&
+                         TlsSetValue(slot, &unnested_slot);
+    os_guard_end(guard);
+    return entered;
+}
+
+void os_unnested_leave(void)
+{
+    (void)TlsSetValue(LOAD_ACQUIRE(unnested_slot), NULL);
+}
+
 struct os_guard os_guard_begin(void)
 {
     const DWORD error = GetLastError();
