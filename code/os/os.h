@@ -75,7 +75,8 @@ MPS_INTERNAL const char *os_setting(const char *name);
 MPS_INTERNAL unsigned os_processors(void);
 /* Memory and swap together. */
 MPS_INTERNAL size_t os_memory_total(void);
-/* The tightest memory limit of the process's control groups, or SIZE_MAX. */
+/* The tightest memory limit of the process's control groups, or SIZE_MAX; or 0 if a shortage keeps
+ * it from being read just now. */
 MPS_INTERNAL size_t os_memory_allowed(void);
 MPS_INTERNAL size_t os_memory_resident(void);
 

@@ -22,13 +22,29 @@ static size_t limits_room_in_arena(struct schedule *schedule)
     return size_excess(limit + unswept + buffers, memory_in_use(&heap->memory));
 }
 
+/* Returns whether the limit has changed. */
+static bool limits_read_at(struct schedule *schedule, double now)
+{
+    const size_t before = schedule->memory_allowed;
+    schedule->limits_demand = schedule->heap->demand.total;
+    if (before != 0 && now - schedule->limits_read < POLICY_LIMITS_INTERVAL)
+        return false;
+    const size_t allowed = os_memory_allowed();
+    schedule->memory_allowed = allowed != 0 ? allowed : before;
+    schedule->limits_read = now;
+    return schedule->memory_allowed != before;
+}
+
 void schedule_read_limits(struct schedule *schedule)
 {
-    if (schedule->memory_allowed != 0 &&
-        schedule->last_pause_ended - schedule->limits_read < POLICY_LIMITS_INTERVAL)
-        return;
-    schedule->memory_allowed = os_memory_allowed();
-    schedule->limits_read = schedule->last_pause_ended;
+    (void)limits_read_at(schedule, schedule->last_pause_ended);
+}
+
+void schedule_watch_limits(struct schedule *schedule)
+{
+    if (schedule->heap->demand.total - schedule->limits_demand > POLICY_LEAST_ROOM &&
+        limits_read_at(schedule, os_now()))
+        schedule_refit(schedule);
 }
 
 size_t schedule_available(struct schedule *schedule)

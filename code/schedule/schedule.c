@@ -174,11 +174,7 @@ static bool schedule_should_mark_to_compact(struct schedule *schedule, bool idle
 
 struct plan schedule_poll(struct schedule *schedule)
 {
-    /* A chain may put off the first pause. */
-    if (schedule->memory_allowed == 0 && schedule->heap->demand.young > POLICY_LEAST_ROOM) {
-        schedule_read_limits(schedule);
-        schedule_refit(schedule);
-    }
+    schedule_watch_limits(schedule);
     if (schedule->heap->stage == STAGE_MARKING && schedule_marker_keeps_up(schedule))
         return schedule_minor_is_due(schedule) ? schedule_plan_while_marking(schedule)
                                                : (struct plan){.kind = PLAN_NOTHING};

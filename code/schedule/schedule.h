@@ -53,6 +53,7 @@ struct schedule {
 
     size_t memory_allowed; /* By the process's control groups; 0 while the heap is tiny. */
     double limits_read;    /* When that was found out. */
+    size_t limits_demand;  /* The total demand when that was last considered. */
     size_t available;      /* What all limits left the heap, when last looked at. */
     unsigned starved;      /* Full collections in a row that left next to no room. */
 
@@ -154,6 +155,8 @@ MPS_INTERNAL bool schedule_release_idle(struct schedule *schedule, double interv
 
 /* Finds out how much memory the process's control groups allow, unless that was done lately. */
 MPS_INTERNAL void schedule_read_limits(struct schedule *schedule);
+/* The same between pauses, which a big nursery may put off until it has outgrown a new limit. */
+MPS_INTERNAL void schedule_watch_limits(struct schedule *schedule);
 /* How much more the heap may hold before it meets any limit. */
 MPS_INTERNAL size_t schedule_available(struct schedule *schedule);
 /* After a full collection: notes whether it has won a worthwhile share of the arena's limit. */

@@ -28,6 +28,11 @@ SteadyClock::~SteadyClock()
     steady_time = 0;
 }
 
+void SteadyClock::skip_a_second()
+{
+    steady_time += second;
+}
+
 #ifdef _WIN32
 
 static int64_t ticks_per_second()

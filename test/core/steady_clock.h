@@ -11,6 +11,9 @@ public:
     ~SteadyClock();
     SteadyClock(const SteadyClock &) = delete;
     SteadyClock &operator=(const SteadyClock &) = delete;
+
+    // Only while one is in scope.
+    static void skip_a_second();
 };
 
 #endif

@@ -1,4 +1,6 @@
 // What the library makes of its surroundings, on a machine that the test makes up.
+#include "../core/steady_clock.h"
+#include "../support/child.h"
 #include "../support/heap.h"
 #include "faults.h"
 
@@ -43,7 +45,31 @@ protected:
             put("/sys/fs/cgroup/" + name, text);
     }
 
-private:
+    void limit_memory(const std::string &most) const
+    {
+        join("0::/\n", {{"memory.max", most}});
+        SteadyClock::skip_a_second();
+    }
+
+    // With a nursery that only the group's limit keeps small.
+    void reopen_with_big_nursery()
+    {
+        Options options;
+        options.generations = {{96 * KiB, 0.9}};
+        options.settings = "threads=1";
+        reopen(options);
+    }
+
+    size_t peak_of_garbage(size_t mebibytes) const
+    {
+        size_t peak = 0;
+        for (size_t i = 0; i < mebibytes; i++) {
+            make_garbage(amc_ap, MiB);
+            peak = std::max(peak, mps_arena_committed(arena));
+        }
+        return peak;
+    }
+
     void put(const std::string &name, const std::string &text) const
     {
         const std::filesystem::path path = root + name;
@@ -51,6 +77,7 @@ private:
         std::ofstream(path) << text;
     }
 
+private:
     std::string root = testing::TempDir() + "tidepool-machine-XXXXXX";
 };
 
@@ -174,6 +201,66 @@ TEST_F(Machine, AChainsFirstNurseryIsCutDownToItsGroupsMemory)
         make_garbage(amc_ap, MiB);
         ASSERT_LT(memory_in_use(), 24 * MiB);
     }
+}
+
+TEST_F(Machine, ALimitThatFallsIsHeededBeforeTheNurseryHasFilled)
+{
+    const SteadyClock clock;
+    reopen_with_big_nursery();
+    peak_of_garbage(8);
+
+    limit_memory(std::to_string(32 * MiB));
+
+    EXPECT_LT(peak_of_garbage(64), 32 * MiB);
+}
+
+TEST_F(Machine, ALimitThatFallsBelowWhatIsHeldHasTheRestGivenBack)
+{
+    const SteadyClock clock;
+    reopen_with_big_nursery();
+    ASSERT_GT(peak_of_garbage(64), 60 * MiB);
+
+    limit_memory(std::to_string(32 * MiB));
+
+    peak_of_garbage(32);
+    EXPECT_LT(peak_of_garbage(16), 32 * MiB);
+}
+
+TEST_F(Machine, ALimitThatIsLiftedLetsTheNurseryGrowAgain)
+{
+    const SteadyClock clock;
+    limit_memory(std::to_string(32 * MiB));
+    reopen_with_big_nursery();
+    ASSERT_LT(peak_of_garbage(40), 32 * MiB);
+
+    limit_memory("max");
+
+    EXPECT_GT(peak_of_garbage(96), 48 * MiB);
+}
+
+TEST_F(Machine, ALimitIsNotForgottenWhileThereIsNoDescriptorToReadItWith)
+{
+    const SteadyClock clock;
+    limit_memory(std::to_string(32 * MiB));
+    reopen_with_big_nursery();
+    peak_of_garbage(8);
+
+    EXPECT_TRUE(passes_in_child([&] {
+        rlimit descriptors = {};
+        ASSERT_EQ(getrlimit(RLIMIT_NOFILE, &descriptors), 0);
+        descriptors.rlim_cur = 0;
+        ASSERT_EQ(setrlimit(RLIMIT_NOFILE, &descriptors), 0);
+        SteadyClock::skip_a_second();
+        EXPECT_LT(peak_of_garbage(96), 32 * MiB);
+    }));
+}
+
+TEST_F(Machine, ALegacyGroupIsStillFoundOnceTheFirstThreadHasEnded)
+{
+    join("3:memory:/\n", {{"memory/service/memory.limit_in_bytes", "8000000\n"}});
+    put("/proc/thread-self/cgroup", "3:memory:/service\n");
+
+    EXPECT_EQ(os_memory_allowed(), 8000000U);
 }
 
 TEST_F(Machine, ASetUserIdProgramIgnoresTheSettings)

@@ -4,7 +4,8 @@
 
 #include "os/unix/unix.h"
 
-/* machine.c: reads the start of a file as a string, which is empty on failure. */
-MPS_INTERNAL void os_read_text(char *text, size_t size, const char *path);
+/* machine.c: reads the start of a file as a string, which is empty on failure. False if that was
+ * for want of a descriptor or of memory. */
+MPS_INTERNAL bool os_read_text(char *text, size_t size, const char *path);
 
 #endif

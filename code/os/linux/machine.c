@@ -24,15 +24,24 @@ const char *os_setting(const char *name)
 }
 
 /* Bypasses the C library's wrappers, at which a thread could be cancelled. */
-void os_read_text(char *text, size_t size, const char *path)
+bool os_read_text(char *text, size_t size, const char *path)
 {
     const int saved = errno;
     const long file = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
+    const bool lacking = file < 0 && (errno == EMFILE || errno == ENFILE || errno == ENOMEM);
     const long length = file < 0 ? 0 : syscall(SYS_read, file, text, size - 1);
     text[length > 0 ? length : 0] = '\0';
     if (file >= 0)
         (void)syscall(SYS_close, file);
     errno = saved;
+    return !lacking;
+}
+
+/* Once the first thread has ended, the process's own entry puts it in each legacy root. */
+static bool machine_read_groups(char groups[MACHINE_TEXT_SIZE])
+{
+    return os_read_text(groups, MACHINE_TEXT_SIZE, "/proc/thread-self/cgroup") &&
+           (groups[0] != '\0' || os_read_text(groups, MACHINE_TEXT_SIZE, "/proc/self/cgroup"));
 }
 
 /* The number in one field of a text, counting from 0; or 0 if it is anything else, such as "max".
@@ -137,7 +146,7 @@ unsigned os_processors(void)
     errno = saved;
 
     char groups[MACHINE_TEXT_SIZE];
-    os_read_text(groups, sizeof groups, "/proc/self/cgroup");
+    (void)machine_read_groups(groups);
     const size_t unified =
         machine_tightest(groups, "", "/sys/fs/cgroup", machine_unified_processors);
     const size_t legacy =
@@ -157,7 +166,8 @@ size_t os_memory_total(void)
 size_t os_memory_allowed(void)
 {
     char groups[MACHINE_TEXT_SIZE];
-    os_read_text(groups, sizeof groups, "/proc/self/cgroup");
+    if (!machine_read_groups(groups))
+        return 0;
     const size_t limit = size_min(
         machine_tightest(groups, "", "/sys/fs/cgroup", machine_unified_memory),
         machine_tightest(groups, "memory", "/sys/fs/cgroup/memory", machine_legacy_memory));
