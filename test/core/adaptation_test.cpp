@@ -230,6 +230,19 @@ TEST_F(Prefaulting, KeepsWithinTheCommitLimit)
         grow_list(list, amc_ap, 1000, 1000);
         ASSERT_LE(mps_arena_committed(arena), 48 * MiB);
     }
+
+    // That nursery was cut to fit. Here the room for survivors is planned before the limit falls.
+    reopen(with_nursery(8 * MiB, "threads=1"));
+    grow_list(root_to(nullptr), amc_ap, 3000, 1000);
+    collect_minor();
+    ASSERT_GT(stats().copied, 2 * MiB);
+    const size_t limit = memory_in_use() + MiB;
+    ASSERT_OK(mps_arena_commit_limit_set(arena, limit - MiB)); // Leaves no spare block.
+    ASSERT_OK(mps_arena_commit_limit_set(arena, limit));
+
+    mps_arena_release(arena); // Unlike an allocation, it takes no block, and so trims no excess.
+
+    EXPECT_LE(mps_arena_committed(arena), limit);
 }
 
 TEST_F(Prefaulting, MayBeUnderWayAtAForkACollectionOrTheEndOfTheArena)
