@@ -151,17 +151,6 @@ static void collect_leave(struct collector *collector)
     slices_go_on(collector);
 }
 
-/* Last, or the collector's own writes would count as the client's. */
-static void collect_protect(struct collector *collector)
-{
-    const struct plan *const plan = &collector->plan;
-    pages_restore(collector->tracing->barrier);
-    cold_protect(&collector->cold);
-    protection_run(
-        collector->tracing->barrier,
-        (struct protection_terms){plan->scan_cost, plan->pause_goal, collector->pause.began});
-}
-
 static void collect_run(struct collector *collector)
 {
     const bool full = plan_is_full(&collector->plan), compacts = plan_compacts(&collector->plan);
@@ -202,8 +191,7 @@ static void collect_run(struct collector *collector)
     collect_leave(collector);
     pause_end_phase(collector, MPS_PHASE_RECLAIM);
 
-    collect_protect(collector);
-    pause_end_phase(collector, MPS_PHASE_ARM);
+    pause_protect(collector);
     pause_end(collector);
     stages_announce(collector->heap, MPS_STAGE_ENDED);
 }

@@ -41,10 +41,15 @@ static inline bool plan_compacts(const struct plan *plan)
     return plan->kind == PLAN_MINOR_COMPACT || plan->kind == PLAN_MOVE;
 }
 
+/* For each byte. Marking costs about twice what scanning does. */
+static inline double plan_mark_cost(const struct plan *plan)
+{
+    return 2 * plan->scan_cost;
+}
+
 static inline struct cold_terms plan_cold_terms(const struct plan *plan)
 {
-    /* Marking costs about twice what scanning does. */
-    const double most = plan->pause_goal / (2 * plan->scan_cost);
+    const double most = plan->pause_goal / plan_mark_cost(plan);
     return (struct cold_terms){plan->kind == PLAN_THOROUGH,
                                plan->kind == PLAN_FULL && most < (double)SIZE_CEILING ? (size_t)most
                                                                                       : SIZE_MAX};
@@ -79,9 +84,9 @@ struct collector {
     struct cold cold;
     enum progress progress;
     struct marker marker;
-    bool bookmarks_left; /* For a slice to mark from. */
-    bool in_background;  /* Some of this marking may be. */
-    size_t slice_marked; /* Bytes that the slices have marked so far. */
+    bool roots_left, bookmarks_left; /* For a slice to mark from. */
+    bool in_background;              /* Some of this marking may be. */
+    size_t slice_marked;             /* Bytes that the slices have marked so far. */
     struct ring condemned;
 
     /* Counts of the collections that could move objects, and what location dependencies see. */
@@ -112,6 +117,8 @@ MPS_INTERNAL void pause_begin(struct collector *collector, mps_pause_kind_t kind
                               size_t expected_work);
 /* Charges the time since the last phase ended. */
 MPS_INTERNAL void pause_end_phase(struct collector *collector, mps_phase_t phase);
+/* Protects the quiet old pages. Last, or the collector's own writes would count as the client's. */
+MPS_INTERNAL void pause_protect(struct collector *collector);
 MPS_INTERNAL void pause_end(struct collector *collector);
 
 /* condemn.c */
@@ -146,7 +153,7 @@ MPS_INTERNAL void untraced_run(struct collector *collector);
 /* slices.c */
 
 /* At the end of a minor collection: begins to mark if the plan says so, and if marking is under way
- * queues the old objects that the roots refer to. */
+ * may queue the old objects that the roots refer to. */
 MPS_INTERNAL void slices_go_on(struct collector *collector);
 MPS_INTERNAL void slice_run(struct collector *collector);
 /* Whether an old span must not be dense while marking goes on. */

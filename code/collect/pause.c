@@ -50,6 +50,19 @@ void pause_end_phase(struct collector *collector, mps_phase_t phase)
     collector->phase_began = now;
 }
 
+void pause_protect(struct collector *collector)
+{
+    const struct plan *const plan = &collector->plan;
+    pages_restore(collector->tracing->barrier);
+    cold_protect(&collector->cold);
+    /* While marking, what is rescanned for young objects is marked from again too. */
+    const double cost =
+        plan->scan_cost + (collector->heap->stage == STAGE_MARKING ? plan_mark_cost(plan) : 0);
+    protection_run(collector->tracing->barrier,
+                   (struct protection_terms){cost, plan->pause_goal, collector->pause.began});
+    pause_end_phase(collector, MPS_PHASE_ARM);
+}
+
 void pause_end(struct collector *collector)
 {
     struct pause_record *const pause = &collector->pause;

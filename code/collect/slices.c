@@ -25,13 +25,23 @@ static void slices_mark_roots(struct collector *collector)
     const size_t marked = tracer->marked;
     slices_configure(collector->tracing);
     weakness_scan_roots(collector->weakness);
-    cold_unmark(collector->heap, false);
     stacks_unmark(&collector->tracing->world->stacks, STACKS_PASSED_OVER);
     work_publish(tracer);
     collector->slice_marked += tracer->marked - marked;
     tracer->marked = marked;
-    collector->progress = PROGRESS_TRACING;
+    collector->roots_left = false;
+}
+
+/* What the roots hold for a moment is mostly dead by the time it is scanned. So they are looked at
+ * again only when the work that they last gave is done, or marking would chase the client. */
+static void slices_begin_round(struct collector *collector, bool from_roots)
+{
+    collector->roots_left = true;
+    if (from_roots)
+        slices_mark_roots(collector);
+    cold_unmark(collector->heap, false);
     collector->bookmarks_left = heap_has_exempt(collector->heap);
+    collector->progress = PROGRESS_TRACING;
 }
 
 /* The background must be able to tell where an object ends without asking its format. */
@@ -65,7 +75,7 @@ static void slices_begin_marking(struct collector *collector)
     registry_include_condemned(&collector->weakness->pins);
     registry_include_condemned(&collector->weakness->messages->undiscarded);
     stacks_unmark(&collector->tracing->world->stacks, STACKS_MARKED);
-    slices_mark_roots(collector);
+    slices_begin_round(collector, true);
 }
 
 void slices_go_on(struct collector *collector)
@@ -73,7 +83,7 @@ void slices_go_on(struct collector *collector)
     if (collector->plan.kind == PLAN_MINOR_THEN_MARK)
         slices_begin_marking(collector);
     else if (collector->heap->stage == STAGE_MARKING)
-        slices_mark_roots(collector);
+        slices_begin_round(collector, collector->progress != PROGRESS_TRACING);
 }
 
 /* Weak slots are looked at a second time once all else is marked. Most then lead to marked objects,
@@ -83,8 +93,8 @@ void slices_judge_progress(struct collector *collector)
     struct tracing *const tracing = collector->tracing;
     const bool *const has_cards = collector->heap->has_cards;
     const struct ring *const stacks = &tracing->world->stacks.sets[STACKS_OLD];
-    if (collector->bookmarks_left || has_cards[CARDS_MOD_UNION] || !ring_is_empty(stacks) ||
-        work_is_published(tracing->tracers))
+    if (collector->roots_left || collector->bookmarks_left || has_cards[CARDS_MOD_UNION] ||
+        !ring_is_empty(stacks) || work_is_published(tracing->tracers))
         return;
     if (tracing->precleaning_weak || !has_cards[CARDS_DEFERRED]) {
         collector->progress = PROGRESS_CAUGHT_UP;
@@ -101,6 +111,8 @@ static void slices_mark(struct collector *collector)
     const bool *const has_cards = collector->heap->has_cards;
     slices_configure(tracing);
     collector->bookmarks_left = !cold_mark_some(tracing->tracers);
+    if (collector->roots_left && tracing_drain(tracing))
+        slices_mark_roots(collector);
     /* Parked stacks come after the drain, when most of their owners have been marked. */
     if (tracing_drain(tracing))
         stacks_mark_some(tracing->tracers);

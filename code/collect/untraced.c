@@ -74,7 +74,8 @@ void untraced_run(struct collector *collector)
     pause_end_phase(collector, MPS_PHASE_RECLAIM);
 
     slices_go_on(collector);
-    pages_restore(collector->tracing->barrier);
     pause_end_phase(collector, MPS_PHASE_ROOTS);
+    if (heap->stage == STAGE_MARKING) /* Otherwise nothing is being rescanned. */
+        pause_protect(collector);
     pause_end(collector);
 }

@@ -221,7 +221,20 @@ static double model_ageing_rate(const struct situation *situation, size_t amount
 
 struct model_shares {
     double nursery, growth;
+    bool futile;
 };
+
+/* A minor collection is worth what it frees, at the price that a full one pays for each byte. But
+ * sparse survivors leave holes, and would have to be copied some time anyway. */
+static bool model_is_futile(const struct model *model, const struct situation *situation,
+                            double nursery, double growth)
+{
+    const double kept = model_kept(model);
+    const double avoidable = model_minor_cost(model, 0) - estimate_value(&model->outer, 0);
+    return model->tracing.count >= ESTIMATE_QUORUM && kept > POLICY_DENSE &&
+           model_cost_per_byte(model, kept) + avoidable / nursery >
+               (1 - kept) * model_full_cost(model, situation) / growth;
+}
 
 /* The law, and the first three bounds. */
 static struct model_shares model_share(const struct model *model, const struct situation *situation)
@@ -243,9 +256,15 @@ static struct model_shares model_share(const struct model *model, const struct s
         growth = model_smaller(growth, cap - nursery);
     }
 
+    const bool futile = model_is_futile(model, situation, nursery, growth);
+    if (futile) { /* What would only be promoted needs no room to die in. */
+        growth += model_larger(nursery - least, 0);
+        nursery = least;
+    }
+
     /* Borrowing is free, so it is worth it even if most survivors would have lived on. */
     const double vacant = nursery + growth - (double)situation->held;
-    const double useful = model_kept(model) > POLICY_LONG_LIVED
+    const double useful = futile || model_kept(model) > POLICY_LONG_LIVED
                               ? 0
                               : model_room(situation, model_minor_cost(model, 1) * rate);
     nursery = model_larger(nursery, model_smaller(model_smaller(vacant, useful), fitting / 2));
@@ -253,9 +272,9 @@ static struct model_shares model_share(const struct model *model, const struct s
     const double for_outer =
         situation->headroom * POLICY_CLIENT_SHARE * estimate_least(&model->outer) * rate;
     nursery = model_larger(nursery, model_smaller(for_outer, POLICY_MOST_CAPS * cap));
-    return (struct model_shares){
-        model_smaller(nursery, fitting),
-        model_larger(growth, model_smaller((double)situation->asked, cap))};
+    return (struct model_shares){model_smaller(nursery, fitting),
+                                 model_larger(growth, model_smaller((double)situation->asked, cap)),
+                                 futile};
 }
 
 /* A client that chooses a size is overruled only by what has been seen again and again. */
@@ -281,7 +300,7 @@ static void model_bound_chains(struct rooms *rooms, const struct model *model,
 struct rooms model_rooms(const struct model *model, const struct situation *situation)
 {
     const struct model_shares shares = model_share(model, situation);
-    const double full = model_full_cost(model, situation), kept = model_kept(model);
+    const double full = model_full_cost(model, situation);
     const size_t worthwhile =
         size_from(POLICY_WORTHWHILE * (double)situation->live) + POLICY_SMALLEST_ROOM;
     struct rooms rooms = {
@@ -295,8 +314,7 @@ struct rooms model_rooms(const struct model *model, const struct situation *situ
                                 estimate_value(&model->registration_rate, 0)),
         .old_registrations = model_registrations(
             situation, full, model_ageing_rate(situation, situation->ageing.registrations))};
-    rooms.futile = model->tracing.count >= ESTIMATE_QUORUM && kept > POLICY_LONG_LIVED &&
-                   kept * model_trace_cost(model) > (1 - kept) * full / (double)rooms.growth;
+    rooms.futile = shares.futile;
     model_bound_chains(&rooms, model, situation);
     return rooms;
 }

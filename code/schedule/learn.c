@@ -60,6 +60,25 @@ static void learn_growth(struct schedule *schedule, size_t growth)
     schedule->grown += growth - ramped;
 }
 
+static void learn_from_probe(struct schedule *schedule)
+{
+    schedule->futile = schedule->rooms.futile ? schedule->futile + schedule->untraced : 0;
+    schedule->untraced = 0;
+    schedule->probe_due = false;
+}
+
+/* A full collection traces the nursery too, so it can stand in for a probe that finds no change. */
+static bool learn_nursery_is_as_before(const struct schedule *schedule)
+{
+    size_t condemned = 0, survived = 0;
+    RING_FOR (struct mps_pool_s, pool, &schedule->heap->pools, in_arena) {
+        condemned += pool->survival[0].condemned;
+        survived += pool->survival[0].survived;
+    }
+    return condemned >= POLICY_LEAST_SAMPLE &&
+           (double)survived >= POLICY_LONG_LIVED * schedule->model.survival * (double)condemned;
+}
+
 static void learn_from_minor(struct schedule *schedule, const struct pause_record *pause)
 {
     struct heap *const heap = schedule->heap;
@@ -78,7 +97,7 @@ static void learn_from_minor(struct schedule *schedule, const struct pause_recor
     model_learn_minor(&schedule->model, &sample);
     schedule->ageing = size_excess(pause->survived, pause->promoted);
     schedule->copied = pause->copied;
-    schedule->untraced = 0;
+    learn_from_probe(schedule);
     schedule->fresh = pause->promoted;
     learn_growth(schedule, schedule->collector->old_growth);
 }
@@ -113,7 +132,8 @@ static void learn_from_full(struct schedule *schedule, const struct pause_record
     schedule->requested = false;
     schedule->compact_due = true;
     schedule->fresh = pause->promoted;
-    schedule->untraced = SIZE_CEILING; /* The next minor collection looks again. */
+    learn_from_probe(schedule);
+    schedule->probe_due = !learn_nursery_is_as_before(schedule);
     schedule->idle_at = pause->cause == MPS_CAUSE_IDLE ? schedule->full_at : SIZE_MAX;
     if (pause->cause == MPS_CAUSE_IDLE) { /* The work that needed room is over. */
         schedule->model.byte_rate = (struct estimate){.count = 0};

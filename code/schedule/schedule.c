@@ -53,13 +53,14 @@ struct plan schedule_plan_minor(const struct schedule *schedule, mps_cause_t cau
         cause);
 }
 
-/* Whether to promote the nursery without tracing it. One in so many is traced all the same, to
- * notice a change; and so is each that may let the client release something. */
+/* Whether to promote the nursery without tracing it. A probe traces it all the same, at doubling
+ * intervals, to notice a change; and so does each collection that may let the client release
+ * something. */
 static bool schedule_may_skip_tracing(const struct schedule *schedule)
 {
-    return schedule->rooms.futile &&
-           schedule->untraced < size_min(schedule->rooms.growth / 2,
-                                         POLICY_PROBE_INTERVAL * schedule->heap->demand.young) &&
+    const size_t interval = size_min(size_max(schedule->rooms.growth / 2, schedule->futile),
+                                     POLICY_PROBE_INTERVAL * schedule->heap->demand.young);
+    return schedule->rooms.futile && !schedule->probe_due && schedule->untraced < interval &&
            !schedule->minor_requested && gauge_young(&schedule->outside) == 0 &&
            !schedule_is_stressed(schedule);
 }
@@ -110,19 +111,26 @@ static struct plan schedule_plan_while_marking(struct schedule *schedule)
     return schedule_plan_nursery(schedule);
 }
 
+/* Emptying it first takes another round of marking, which is not worth it for so little. */
+static bool schedule_nursery_is_low(const struct schedule *schedule)
+{
+    const size_t slight = size_min(schedule->rooms.most_nursery / 4, POLICY_LEAST_ROOM);
+    return schedule->heap->demand.young <=
+           size_max(size_max(schedule->rooms.nursery / 2, slight), POLICY_LEAST_PAUSE_ROOM);
+}
+
 /* The last pause comes when the slices have caught up and the nursery is nearly empty, so it is no
  * longer than a minor collection. It also comes if the slices are being outrun. */
 static struct plan schedule_go_on_marking(struct schedule *schedule, double goal)
 {
     const enum progress progress = schedule->collector->progress;
     const bool caught_up = progress == PROGRESS_CAUGHT_UP;
-    const bool nursery_is_low = schedule->heap->demand.young <=
-                                size_max(schedule->rooms.nursery / 2, POLICY_LEAST_PAUSE_ROOM);
+
     const bool outrun =
         schedule->grown > POLICY_OUTRUN * schedule->rooms.growth ||
         (progress == PROGRESS_PRECLEANING && schedule->catch_ups >= POLICY_MOST_CATCH_UPS);
-    if (outrun ||
-        (caught_up && (nursery_is_low || schedule->catch_ups >= POLICY_MOST_CATCH_UPS / 2)))
+    if (outrun || (caught_up && (schedule_nursery_is_low(schedule) ||
+                                 schedule->catch_ups >= POLICY_MOST_CATCH_UPS / 2)))
         return schedule_plan(schedule, PLAN_FULL, schedule->cause);
     if (!caught_up && (!schedule_minor_is_due(schedule) || schedule_slice_is_overdue(schedule)))
         return schedule_plan_slice(schedule, goal);

@@ -64,6 +64,8 @@ struct schedule {
     size_t copied;        /* What it copied. */
     size_t untraced;      /* What has been promoted since the last that traced. */
     size_t fresh;         /* The same, with what that one promoted. */
+    size_t futile;        /* What was promoted untraced before that one, since tracing last paid. */
+    bool probe_due;       /* The next must trace. */
     bool minor_requested; /* By a pool class, or by what is held outside the heap. */
 
     size_t live;          /* After the last full collection. */

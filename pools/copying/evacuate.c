@@ -87,7 +87,8 @@ ALWAYS_INLINE void evacuate_queue(struct tracer *tracer, struct span *span, char
 }
 
 /* Fetches what a new copy refers to, and the locks that go with that. Only the client knows which
- * words are references, so this takes whatever looks like one. */
+ * words are references, so this takes whatever looks like one. A careful tracer finds few that lead
+ * anywhere new, and does without. */
 ALWAYS_INLINE void evacuate_peek(const struct tracer *tracer, const char *base, size_t size,
                                  enum manner manner)
 {
@@ -151,7 +152,7 @@ ALWAYS_INLINE char *evacuate_by_methods(struct tracer *tracer, struct span *span
     evacuate_commit(tracer, span, object, buffer, size);
     if (buffer->scanned) {
         evacuate_queue(tracer, buffer->span, copy, size);
-        if (LIKELY(tracer->peeking))
+        if (manner != MANNER_CAREFUL && LIKELY(tracer->peeking))
             evacuate_peek(tracer, copy - format->header_size, size, manner);
     }
     if (manner == MANNER_CAREFUL)
@@ -186,7 +187,7 @@ ALWAYS_INLINE char *evacuate_declared(struct tracer *tracer, struct span *span, 
     evacuate_commit(tracer, span, object, buffer, size);
     if (buffer->scanned && UNLIKELY(!simple || !buffer->span->plain)) {
         evacuate_queue(tracer, buffer->span, copy, size);
-        if (LIKELY(tracer->peeking))
+        if (manner != MANNER_CAREFUL && LIKELY(tracer->peeking))
             evacuate_peek(tracer, copy - layout->header_size, size, MANNER_SERIAL);
     } else if (buffer->scanned &&
                evacuate_prefetch_targets(tracer, layout, copy - layout->header_size, shape)) {

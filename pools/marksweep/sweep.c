@@ -106,6 +106,20 @@ static bool sweep_may_visit(const struct span *span)
            (ring_is_empty(&span->in_set) || span->finding == FINDING_CANDIDATE);
 }
 
+/* Marking left the bitmaps all over memory, and the processor cannot foresee which come next. */
+static void sweep_prefetch(mps_pool_t pool)
+{
+    if (pool->unswept == &pool->spans)
+        return;
+    const struct span *const span = CONTAINER_OF(pool->unswept, struct span, in_pool);
+    const char *const next = (char *)CONTAINER_OF(pool->unswept->next, struct span, in_pool);
+    for (size_t offset = 0; offset < sizeof *span; offset += CACHE_LINE)
+        os_prefetch_to_write(next + offset);
+    if (span->has_bits || (span->reached && !span->large))
+        for (size_t offset = 0; offset < BLOCK_BITMAPS_SIZE; offset += CACHE_LINE)
+            os_prefetch_to_write((char *)span->bits + offset);
+}
+
 void sweep_some(struct heap *heap, size_t count)
 {
     INVARIANT(memory_is_locked(&heap->memory));
@@ -117,6 +131,7 @@ void sweep_some(struct heap *heap, size_t count)
                 return;
             struct span *const span = CONTAINER_OF(pool->unswept, struct span, in_pool);
             pool->unswept = span->exemption == EXEMPT_NOT ? pool->unswept->next : &pool->spans;
+            sweep_prefetch(pool);
             if (sweep_may_visit(span)) {
                 span_catch_up(span);
                 span_offer(span);

@@ -203,6 +203,28 @@ TEST_F(Costs, ANurseryThatAllSurvivesIsPromotedUntracedUntilThatChanges)
     EXPECT_TRUE(dead_object_is_noticed());
 }
 
+TEST_F(Costs, WhatARootHoldsOnlyWhileTheSlicesAreBusyDoesNotOutliveThem)
+{
+    const SteadyClock clock;
+    auto &list = root_to(nullptr), &brief = root_to(nullptr), &lasting = root_to(nullptr);
+    auto &watched = root_to(nullptr, mps_rank_weak()), &kept = root_to(nullptr, mps_rank_weak());
+    grow_list(list, amc_ap, 500000);
+    make_everything_old();
+    mps_arena_pause_time_set(arena, 0);
+    const mps_word_t ended = stats().pauses_by_kind[MPS_PAUSE_LAST_SLICE];
+    ASSERT_OK(mps_arena_start_collect(arena));
+    mps_arena_step(arena, 0, 0);
+    watched = brief = make(1);
+    kept = lasting = make(2);
+    collect_minor();
+    ASSERT_EQ(stats().pauses_by_kind[MPS_PAUSE_LAST_SLICE], ended);
+    brief = nullptr;
+    while (stats().pauses_by_kind[MPS_PAUSE_LAST_SLICE] == ended)
+        mps_arena_step(arena, 0, 0);
+    EXPECT_EQ(watched, nullptr);
+    EXPECT_EQ(kept, lasting);
+}
+
 // Such a span has no bitmaps. The last pause marks `late` from a root, and then looks at the cards
 // before it knows where `late` ends.
 TEST_F(Costs, AWrittenObjectIsRescannedThoughItsUntracedNeighbourIsOnlyQueued)

@@ -84,6 +84,24 @@ TEST(Nursery, ACostInProportionToAllocationDoesNotGrowIt)
     EXPECT_LE(mib(settled(keeping).rooms.nursery), 4);
 }
 
+TEST(Nursery, IsNotTracedIfRescanningCostsMoreThanItsFewDeadAreWorth)
+{
+    Program program;
+    program.kept = 0.8;
+    program.live = 2000;
+    program.pause_time = 1000;
+    program.headroom = 0.25;
+    const struct rooms traced = settled(program).rooms;
+    program.rescanned = 1500;
+    const struct rooms untraced = settled(program).rooms;
+    EXPECT_FALSE(traced.futile);
+    EXPECT_TRUE(untraced.futile);
+    EXPECT_GT(untraced.growth, 0.95 * static_cast<double>(untraced.cap));
+
+    program.kept = 0.6; // Too many holes would be left.
+    EXPECT_FALSE(settled(program).rooms.futile);
+}
+
 TEST(Nursery, SurvivorsThatSoonDieDoGrowIt)
 {
     Program program;
