@@ -219,14 +219,14 @@ TEST_F(Background, LeavesObjectsOfOtherFormatsToThePauses)
 
 TEST_F(Background, AClientThatOutrunsTheMarkerIsSlowedBySlices)
 {
-    open(concurrent());
+    open(concurrent("threads=2,headroom=0.25"));
     spy.dragging = true;
     const mps_stats_s before = stats();
     begin();
     for (size_t made = 0; *doomed != nullptr && made < 1024 * MiB; made += 64 * KiB)
         grow_list(list[1], amc_ap, 64, KiB);
     expect_collected();
-    EXPECT_LT(stats().in_use, 64 * MiB);
+    EXPECT_LT(stats().in_use, 48 * MiB);
     EXPECT_GT(stats().pauses_by_kind[MPS_PAUSE_SLICE], before.pauses_by_kind[MPS_PAUSE_SLICE] + 1);
 }
 
