@@ -49,7 +49,7 @@ mps_res_t mps_arena_commit_limit_set(mps_arena_t arena, size_t limit)
     const bool possible = limit >= memory_in_use(memory);
     if (possible) {
         memory->commit_limit = limit;
-        spare_trim(memory, (limit - memory_in_use(memory)) / memory->block_cost);
+        spare_fit(memory);
         schedule_refit(&arena->schedule);
     }
     arena_leave(arena);

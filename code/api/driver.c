@@ -129,6 +129,23 @@ static void driver_take_back(mps_arena_t arena, size_t buffers)
     points_unhold(&arena->heap);
 }
 
+/* Of the buffers that cannot be taken back, gives back the memory, if that gains more than `least`.
+ * The world is stopped, or an owner's first writes to a new reservation might be lost. */
+static void driver_hollow_out(mps_arena_t arena, size_t least)
+{
+    struct heap *const heap = &arena->heap;
+    if (arena->state != ARENA_UNCLAMPED || heap->memory.stopped || !world_has_others(&arena->world))
+        return;
+    points_hold(heap);
+    const size_t gain = points_hollow_gain(heap);
+    points_unhold(heap);
+    if (gain <= least)
+        return;
+    world_stop(&arena->world);
+    points_hollow_out(heap);
+    world_resume(&arena->world);
+}
+
 bool driver_relieve(mps_arena_t arena, unsigned *attempt_io)
 {
     struct heap *const heap = &arena->heap;
@@ -136,12 +153,14 @@ bool driver_relieve(mps_arena_t arena, unsigned *attempt_io)
         /* Points that take turns would all have to refill if all lost their buffers. */
         sweep_finish(heap);
         driver_take_back(arena, heap->point_count / 8);
+        driver_hollow_out(arena, memory_in_use(&heap->memory) / 16);
         return true;
     }
     if (*attempt_io > 3 || arena->state != ARENA_UNCLAMPED)
         return false;
     driver_take_back(arena, SIZE_MAX);
     if (heap_used(heap) == 0) {
+        driver_hollow_out(arena, 0);
         *attempt_io = 3;
         return true;
     }
@@ -149,6 +168,8 @@ bool driver_relieve(mps_arena_t arena, unsigned *attempt_io)
     if (*attempt_io == 2 && heap->demand.young < heap->memory.lent * BLOCK_SIZE / 16)
         ++*attempt_io;
     world_enter(&arena->world, driver_run_relief, attempt_io);
+    if (*attempt_io == 3)
+        driver_hollow_out(arena, 0);
     /* A program that is really out of memory should hear so, and not crawl towards it. */
     return !schedule_take_starvation(&arena->schedule);
 }

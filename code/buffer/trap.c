@@ -64,20 +64,42 @@ static void trap_take_back(struct point *point)
     }
 }
 
+/* A trapped point whose `init` has moved is part-way through a commit. */
+static bool trap_has_idle_buffer(const struct point *point)
+{
+    const char *const init = LOAD_RELAXED(point->shown.init);
+    return point->span != NULL && init == LOAD_RELAXED(point->shown.alloc) &&
+           (!point->trapped || init == point->trap_init);
+}
+
 void points_take_back(struct heap *heap, size_t count)
 {
     INVARIANT(heap->holds > 0);
     POINTS_FOR (point, heap) {
         if (count == 0)
             return;
-        const mps_ap_s *const shown = &point->shown;
-        /* A trapped point whose `init` has moved is part-way through a commit. */
-        if (point->span != NULL && shown->init == shown->alloc &&
-            (!point->trapped || shown->init == point->trap_init)) {
+        if (trap_has_idle_buffer(point)) {
             trap_take_back(point);
             count--;
         }
     }
+}
+
+size_t points_hollow_gain(struct heap *heap)
+{
+    INVARIANT(heap->holds > 0);
+    size_t gain = 0;
+    POINTS_FOR (point, heap)
+        if (point->trapped && trap_has_idle_buffer(point))
+            gain += hollow_gain(point->span);
+    return gain;
+}
+
+void points_hollow_out(struct heap *heap)
+{
+    POINTS_FOR (point, heap)
+        if (point->trapped && trap_has_idle_buffer(point))
+            hollow_out(point->span);
 }
 
 /* The buffer stays the point's own, so a commit that finds no limit still succeeds. */

@@ -264,6 +264,13 @@ static void blocks_choose_pages(const struct memory *memory, struct chunk *chunk
     chunk->split = true;
 }
 
+void blocks_forgo_huge_page(struct chunk *chunk)
+{
+    if (!chunk->sparing)
+        os_advise_huge(chunk->base, CHUNK_SIZE, false);
+    chunk->sparing = chunk->split = true;
+}
+
 static void blocks_claim(struct memory *memory, struct chunk *chunk, uint64_t blocks,
                          enum chunk_use use)
 {

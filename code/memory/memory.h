@@ -82,7 +82,7 @@ struct chunk {
     enum chunk_use use;
     uint8_t home;    /* The processor that last had it for a nursery, modulo MEMORY_HOMES. */
     bool split;      /* It is no longer a huge page. */
-    bool sparing;    /* It is not to be one, since its big manual blocks may be barely touched. */
+    bool sparing;    /* It is not to be one, since some of its blocks may be barely touched. */
     bool prefaulted; /* Committed ahead of need, and not yet used. */
 
     /* The rest is for the spans and the write barrier. */
@@ -196,6 +196,7 @@ struct memory {
     double touching; /* Seconds that this pause has waited for fresh chunks. */
     size_t reserved;
     size_t lent, kept;
+    size_t hollow;     /* Bytes of lent blocks that have been given back. See span/hollow.c. */
     size_t block_cost; /* What a committed block counts for, with its bookkeeping. */
     size_t base_cost;
     size_t commit_limit;
@@ -228,7 +229,7 @@ static inline char *place_base(struct place place)
 
 static inline size_t memory_in_use(const struct memory *memory)
 {
-    return memory->base_cost + memory->lent * memory->block_cost;
+    return memory->base_cost + memory->lent * memory->block_cost - memory->hollow;
 }
 
 static inline size_t memory_committed(const struct memory *memory)
@@ -262,6 +263,8 @@ MPS_INTERNAL mps_res_t blocks_take(struct place *place_o, struct memory *memory,
 MPS_INTERNAL void blocks_give(struct memory *memory, struct place first, size_t count);
 /* Ends the protection of some blocks that are about to be filled, if they have any. */
 MPS_INTERNAL void blocks_unprotect(struct memory *memory, struct chunk *chunk, uint64_t blocks);
+/* Keeps the system from filling a chunk's released pages again, to make a huge one. */
+MPS_INTERNAL void blocks_forgo_huge_page(struct chunk *chunk);
 /* Counts an untouched chunk as committed and free. */
 MPS_INTERNAL void blocks_keep_chunk(struct memory *memory, struct chunk *chunk);
 /* Forgets what searches have learned, after the list of chunks has changed. */
@@ -307,6 +310,8 @@ MPS_INTERNAL void prefault_finish(struct prefault *prefault);
 MPS_INTERNAL size_t spare_allowed(const struct memory *memory);
 /* Gives memory back until no more than `keep` free blocks are committed. */
 MPS_INTERNAL void spare_trim(struct memory *memory, size_t keep);
+/* The same, until the commit limit is met. What is in use must be within it. */
+MPS_INTERNAL void spare_fit(struct memory *memory);
 
 /* records.c: memory for the library's own records, counted against the commit limit. A record
  * whose size is a multiple of CACHE_LINE is aligned to that. */

@@ -60,3 +60,8 @@ void spare_trim(struct memory *memory, size_t keep)
     if (memory->kept > keep)
         spare_trim_among(memory, keep, false);
 }
+
+void spare_fit(struct memory *memory)
+{
+    spare_trim(memory, (memory->commit_limit - memory_in_use(memory)) / memory->block_cost);
+}

@@ -126,8 +126,17 @@ MPS_INTERNAL void span_destroy_uncollected(struct span *span);
 MPS_INTERNAL void span_set_used(struct span *span, size_t used);
 MPS_INTERNAL void span_set_age(struct span *span, unsigned age);
 MPS_INTERNAL void span_transfer(struct span *span, mps_pool_t pool);
-/* Lets the pool's class recycle or destroy it, unless it is busy. */
+/* Lets the pool's class recycle or destroy it, unless it is busy or must stay hollow. */
 MPS_INTERNAL void span_offer(struct span *span);
+
+/* hollow.c */
+
+/* The bytes that hollow_out would give back. */
+MPS_INTERNAL size_t hollow_gain(const struct span *span);
+/* Stopped: gives back the pages in a busy span's holes, where nothing may be reserved just now. */
+MPS_INTERNAL void hollow_out(struct span *span);
+/* Counts them again, unless that would pass the commit limit. */
+MPS_INTERNAL bool hollow_end(struct span *span);
 /* Sets or clears its blocks in the table that MPS_FIX1 reads in a minor collection. */
 MPS_INTERNAL void span_set_zones(struct heap *heap, const struct span *span, bool condemned);
 

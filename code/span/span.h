@@ -123,6 +123,7 @@ struct span {
     uint8_t next_age;   /* While condemned. */
     bool seasoned;      /* It is old, and a full collection has found some of it live. */
     uint8_t exemption;  /* An enum exemption. */
+    uint16_t hollow;    /* Bytes of its holes that have been given back. See hollow.c. */
 
     mps_span_s shown;
     uint32_t sweep_epoch; /* If old and behind the arena's, its marks are yet to be swept. */

@@ -153,16 +153,23 @@ void span_destroy(struct span *span)
     span_leave_pool(span);
     ring_remove(&span->in_set);
     blocks_give(&heap->memory, span_place(span), span_block_count(span));
+    if (span->hollow != 0) { /* A block that is kept counts in full. */
+        heap->memory.hollow -= span->hollow;
+        spare_fit(&heap->memory);
+    }
 }
 
 void span_destroy_uncollected(struct span *span)
 {
     struct heap *const heap = span->shown.pool->heap;
+    /* Destroying a hollow span may release its descriptor. */
+    const struct place place = span_place(span);
+    const size_t count = span_block_count(span);
     span_destroy(span);
     /* Or a client that only makes and destroys pools would starve the slices that end this. */
     if (heap->stage == STAGE_MARKING)
-        heap->demand.total += span_size(span);
-    quarantine_add(&heap->memory, span_place(span), span_block_count(span));
+        heap->demand.total += count * BLOCK_SIZE;
+    quarantine_add(&heap->memory, place, count);
 }
 
 void span_set_used(struct span *span, size_t used)
@@ -195,6 +202,8 @@ void span_offer(struct span *span)
 {
     mps_pool_class_t methods = span->shown.pool->methods;
     if (span->shown.busy || span->exemption != EXEMPT_NOT)
+        return;
+    if (UNLIKELY(span->hollow != 0) && span->shown.used > 0 && !hollow_end(span))
         return;
     if (methods->swept != NULL)
         methods->swept(&span->shown);
