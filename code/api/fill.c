@@ -99,6 +99,15 @@ static mps_res_t fill_collected(struct point *point, size_t size)
     return MPS_RES_OK;
 }
 
+static mps_res_t fill_ask_class(struct point *point, size_t size)
+{
+    struct memory *const memory = &point->pool->heap->memory;
+    memory->requested = size;
+    const mps_res_t res = point->pool->methods->fill(&point->shown, size);
+    memory->requested = 0;
+    return res;
+}
+
 static mps_res_t fill_by_class(struct point *point, size_t size)
 {
     mps_ap_t ap = &point->shown;
@@ -109,7 +118,7 @@ static mps_res_t fill_by_class(struct point *point, size_t size)
         methods->empty(ap, ap->init, point->end);
     mps_ap_set_buffer(ap, NULL, NULL);
     mps_res_t res;
-    for (unsigned attempt = 0; (res = methods->fill(ap, size)) != MPS_RES_OK;)
+    for (unsigned attempt = 0; (res = fill_ask_class(point, size)) != MPS_RES_OK;)
         if (!driver_relieve(point->pool->arena, &attempt))
             break;
     return res;

@@ -203,7 +203,7 @@ struct memory {
     double spare;   /* The client's bound on the fraction kept. */
     size_t working; /* Blocks that the collector expects to need soon. They may be kept anyway. */
 
-    size_t requested; /* By the client, in the call of mps_alloc that is under way. */
+    size_t requested; /* By the client, for the manual block that is being found. */
     bool growing; /* A collected pool has taken a fresh chunk, and no more are being prefaulted. */
     struct prefault prefault;
 

@@ -410,13 +410,16 @@ TEST_F(Waste, MediumObjectsThatAreReplacedAtRandomStayIntactAndReuseTheirHoles)
 #ifdef __linux__
 TEST_F(Waste, ManualBlocksAreResidentOnlyWhereTheyAreTouched)
 {
-    for (const size_t size : {64 * KiB, MiB}) {
+    for (const auto &[size, by_point] :
+         {std::pair{64 * KiB, false}, {MiB, false}, {64 * KiB, true}}) {
         reopen();
         mps_pool_t pool = manual_pool();
+        mps_ap_t ap = new_ap(pool);
         size_t resident = 0;
         std::vector<mps_addr_t> blocks(64 * MiB / size);
         for (mps_addr_t &block : blocks) {
-            ASSERT_OK(mps_alloc(&block, pool, size));
+            ASSERT_OK(by_point ? mps_reserve(&block, ap, size) : mps_alloc(&block, pool, size));
+            ASSERT_TRUE(!by_point || mps_commit(ap, block, size));
             *static_cast<char *>(block) = 1;
         }
         const auto page = static_cast<size_t>(sysconf(_SC_PAGESIZE));
