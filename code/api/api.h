@@ -21,6 +21,8 @@ MPS_INTERNAL void driver_note_outside(mps_arena_t arena);
 /* Tries ever harder to free memory, as `*attempt_io` rises from 0. False when all has been tried.
  */
 MPS_INTERNAL bool driver_relieve(mps_arena_t arena, unsigned *attempt_io);
+/* As record_take_zeroed, but before refusing it frees what can be freed without collecting. */
+MPS_INTERNAL mps_res_t driver_take_record(void **record_o, mps_arena_t arena, size_t size);
 
 /* These run inside world_enter, whatever the arena's state. */
 

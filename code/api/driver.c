@@ -129,21 +129,33 @@ static void driver_take_back(mps_arena_t arena, size_t buffers)
     points_unhold(&arena->heap);
 }
 
-/* Of the buffers that cannot be taken back, gives back the memory, if that gains more than `least`.
+/* Gives back the memory of idle buffers, but not their addresses, if that gains more than `least`.
  * The world is stopped, or an owner's first writes to a new reservation might be lost. */
-static void driver_hollow_out(mps_arena_t arena, size_t least)
+static void driver_hollow_out(mps_arena_t arena, bool all, size_t least)
 {
     struct heap *const heap = &arena->heap;
-    if (arena->state != ARENA_UNCLAMPED || heap->memory.stopped || !world_has_others(&arena->world))
+    if (arena->state != ARENA_UNCLAMPED || heap->memory.stopped || heap->memory.threads == 0)
         return;
     points_hold(heap);
-    const size_t gain = points_hollow_gain(heap);
+    const size_t gain = points_hollow_gain(heap, all);
     points_unhold(heap);
     if (gain <= least)
         return;
     world_stop(&arena->world);
-    points_hollow_out(heap);
+    points_hollow_out(heap, all);
     world_resume(&arena->world);
+}
+
+/* Within another call, the library may be part-way through using the spans. */
+mps_res_t driver_take_record(void **record_o, mps_arena_t arena, size_t size)
+{
+    const mps_res_t res = record_take_zeroed(record_o, &arena->heap.memory, size);
+    if (res == MPS_RES_OK || arena->state != ARENA_UNCLAMPED || arena->lock.depth > 1)
+        return res;
+    sweep_finish(&arena->heap);
+    driver_take_back(arena, 0);
+    driver_hollow_out(arena, true, 0);
+    return record_take_zeroed(record_o, &arena->heap.memory, size);
 }
 
 bool driver_relieve(mps_arena_t arena, unsigned *attempt_io)
@@ -153,14 +165,15 @@ bool driver_relieve(mps_arena_t arena, unsigned *attempt_io)
         /* Points that take turns would all have to refill if all lost their buffers. */
         sweep_finish(heap);
         driver_take_back(arena, heap->point_count / 8);
-        driver_hollow_out(arena, memory_in_use(&heap->memory) / 16);
+        if (world_has_others(&arena->world))
+            driver_hollow_out(arena, false, memory_in_use(&heap->memory) / 16);
         return true;
     }
     if (*attempt_io > 3 || arena->state != ARENA_UNCLAMPED)
         return false;
     driver_take_back(arena, SIZE_MAX);
     if (heap_used(heap) == 0) {
-        driver_hollow_out(arena, 0);
+        driver_hollow_out(arena, false, 0);
         *attempt_io = 3;
         return true;
     }
@@ -169,7 +182,7 @@ bool driver_relieve(mps_arena_t arena, unsigned *attempt_io)
         ++*attempt_io;
     world_enter(&arena->world, driver_run_relief, attempt_io);
     if (*attempt_io == 3)
-        driver_hollow_out(arena, 0);
+        driver_hollow_out(arena, false, 0);
     /* A program that is really out of memory should hear so, and not crawl towards it. */
     return !schedule_take_starvation(&arena->schedule);
 }

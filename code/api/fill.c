@@ -82,6 +82,8 @@ static mps_res_t fill_collected(struct point *point, size_t size)
     mps_arena_t arena = point->pool->arena;
     point_close(point);
     point_report(point);
+    if (UNLIKELY(point->span != NULL && point->span->hollow != 0))
+        point_release(point);
     if (quarantine_is_pressing(&arena->heap.memory) && !arena->schedule.requested)
         schedule_request(&arena->schedule, MPS_CAUSE_GROWTH);
     driver_poll(arena);

@@ -16,7 +16,7 @@ static mps_res_t point_create(mps_ap_t *ap_o, mps_pool_t pool, mps_arg_s args[])
         return MPS_RES_UNIMPL;
     }
     void *record;
-    mps_res_t res = record_take_zeroed(&record, &pool->arena->heap.memory, point_record_size(pool));
+    mps_res_t res = driver_take_record(&record, pool->arena, point_record_size(pool));
     if (res != MPS_RES_OK)
         return res;
     struct point *const point = record;

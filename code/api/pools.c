@@ -191,7 +191,7 @@ mps_res_t mps_pool_create_k(mps_pool_t *pool_o, mps_arena_t arena, mps_pool_clas
         !arguments_check(args, __func__) || !arena_enter(arena, __func__))
         return MPS_RES_PARAM;
     void *record;
-    mps_res_t res = record_take_zeroed(&record, &arena->heap.memory, pool_record_size(cls));
+    mps_res_t res = driver_take_record(&record, arena, pool_record_size(cls));
     if (res == MPS_RES_OK) {
         mps_pool_t pool = record;
         HANDLE_OPEN(pool);

@@ -47,7 +47,7 @@ static mps_res_t root_add(mps_root_t *root_o, mps_arena_t arena, mps_rank_t rank
     if (!arena_enter(arena, call))
         return MPS_RES_PARAM;
     void *record;
-    const mps_res_t res = record_take(&record, &arena->heap.memory, sizeof model);
+    const mps_res_t res = driver_take_record(&record, arena, sizeof model);
     if (res == MPS_RES_OK) {
         mps_root_t root = record;
         *root = model;

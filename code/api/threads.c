@@ -14,8 +14,7 @@ mps_res_t mps_thread_reg(mps_thr_t *thr_o, mps_arena_t arena)
         return MPS_RES_PARAM;
     }
     void *record;
-    const mps_res_t res =
-        record_take_zeroed(&record, &arena->heap.memory, sizeof(struct mps_thr_s));
+    const mps_res_t res = driver_take_record(&record, arena, sizeof(struct mps_thr_s));
     if (res == MPS_RES_OK) {
         mps_thr_t registration = record;
         HANDLE_OPEN(registration);

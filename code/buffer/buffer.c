@@ -123,7 +123,8 @@ bool point_use_medium(struct point *point, struct span *span, size_t size)
 void point_bequeath(struct point *point)
 {
     struct span *const span = point->span;
-    if (span == NULL || span_is_recorded(span) || span->large || span->shown.used == 0)
+    if (span == NULL || span_is_recorded(span) || span->large || span->shown.used == 0 ||
+        span->hollow != 0)
         return;
     span->shown.busy = false;
     span->next_cached = point->pool->leftover;

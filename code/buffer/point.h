@@ -89,10 +89,10 @@ MPS_INTERNAL void points_drop_caches(struct heap *heap);
  * may be using any point. */
 MPS_INTERNAL void points_take_back(struct heap *heap, size_t count);
 /* Held: how much points_hollow_out would give back, if no thread ran meanwhile. */
-MPS_INTERNAL size_t points_hollow_gain(struct heap *heap);
-/* Stopped: gives back the memory, but not the addresses, of the buffers of trapped points that have
- * no reservation. Their owners may be anywhere in the inline code. */
-MPS_INTERNAL void points_hollow_out(struct heap *heap);
+MPS_INTERNAL size_t points_hollow_gain(struct heap *heap, bool all);
+/* Stopped: gives back the memory, but not the addresses, of the buffers of points that have no
+ * reservation: `all`, or only the trapped. Their owners may be anywhere in the inline code. */
+MPS_INTERNAL void points_hollow_out(struct heap *heap, bool all);
 /* Makes the next reserve on each point of a collected pool poll the schedule. */
 MPS_INTERNAL void points_summon(struct heap *heap);
 /* Commits an object of a trapped point, in a pool without references. */

@@ -85,33 +85,40 @@ void points_take_back(struct heap *heap, size_t count)
     }
 }
 
-size_t points_hollow_gain(struct heap *heap)
+size_t points_hollow_gain(struct heap *heap, bool all)
 {
     INVARIANT(heap->holds > 0);
     size_t gain = 0;
     POINTS_FOR (point, heap)
-        if (point->trapped && trap_has_idle_buffer(point))
+        if ((all || point->trapped) && trap_has_idle_buffer(point))
             gain += hollow_gain(point->span);
     return gain;
 }
 
-void points_hollow_out(struct heap *heap)
+/* The buffer stays the point's own, so a commit that finds no limit still succeeds. */
+static void trap_summon(struct point *point)
 {
-    POINTS_FOR (point, heap)
-        if (point->trapped && trap_has_idle_buffer(point))
-            hollow_out(point->span);
+    point->metered = true;
+    STORE_RELAXED(point->shown.limit, NULL);
 }
 
-/* The buffer stays the point's own, so a commit that finds no limit still succeeds. */
+void points_hollow_out(struct heap *heap, bool all)
+{
+    POINTS_FOR (point, heap) {
+        if ((all || point->trapped) && trap_has_idle_buffer(point)) {
+            hollow_out(point->span);
+            if (!point->trapped && point->span->hollow != 0)
+                trap_summon(point);
+        }
+    }
+}
+
 void points_summon(struct heap *heap)
 {
     points_hold(heap);
-    POINTS_FOR (point, heap) {
-        if (pool_has(pool, MPS_POOL_COLLECTED) && !point->trapped) {
-            point->metered = true;
-            STORE_RELAXED(point->shown.limit, NULL);
-        }
-    }
+    POINTS_FOR (point, heap)
+        if (pool_has(pool, MPS_POOL_COLLECTED) && !point->trapped)
+            trap_summon(point);
     points_unhold(heap);
 }
 

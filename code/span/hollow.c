@@ -30,8 +30,7 @@ static size_t hollow_visit(const struct span *span, bool release)
 /* Another class may keep something in its holes, or supply a span that was not offered to it. */
 size_t hollow_gain(const struct span *span)
 {
-    if (!span->shown.pool->own_class || span->large || !span_is_recorded(span) ||
-        span->exemption != EXEMPT_NOT)
+    if (!span->shown.pool->own_class || span->large || span->exemption != EXEMPT_NOT)
         return 0;
     return size_excess(hollow_visit(span, false), span->hollow);
 }

@@ -159,4 +159,40 @@ TEST_F(IdleThreads, MayHavePassedTheTestOfTheLimitOrBeFurtherOn)
     }
 }
 
+TEST_F(IdleThreads, GiveUpTheirBuffersToACallThatMayNotCollect)
+{
+    const Bystander bystander(*this);
+    std::vector<mps_ap_t> points;
+    std::vector<mps_addr_t> objects;
+    const mps_word_t collections = mps_collections(arena);
+    for (size_t i = 0; i < 20; i++) {
+        points.push_back(new_ap(amc));
+        objects.push_back(make_in(points[i], i));
+    }
+    if (static_cast<char *>(points[0]->alloc) + 2 * page > points[0]->limit)
+        GTEST_SKIP() << "the settings cut buffers short";
+    const size_t lowered = memory_in_use();
+    ASSERT_OK(mps_arena_commit_limit_set(arena, lowered));
+    for (size_t i = 0; i < 400; i++) {
+        new_ap(amc);
+        new_roots(1);
+    }
+
+    mps_addr_t late = finish_reserving(points[0], 2 * page);
+    test_init(late, 2 * page, TEST_PLAIN, 77, 0);
+    EXPECT_TRUE(mps_commit(points[0], late, 2 * page));
+    EXPECT_LE(mps_arena_committed(arena), lowered);
+    EXPECT_EQ(mps_collections(arena), collections);
+    ASSERT_OK(mps_arena_commit_limit_set(arena, limit));
+    mps_arena_clamp(arena);
+    for (size_t i = 0; i < points.size(); i++) {
+        const size_t before = memory_in_use();
+        make_in(points[i], 0, 0, page);
+        EXPECT_GT(memory_in_use(), before + page);
+        EXPECT_TRUE(is_object(objects[i], i));
+    }
+    collect();
+    EXPECT_TRUE(is_object(late, 77));
+}
+
 } // namespace
