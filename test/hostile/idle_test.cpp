@@ -61,6 +61,7 @@ class IdleThreads : public HeapTest
 {
 protected:
     static constexpr size_t limit = 4 * MiB, page = 4 * KiB;
+    size_t at_first = 0; // The memory in use before any point had a buffer.
 
     void SetUp() override
     {
@@ -71,6 +72,10 @@ protected:
         options.generations = {};
         reopen(options);
         scan_stack();
+        at_first = memory_in_use();
+        make(0);
+        if (static_cast<char *>(amc_ap->alloc) + 4 * page > amc_ap->limit)
+            GTEST_SKIP() << "the settings cut buffers short";
     }
 
     // Takes manual blocks until one is refused, and returns the pool that has them.
@@ -96,7 +101,6 @@ TEST_F(IdleThreads, GiveUpTheirBuffersBeforeAnythingIsRefused)
 {
     const size_t count = 200; // Their buffers would take over 6 MiB.
     mps_addr_t *kept = new_roots(count, mps_rank_ambig());
-    const size_t at_first = memory_in_use();
     {
         const Sleepers sleepers(
             *this, count, [&](mps_ap_t ap, size_t i) { kept[i] = make_in(ap, i, 1, 100); },
@@ -128,8 +132,6 @@ TEST_F(IdleThreads, MayHavePassedTheTestOfTheLimitOrBeFurtherOn)
         size_t made = 0;
         for (mps_ap_t ap : {tested, reserved, stored})
             kept[made++] = make_in(ap, 1);
-        if (static_cast<char *>(tested->alloc) + size > tested->limit)
-            GTEST_SKIP() << "the settings cut buffers short";
         collect();
         const auto fill = [&](mps_ap_t ap) {
             mps_addr_t block = finish_reserving(ap, size);
@@ -169,8 +171,6 @@ TEST_F(IdleThreads, GiveUpTheirBuffersToACallThatMayNotCollect)
         points.push_back(new_ap(amc));
         objects.push_back(make_in(points[i], i));
     }
-    if (static_cast<char *>(points[0]->alloc) + 2 * page > points[0]->limit)
-        GTEST_SKIP() << "the settings cut buffers short";
     const size_t lowered = memory_in_use();
     ASSERT_OK(mps_arena_commit_limit_set(arena, lowered));
     for (size_t i = 0; i < 400; i++) {
