@@ -45,7 +45,7 @@ static bool reading_is_object(struct span *span, char *target)
     struct range object;
     return (span->origin + (unit << span->shift) == target &&
             (span->bits[unit / 64].starts & bit_at(unit))) ||
-           (span_find_object(&object, span, target - span_header_size(span)) &&
+           (span_find_object(&object, span, target) &&
             object.base + span_header_size(span) == target);
 }
 

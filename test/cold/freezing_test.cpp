@@ -1,5 +1,6 @@
 // freezing_test.cpp: mps_arena_freeze and mps_arena_thaw.
 #include "fixture.h"
+#include "format/kit_fixture.h"
 
 #include "mpscounted.h"
 #include "mpskit.h"
@@ -565,6 +566,24 @@ TEST(Freezing, TheLastWordOfAConservativeBlockHolds)
     }
     mps_kit_remove_root(kit, blocks.data());
     mps_kit_destroy(kit);
+}
+
+// The bitmaps know nothing yet of a new block, so it must be found by the address that holds it.
+TEST_F(Kit, AFrozenSlotHoldsANewBlock)
+{
+    for (const auto make : {mps_new_block, mps_new_atomic_block}) {
+        for (const size_t size : {0U, 24U, 2000U, 20000U, 100000U}) {
+            reopen("");
+            root[0] = mps_new_record(kit, 0, 2, 1, 0);
+            ASSERT_OK(mps_arena_freeze(kit->arena));
+            for (size_t index = 0; index < 3; index++)
+                mps_set(kit, root[0], index, make(kit, 7, size));
+            collect();
+            ASSERT_EQ(stats().bookmarks, 3U) << size;
+            for (size_t index = 0; index < 3; index++)
+                EXPECT_EQ(mps_tag(mps_get(root[0], index)), 7);
+        }
+    }
 }
 
 TEST(Freezing, TheLogAndTheSummarySayHowMuchIsFrozen)
