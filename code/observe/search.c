@@ -41,6 +41,7 @@ struct search {
     roster_place holder;      /* The node being scanned. */
     roster_place found;       /* The target's. */
     roster_place last_live;   /* The last node that was reached before any mourner was judged. */
+    bool among_exempt;        /* A holder may now be dead, and its target long freed. */
     bool loss;                /* The mourner being judged has one. */
     mps_addr_t ephemeron_key; /* What the rest of this scan depends on, if anything. */
     mps_addr_t exempt_holder; /* The cold or frozen object being scanned. */
@@ -87,10 +88,19 @@ static roster_place search_add(struct search *search, struct search_node node)
     return (roster_place)search->nodes.count;
 }
 
+static bool search_is_object(struct span *span, mps_addr_t address)
+{
+    struct range object;
+    return span_find_object(&object, span, address) &&
+           object.base + span_header_size(span) == address;
+}
+
 static void search_reach(struct search *search, mps_addr_t object, roster_place parent,
                          mps_edge_t edge, mps_addr_t other)
 {
-    if (object != search->ignored && search_collected_span(search, object) != NULL)
+    struct span *const span = search_collected_span(search, object);
+    if (object != search->ignored && span != NULL &&
+        (!search->among_exempt || search_is_object(span, object)))
         search_add(search, (struct search_node){object, other, parent, edge});
 }
 
@@ -345,13 +355,11 @@ static void search_reach_exempt(struct search *search, mps_addr_t object, mps_ad
 static void search_reach_bookmark(struct search *search, mps_addr_t word, bool ambiguous)
 {
     struct span *const span = search_collected_span(search, word);
-    struct range object;
     if (span == NULL || span->exemption != EXEMPT_NOT)
         return;
-    /* The holder may be dead, and its target long freed. */
     if (ambiguous)
         search_reach_exempt(search, span_ambiguous_target(span, word), search->exempt_holder);
-    else if (span_find_object(&object, span, word) && object.base + span_header_size(span) == word)
+    else
         search_reach_exempt(search, word, search->exempt_holder);
 }
 
@@ -379,6 +387,7 @@ static void search_exempt(struct search *search)
     if (!heap_has_exempt(&search->arena->heap))
         return;
     search_drain(search);
+    search->among_exempt = true;
     search_reach_exempt(search, search->target, NULL);
     search->look.visit = search_visit_exempt_slot;
     RING_FOR (struct mps_pool_s, pool, &search->arena->heap.pools, in_arena)

@@ -315,6 +315,21 @@ TEST_P(Frozen, AStaleReferenceInADeadOneIsNotFollowed)
     EXPECT_TRUE(is_object(newcomer, 7));
 }
 
+TEST_P(Frozen, WhyAliveFollowsNoStaleReferenceInADeadOneThatItsGuestRefersTo)
+{
+    freeze();
+    mps_arena_park(arena);
+    *head = nullptr;
+    mps_addr_t guest = make(7, 1), unheld = make(8), newcomer = make(9, 0, 200);
+    set(records[0], GUEST, guest);
+    set(guest, 0, records[1]);
+    // The newcomer's bytes look like an object that refers to `unheld`.
+    mps_addr_t phantom = test_init(test_bytes(newcomer), test_size_for(1, 0), TEST_PLAIN, 0, 1);
+    test_slots(phantom)[0] = test_tagged(unheld);
+    set(records[1], GUEST, phantom);
+    EXPECT_EQ(reason_for(unheld).edge, MPS_EDGE_COUNT);
+}
+
 TEST_P(Frozen, ATransformRewritesFrozenObjects)
 {
     freeze();
