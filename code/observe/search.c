@@ -37,6 +37,7 @@ struct search {
     mps_addr_t target;
     struct roster nodes, waiters;
     roster_place dequeued;    /* The last node that has left the queue. */
+    roster_place examined;    /* The last waiter whose key has been reached if it is exempt. */
     roster_place fired;       /* The last waiter that has had its chance to fire. */
     roster_place holder;      /* The node being scanned. */
     roster_place found;       /* The target's. */
@@ -233,11 +234,30 @@ static void search_drain(struct search *search)
     }
 }
 
+/* Reaches an object for the reason that an exempt one gives: itself, or a `holder`. */
+static void search_reach_exempt(struct search *search, mps_addr_t object, mps_addr_t holder)
+{
+    const struct span *const span = arena_span_of(search->arena, holder != NULL ? holder : object);
+    if (span != NULL && span->exemption != EXEMPT_NOT)
+        search_reach(search, object, 0,
+                     span->exemption == EXEMPT_COLD ? MPS_EDGE_COLD : MPS_EDGE_FROZEN, holder);
+}
+
+/* Also goes on from each key that is cold or frozen, since that counts as live. */
+static void search_drain_through_exempt(struct search *search)
+{
+    for (search_drain(search); search->examined < search->waiters.count; search_drain(search)) {
+        const struct search_waiter *waiter = roster_at(&search->waiters, ++search->examined);
+        search_reach_exempt(search, (mps_addr_t)waiter->key, NULL);
+    }
+}
+
 /* Fires together the ephemerons whose keys are unreached, and traces on, until none is left. */
 static void search_fire(struct search *search)
 {
-    for (search_drain(search); search->fired < search->waiters.count && !search_is_over(search);
-         search_drain(search)) {
+    for (search_drain_through_exempt(search);
+         search->fired < search->waiters.count && !search_is_over(search);
+         search_drain_through_exempt(search)) {
         while (search->fired < search->waiters.count) {
             const struct search_waiter *waiter = roster_at(&search->waiters, ++search->fired);
             if (waiter->fires)
@@ -343,15 +363,6 @@ static void search_rescue_mourners(struct search *search)
     search->look.visit = search_visit_slot;
 }
 
-/* Reaches an object for the reason that an exempt one gives: itself, or a `holder`. */
-static void search_reach_exempt(struct search *search, mps_addr_t object, mps_addr_t holder)
-{
-    const struct span *const span = arena_span_of(search->arena, holder != NULL ? holder : object);
-    if (span != NULL && span->exemption != EXEMPT_NOT)
-        search_reach(search, object, 0,
-                     span->exemption == EXEMPT_COLD ? MPS_EDGE_COLD : MPS_EDGE_FROZEN, holder);
-}
-
 static void search_reach_bookmark(struct search *search, mps_addr_t word, bool ambiguous)
 {
     struct span *const span = search_collected_span(search, word);
@@ -381,7 +392,7 @@ static mps_res_t search_look_at_exempt(struct span *span, mps_addr_t object, voi
                : look_at_object(&search->look, span, object);
 }
 
-/* Every cold or frozen object counts as live, and so does a key that is one. */
+/* Every cold or frozen object counts as live. */
 static void search_exempt(struct search *search)
 {
     if (!heap_has_exempt(&search->arena->heap))
@@ -394,12 +405,6 @@ static void search_exempt(struct search *search)
         if (pool->exempt[EXEMPT_COLD] + pool->exempt[EXEMPT_FROZEN] > 0 && !search_is_over(search))
             search_note_result(search, pool_walk_objects(pool, search_look_at_exempt, search));
     search->look.visit = search_visit_slot;
-    search_drain(search);
-    for (roster_place place = 1; place <= search->waiters.count; place++) {
-        const struct search_waiter *waiter = roster_at(&search->waiters, place);
-        search_reach_exempt(search, (mps_addr_t)waiter->key, NULL);
-        search_drain(search);
-    }
 }
 
 /* Tries the reasons in the order that mpsinspect.h gives. Each step is idle once it is over. */

@@ -471,6 +471,19 @@ TEST_P(FrozenMethods, PairsAreSafeInBothDirections)
         EXPECT_TRUE(test_get(pair, 0) == nullptr && test_get(pair, 1) == nullptr);
 }
 
+TEST_P(FrozenMethods, WhyAliveKnowsThatAFrozenKeyLivesInAPairThatAwaitsFinalization)
+{
+    mps_ap_t pairs = new_storing_ap();
+    freeze();
+    mps_arena_park(arena);
+    *head = nullptr;
+    mps_addr_t pair = make_in(pairs, PAIR, 2), value = make(1);
+    set(pair, 0, records[0]);
+    set(pair, 1, value);
+    ASSERT_OK(mps_finalize(arena, &pair));
+    EXPECT_EQ(reason_for(value).edge, MPS_EDGE_FROZEN);
+}
+
 TEST_P(FrozenMethods, ASlotOutsideTheObjectStillHolds)
 {
     outside_slot = nullptr;
