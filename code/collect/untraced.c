@@ -60,6 +60,8 @@ void untraced_run(struct collector *collector)
     messages_post_start(collector->weakness->messages, pause->cause);
     pause_end_phase(collector, MPS_PHASE_HARVEST);
 
+    /* No address goes stale, but a transform must see that a collection has run. */
+    STORE_RELEASE(collector->epoch, collector->epoch + 1);
     condemn_count_moving(collector);
     collector->old_growth = collector->old_freed = 0;
     RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena) {

@@ -225,6 +225,27 @@ TEST_F(Costs, WhatARootHoldsOnlyWhileTheSlicesAreBusyDoesNotOutliveThem)
     EXPECT_EQ(kept, lasting);
 }
 
+TEST_F(Costs, ATransformIsRefusedAfterACollectionThatWasUntraced)
+{
+    const SteadyClock clock;
+    auto &list = root_to(nullptr), &dead = root_to(nullptr, mps_rank_weak());
+    for (int round = 0; dead == nullptr; round++) {
+        ASSERT_LT(round, 200) << "no nursery was promoted untraced";
+        mps_arena_park(arena);
+        dead = make(1);
+        mps_transform_t transform = nullptr;
+        ASSERT_OK(mps_transform_create(&transform, arena));
+        const mps_word_t before = stats().collections;
+        mps_arena_release(arena);
+        while (stats().collections == before)
+            grow_list(list, amc_ap, 100, 40);
+        mps_arena_park(arena);
+        mps_bool_t applied = 0;
+        EXPECT_EQ(mps_transform_apply(&applied, transform), MPS_RES_PARAM);
+        mps_transform_destroy(transform);
+    }
+}
+
 // Such a span has no bitmaps. The last pause marks `late` from a root, and then looks at the cards
 // before it knows where `late` ends.
 TEST_F(Costs, AWrittenObjectIsRescannedThoughItsUntracedNeighbourIsOnlyQueued)
