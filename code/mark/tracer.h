@@ -135,6 +135,7 @@ enum manner {
 enum source {
     SOURCE_OBJECT,
     SOURCE_ROOT,
+    SOURCE_STACK,    /* One whose owner has been reached, by when objects may have moved. */
     SOURCE_DEPENDENT /* An object whose card is only DIRTY_DEPENDENT. */
 };
 

@@ -10,6 +10,7 @@
 #include "arena/arena.h"
 #include "observe/roster.h"
 #include "roots/stacks.h"
+#include "span/conservative.h"
 #include "span/walk.h"
 
 /* Marks a node that stands for a root, and is in no chain. */
@@ -42,6 +43,7 @@ struct search {
     roster_place holder;      /* The node being scanned. */
     roster_place found;       /* The target's. */
     roster_place last_live;   /* The last node that was reached before any mourner was judged. */
+    bool in_root;             /* A root or a declared stack is being scanned. */
     bool among_exempt;        /* A holder may now be dead, and its target long freed. */
     bool loss;                /* The mourner being judged has one. */
     mps_addr_t ephemeron_key; /* What the rest of this scan depends on, if anything. */
@@ -179,6 +181,9 @@ static mps_res_t search_visit_slot(struct look *look, struct slot *slot)
         if (span != NULL)
             search_reach(search, span_ambiguous_target(span, first), search->holder,
                          MPS_EDGE_AMBIGUOUS, NULL);
+        if (span != NULL && search->in_root && span_has_header_at(span, first))
+            search_reach(search, span_ambiguous_target(span, (char *)first + sizeof(mps_word_t)),
+                         search->holder, MPS_EDGE_AMBIGUOUS, NULL);
         break;
     case SLOT_OR_PAIR:
         search_depend(search, *slot->second_io, first, false);
@@ -200,8 +205,10 @@ static mps_res_t search_visit_slot(struct look *look, struct slot *slot)
 
 static void search_look_at_root(struct search *search, mps_root_t root)
 {
+    search->in_root = true;
     if (!search_is_over(search))
         search_note_result(search, look_at_root(&search->look, &search->arena->world, root));
+    search->in_root = false;
 }
 
 static void search_release_waiters(struct search *search, roster_place key_place)

@@ -37,4 +37,11 @@ ALWAYS_INLINE const char *span_held_by(const struct span *span, const char *word
     return span->conservative ? word - CONSERVATIVE_HEADER_SIZE : word;
 }
 
+/* A thread that is about to read a block's header may have kept only the address of that. So in a
+ * root or a stack such a word holds the block, as the address a word further on would. */
+ALWAYS_INLINE bool span_has_header_at(const struct span *span, const char *word)
+{
+    return span->conservative && (uintptr_t)word % CONSERVATIVE_HEADER_SIZE == sizeof(mps_word_t);
+}
+
 #endif

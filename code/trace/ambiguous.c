@@ -41,19 +41,12 @@ bool ambiguous_mark(struct tracer *tracer, struct span *span, char *word)
 /* Nothing has moved yet. Roots are few, so walking to each target beats indexing its span. */
 static void ambiguous_mark_from_root(struct tracer *tracer, struct span *span, char *word)
 {
-    if (!span->conservative) {
-        /* Most of a deep stack's words lead to the old objects of mixed spans. */
-        if (word >= span->origin && span_is_marked(span, word))
-            return;
-        char *const object = span_ambiguous_target(span, word);
-        if (object != NULL)
-            fix_in_place(tracer, span, object);
+    /* Most of a deep stack's words lead to the old objects of mixed spans. */
+    if (word >= span->origin && span_is_marked(span, word))
         return;
-    }
-    (void)ambiguous_mark(tracer, span, word);
-    /* A thread that is about to read a block's header may have kept only the address of that. */
-    if ((uintptr_t)word % CONSERVATIVE_HEADER_SIZE == sizeof(mps_word_t))
-        (void)ambiguous_mark(tracer, span, word + sizeof(mps_word_t));
+    char *const object = span_ambiguous_target(span, word);
+    if (object != NULL)
+        fix_in_place(tracer, span, object);
 }
 
 UNSANITIZED mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io)
@@ -67,10 +60,14 @@ UNSANITIZED mps_res_t fix_ambiguous(mps_ss_t ss, mps_addr_t *ref_io)
     tracer->findings |= span->finding;
     if (!(span->condemned & tracer->condemned_mask))
         return MPS_RES_OK;
-    if (tracer->source == SOURCE_ROOT)
-        ambiguous_mark_from_root(tracer, span, os_valgrind_vouch(word));
+    word = os_valgrind_vouch(word);
+    if (tracer->source == SOURCE_ROOT && !span->conservative)
+        ambiguous_mark_from_root(tracer, span, word);
     else
-        (void)ambiguous_mark(tracer, span, os_valgrind_vouch(word));
+        (void)ambiguous_mark(tracer, span, word);
+    if (span_has_header_at(span, word) &&
+        (tracer->source == SOURCE_ROOT || tracer->source == SOURCE_STACK))
+        (void)ambiguous_mark(tracer, span, (char *)word + sizeof(mps_word_t));
     return MPS_RES_OK;
 }
 

@@ -56,7 +56,7 @@ void stacks_keep_owners(struct tracer *tracer)
 void stack_trace_owned(struct tracer *tracer, mps_stack_t stack)
 {
     stack_move(&tracer->tracing->world->stacks, stack, STACKS_YOUNG);
-    stack_trace(tracer, stack, SOURCE_OBJECT);
+    stack_trace(tracer, stack, SOURCE_STACK);
 }
 
 void stacks_trace_pending(struct tracer *tracer)

@@ -1,4 +1,5 @@
 // blocks_test.cpp: how conservative blocks are packed, and just which words hold them.
+#include "coroutine.h"
 #include "kit_fixture.h"
 
 #include <algorithm>
@@ -140,6 +141,45 @@ TEST_F(Kit, ARootThatPointsAtABlocksHeaderHoldsIt)
     header = as_bytes(mps_get(root[0], 0)) - sizeof(mps_word_t);
     collect();
     EXPECT_NE(mps_get(root[0], 0), nullptr);
+}
+
+TEST_F(Kit, WhyAliveKnowsThatARootAtABlocksHeaderHoldsIt)
+{
+    char *header = as_bytes(mps_new_block(kit, 0, 24)) - sizeof(mps_word_t);
+    ASSERT_OK(mps_kit_add_conservative_root(kit, nullptr, &header, sizeof header));
+    mps_link_s link = {};
+    size_t length = 0;
+    ASSERT_OK(mps_why_alive(&length, &link, 1, kit->arena, header + sizeof(mps_word_t)));
+    EXPECT_EQ(length, 1U);
+    EXPECT_NE(link.root, kit->stack);
+}
+
+struct Parked {
+    mps_thr_t thread;
+    coroutine_s home, away;
+    char *word;
+};
+
+void park_with_word(void *argument)
+{
+    auto *const parked = static_cast<Parked *>(argument);
+    char *volatile word = parked->word;
+    coroutine_switch(parked->thread, &parked->away, &parked->home);
+    parked->word = word;
+}
+
+TEST_F(Kit, AnOwnedStackThatPointsAtABlocksHeaderHoldsIt)
+{
+    std::vector<char> memory(64 * support::KiB);
+    root[0] = mps_new_record(kit, 0, 0, 1, 0);
+    mps_set(kit, root[0], 0, mps_new_block(kit, 0, 24));
+    Parked parked = {kit->thread, {}, {}, as_bytes(mps_get(root[0], 0)) - sizeof(mps_word_t)};
+    ASSERT_OK(mps_kit_add_stack(&parked.away.stack, kit, memory.data(), memory.size(), root[0]));
+    coroutine_prepare(&parked.away, memory.data(), memory.size(), park_with_word, &parked);
+    coroutine_switch(kit->thread, &parked.home, &parked.away);
+    collect();
+    EXPECT_NE(mps_get(root[0], 0), nullptr);
+    mps_stack_destroy(parked.away.stack);
 }
 
 TEST_F(Kit, ABigBlockDoesNotMakeSmallOnesPassOverHoles)
