@@ -32,8 +32,11 @@ static mps_res_t freezing_run(mps_arena_t arena, const char *call, void (*run)(m
 {
     if (!arena_enter(arena, call))
         return MPS_RES_PARAM;
+    turns_await_rest(arena, call);
+    const double began = os_now();
     if (arena->state != ARENA_POSTMORTEM)
         world_enter(&arena->world, run, NULL);
+    turns_note_request(arena, began);
     arena_leave(arena);
     return MPS_RES_OK;
 }

@@ -116,8 +116,9 @@ static void learn_from_full(struct schedule *schedule, const struct pause_record
     model_learn_marking(&schedule->model,
                         marking - pause->phases[MPS_PHASE_STOP] - pause->phases[MPS_PHASE_ROOTS],
                         pause->survived);
-    schedule->patience = policy_patience(schedule->patience, schedule_has_waited(schedule),
-                                         schedule->live, pause->survived);
+    const bool waited = schedule_has_waited(schedule);
+    schedule->patience =
+        policy_patience(schedule->patience, waited, schedule->live, pause->survived);
     if (pause->kind == MPS_PAUSE_LAST_SLICE)
         schedule->grown_while_marking =
             size_excess(schedule->grown, schedule->grown_before_marking);
@@ -135,10 +136,10 @@ static void learn_from_full(struct schedule *schedule, const struct pause_record
     learn_from_probe(schedule);
     schedule->probe_due = !learn_nursery_is_as_before(schedule);
     schedule->idle_at = pause->cause == MPS_CAUSE_IDLE ? schedule->full_at : SIZE_MAX;
-    if (pause->cause == MPS_CAUSE_IDLE) { /* The work that needed room is over. */
+    if (pause->cause == MPS_CAUSE_IDLE)
         schedule->model.byte_rate = (struct estimate){.count = 0};
+    if (pause->cause == MPS_CAUSE_IDLE || waited) /* The work that needed room is over. */
         schedule->peak = 0;
-    }
     RING_FOR (struct mps_chain_s, chain, &schedule->chains, in_arena)
         chain->promoted = 0;
     if (pause->cause == MPS_CAUSE_GROWTH || pause->cause == MPS_CAUSE_SHORTAGE)
