@@ -19,7 +19,8 @@ static size_t limits_room_in_arena(struct schedule *schedule)
     size_t buffers = 0;
     RING_FOR (struct mps_pool_s, pool, &heap->pools, in_arena)
         buffers += size_excess(pool->held[0], pool->used[0]);
-    return size_excess(limit + unswept + size_excess(buffers, heap->memory.hollow), memory_in_use(&heap->memory));
+    return size_excess(limit + unswept + size_excess(buffers, heap->memory.hollow),
+                       memory_in_use(&heap->memory));
 }
 
 /* Returns whether the limit has changed. */

@@ -162,6 +162,21 @@ TEST_F(Costs, ADeadSpikeIsReturnedThoughNothingIsPromotedAfterwards)
     EXPECT_LT(mps_arena_committed(arena), spike / 2);
 }
 
+TEST_F(Costs, SoIsTheRoomThatItHadToGrowIn)
+{
+    open_without_chain({});
+    auto &list = root_to(nullptr);
+    const size_t spike = 64 * MiB;
+    grow_list(list, amc_ap, spike / 40000, 40000);
+    for (int count = 0; count < 3; count++)
+        collect_minor();
+    list = nullptr;
+    // A stall may grow the nursery for a while, so this waits for it to pass.
+    for (size_t made = 0; made < 60 * spike && mps_arena_committed(arena) > spike / 2; made += 4000)
+        make(0, 0, 4000);
+    EXPECT_LE(mps_arena_committed(arena), spike / 2);
+}
+
 TEST_F(Costs, MoreHeadroomMeansFewerCollections)
 {
     const auto collections_with = [&](const Keywords &keywords, const std::string &settings) {
