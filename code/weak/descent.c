@@ -1,5 +1,6 @@
 /* descent.c: the stack of a search, and the scan that feeds it. */
 #include "weak/descent.h"
+#include "span/conservative.h"
 
 static void descent_push(struct descent *descent, mps_addr_t object)
 {
@@ -26,20 +27,26 @@ mps_addr_t descent_pop(struct descent *descent)
     return descent->top->objects[--descent->top->count];
 }
 
+static void descent_offer(struct descent *descent, struct span *span, mps_addr_t object)
+{
+    if (object != NULL && descent->wants(descent, span, object))
+        descent_push(descent, object);
+}
+
 static mps_res_t descent_visit(struct look *look, struct slot *slot)
 {
     struct descent *const descent = CONTAINER_OF(look, struct descent, look);
     if (slot->kind != SLOT_EXACT && slot->kind != SLOT_AMBIGUOUS && slot->kind != SLOT_EPHEMERON)
         return MPS_RES_OK;
-    mps_addr_t object = *(_mps_any_pointer_t *)slot->first_io;
-    struct span *const span = heap_span_of(descent->weakness->tracing->heap, object);
+    char *const word = *(_mps_any_pointer_t *)slot->first_io;
+    struct span *const span = heap_span_of(descent->weakness->tracing->heap, word);
     if (span == NULL || !span->collected ||
         (descent->condemned_mask != 0 && !(span->condemned & descent->condemned_mask)))
         return MPS_RES_OK;
-    if (slot->kind == SLOT_AMBIGUOUS)
-        object = span_ambiguous_target(span, object);
-    if (object != NULL && descent->wants(descent, span, object))
-        descent_push(descent, object);
+    descent_offer(descent, span,
+                  slot->kind == SLOT_AMBIGUOUS ? span_ambiguous_target(span, word) : word);
+    if (descent->in_stack && span_has_header_at(span, word))
+        descent_offer(descent, span, span_ambiguous_target(span, word + sizeof(mps_word_t)));
     return MPS_RES_OK;
 }
 
@@ -59,5 +66,7 @@ void descent_expand(struct descent *descent, mps_addr_t object)
         &descent->look, heap_span_of(descent->weakness->tracing->heap, object), object);
     if (res != MPS_RES_OK)
         tracer_scan_failed(res);
+    descent->in_stack = true;
     waiting_look_at_stacks(descent->weakness, &descent->look, object);
+    descent->in_stack = false;
 }

@@ -22,6 +22,7 @@ struct descent {
     unsigned condemned_mask; /* If not 0, only spans with one of these CONDEMNED bits count. */
     size_t depth;
     bool overflowed; /* Some object could not be pushed. */
+    bool in_stack;   /* The words being scanned are a declared stack's: see span_has_header_at. */
     struct descent_segment *top, bottom;
 };
 

@@ -182,6 +182,26 @@ TEST_F(Kit, AnOwnedStackThatPointsAtABlocksHeaderHoldsIt)
     mps_stack_destroy(parked.away.stack);
 }
 
+TEST_F(Kit, AStacksOwnerIsFinalizedBeforeABlockThatTheStackHoldsByItsHeader)
+{
+    std::vector<char> memory(64 * support::KiB);
+    mps_message_type_enable(kit->arena, mps_message_type_finalization());
+    root[0] = mps_new_block(kit, 1, 24);
+    root[1] = mps_new_atomic_block(kit, 2, 24);
+    ASSERT_OK(mps_finalize_ordered(kit->arena, &root[0]));
+    ASSERT_OK(mps_finalize_ordered(kit->arena, &root[1]));
+    Parked parked = {kit->thread, {}, {}, as_bytes(root[1]) - sizeof(mps_word_t)};
+    ASSERT_OK(mps_kit_add_stack(&parked.away.stack, kit, memory.data(), memory.size(), root[0]));
+    coroutine_prepare(&parked.away, memory.data(), memory.size(), park_with_word, &parked);
+    coroutine_switch(kit->thread, &parked.home, &parked.away);
+    root[0] = root[1] = nullptr;
+    for (const int tag : {1, 2}) {
+        collect();
+        ASSERT_EQ(mps_tag(mps_kit_next_finalized(kit)), tag);
+        ASSERT_EQ(mps_kit_next_finalized(kit), nullptr);
+    }
+}
+
 TEST_F(Kit, ABigBlockDoesNotMakeSmallOnesPassOverHoles)
 {
     const size_t count = 20000;
