@@ -1,5 +1,6 @@
 /* dependents.c: puts a dependent's cards where the next collection will find them. */
 #include "pools/weak/dependents.h"
+#include "span/conservative.h"
 #include "span/walk.h"
 
 /* A scan that was made only for being a dependent goes no further unless it lost something, or two
@@ -12,7 +13,8 @@ void dependent_after_scan(struct tracer *tracer, char *dependent)
         return;
     const size_t header = size_min(span_header_size(span), (size_t)(dependent - span->shown.base));
     char *const limit = span_is_recorded(span) ? span_piece_limit(span, dependent) : span->dense;
-    if (dependent < limit)
+    /* The address of a conservative block of one word is its limit. */
+    if (dependent < span_overhang(span, limit))
         cards_add_range(tracer->heap, span, CARDS_DEPENDENT, dependent - header, limit);
 }
 

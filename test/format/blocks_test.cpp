@@ -250,6 +250,76 @@ TEST_F(Kit, AStoreToTheLastWordOfAnOldBlockIsNoticed)
         ASSERT_EQ(mps_get(root[1], i), as_words(mps_get(root[0], i))[2]) << i;
 }
 
+// The scan method of a weak object stores the marker in the dependent, once it has lost its key.
+struct {
+    mps_addr_t dependent, marker;
+} weak_table;
+
+mps_addr_t find_dependent(mps_addr_t)
+{
+    return weak_table.dependent;
+}
+
+mps_res_t scan_weak_table(mps_ss_t ss, mps_addr_t base, mps_addr_t limit)
+{
+    const bool had_key = test_get(base, 0) != nullptr;
+    const mps_res_t res = test_scan(ss, base, limit);
+    if (had_key && test_get(base, 0) == nullptr)
+        as_words(weak_table.dependent)[0] = as_bytes(weak_table.marker);
+    return res;
+}
+
+// A block of one word lies wholly beyond its limit, and here no other follows it in its span. The
+// blocks before it have all survived, so it is made old at once, while the marker stays young.
+TEST_F(Kit, AMarkerStoredInADependentBlockOfOneWordIsNoticed)
+{
+    const size_t span_size = 32 * support::KiB;
+    reopen("barrier=pages");
+    test_format = support::Options().format;
+    mps_fmt_t format = nullptr;
+    mps_pool_t pool = nullptr;
+    mps_ap_t ap = nullptr;
+    support::Keywords methods = {KEYWORD(MPS_KEY_FMT_SCAN, scan_weak_table),
+                                 KEYWORD(MPS_KEY_FMT_SKIP, test_skip)};
+    ASSERT_OK(mps_fmt_create_k(&format, kit->arena, support::terminated(methods)));
+    support::Keywords keywords = {KEYWORD(MPS_KEY_FORMAT, format),
+                                  KEYWORD(MPS_KEY_AWL_FIND_DEPENDENT, find_dependent)};
+    ASSERT_OK(mps_pool_create_k(&pool, kit->arena, mps_class_awl(), support::terminated(keywords)));
+    support::Keywords rank = {KEYWORD(MPS_KEY_RANK, mps_rank_weak())};
+    ASSERT_OK(mps_ap_create_k(&ap, pool, support::terminated(rank)));
+    const auto add_block = [&] {
+        char **const block = as_words(mps_new_block(kit, 0, sizeof(char *)));
+        *block = as_bytes(root[0]);
+        root[0] = block;
+        return reinterpret_cast<uintptr_t>(block) % span_size;
+    };
+    mps_arena_park(kit->arena);
+    for (size_t i = 0; i < 40000; i++)
+        add_block();
+    collect();
+    mps_arena_release(kit->arena);
+    collect_minor();
+    mps_arena_park(kit->arena);
+    for (int ends = 0; ends < 2;) // The first span may be an old one, with a hole.
+        ends += add_block() == span_size - 32;
+    root[1] = weak_table.dependent = mps_new_block(kit, 0, sizeof(char *));
+    add_block();
+    root[2] = weak_table.marker = mps_new_atomic_block(kit, 0, 8);
+    root[3] = support::Heap::make_in(ap, 1, 1);
+    test_slots(root[3])[0] = test_tagged(support::Heap::make_in(ap, 2, 1));
+    root[4] = mps_new_record(kit, 0, 0, 1, 0);
+    mps_set(kit, root[4], 0, root[2]);
+    collect();
+    EXPECT_EQ(as_words(root[1])[0], root[2]);
+    root[2] = root[3] = nullptr;
+    mps_arena_release(kit->arena);
+    collect_minor();
+    EXPECT_EQ(mps_get(root[4], 0), weak_table.marker);
+    mps_ap_destroy(ap);
+    mps_pool_destroy(pool);
+    mps_fmt_destroy(format);
+}
+
 TEST_F(Kit, AFewRecordsStayPutRatherThanHaveManyBlocksScannedTwice)
 {
     const size_t count = 500;
