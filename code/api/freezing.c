@@ -17,13 +17,14 @@ static void freezing_freeze(mps_arena_t arena, void *unused)
 
 /* Dead frozen objects may refer to memory that has been freed and used again, so the first
  * collection to see them must be one that scans only the live. Cold ones hold frozen ones without
- * bookmarks, and that collection takes them in too. */
+ * bookmarks, so they cannot stay exempt either. */
 static void freezing_thaw(mps_arena_t arena, void *unused)
 {
     (void)unused;
     if (ring_is_empty(&arena->heap.exempt[EXEMPT_FROZEN]))
         return;
     driver_finish(arena);
+    cold_end(&arena->collector.cold, EXEMPT_COLD);
     cold_end(&arena->collector.cold, EXEMPT_FROZEN);
     driver_collect_all(arena, MPS_CAUSE_THAW);
 }

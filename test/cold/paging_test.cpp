@@ -242,6 +242,28 @@ TEST_P(PagedOut, FrozenDataKeepsWhatItHoldsWhenThatIsColdAndAfterwards)
     EXPECT_EQ(list_length(test_get(image, 0)), count);
 }
 
+class PagedOutAndVerified : public PagedOut
+{
+};
+
+INSTANTIATE_TEST_SUITE_P(Cards, PagedOutAndVerified,
+                         testing::Values(variant("InSlices", true, "verify=1", 0)), variant_name);
+
+// Cold data has no bookmarks for frozen data, which verify would miss once that is ordinary.
+TEST_P(PagedOutAndVerified, ThawingWhatColdDataHoldsIsNoFault)
+{
+    mps_addr_t &image = root_to(make(77));
+    *head = nullptr;
+    ASSERT_OK(mps_arena_freeze(arena));
+    build();
+    set(records[5], GUEST, image);
+    chill();
+    ASSERT_GE(stats().cold, archive_size());
+    ASSERT_OK(mps_arena_thaw(arena));
+    find_records();
+    EXPECT_EQ(test_get(records[5], GUEST), image);
+}
+
 TEST_P(PagedOut, WhyAliveNamesTheColdHolder)
 {
     chill();
