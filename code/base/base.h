@@ -21,7 +21,9 @@
 #define OFTEN_INLINE
 #endif
 #define COLD __attribute__((cold, noinline))
-/* For functions that read stacks, where sanitizers keep their red zones. */
+/* For functions that read stacks, where sanitizers keep their red zones. What is inlined in one
+ * needs this too, if it takes the address of a local variable: GCC would poison that as its scope
+ * ends, and nothing would unpoison the stack. */
 #define UNSANITIZED __attribute__((no_sanitize("address", "thread")))
 
 /* Checks for our own mistakes, in the checking build. */

@@ -30,7 +30,8 @@ static inline bool span_is_indexed(const struct span *span)
 }
 
 /* The object that has a unit of an indexed span. False if the unit is in a hole. */
-ALWAYS_INLINE bool span_units_around(struct units *units_o, const struct span *span, size_t unit)
+ALWAYS_INLINE UNSANITIZED bool span_units_around(struct units *units_o, const struct span *span,
+                                                 size_t unit)
 {
     struct card_bits *const bits = &span->bits[unit / 64];
     const uint64_t starts = LOAD_RELAXED(bits->starts), ends = LOAD_RELAXED(bits->ends);

@@ -28,8 +28,8 @@ ALWAYS_INLINE bool conservative_may_matter(const unsigned char *zones, const cha
     return zones[((uintptr_t)word >> BLOCK_SHIFT) % ZONE_COUNT] != 0;
 }
 
-ALWAYS_INLINE void conservative_mark(struct tracer *tracer, struct span *span, size_t unit,
-                                     bool parallel)
+ALWAYS_INLINE UNSANITIZED void conservative_mark(struct tracer *tracer, struct span *span,
+                                                 size_t unit, bool parallel)
 {
     if (UNLIKELY(!span_is_indexed(span)))
         (void)span_index(span, false);
