@@ -45,8 +45,7 @@ void mps_thread_dereg(mps_thr_t thr)
         mps_misuse(MPS_HERE, "mps_thread_dereg: the thread is running on a declared stack. Switch "
                              "back to its own first.");
     } else if (unused) {
-        if (thr->current != NULL) /* The thread has gone, or was cancelled out of it. */
-            thr->current->runner = NULL;
+        stacks_forget_thread(thr->stacks, thr);
         HANDLE_CLOSE(thr);
         ring_remove(&thr->in_arena);
         arena->heap.memory.threads--;

@@ -78,6 +78,18 @@ void stacks_forget_pool(struct world *world, mps_pool_t pool)
     }
 }
 
+void stacks_forget_thread(struct stacks *stacks, mps_thr_t thread)
+{
+    if (thread->current != NULL) /* The thread has gone, or was cancelled out of it. */
+        thread->current->runner = NULL;
+    if (thread->parked.fake_stack == NULL)
+        return;
+    /* It is unmapped when the thread ends, and nobody will stop the thread or hear of that. */
+    STACKS_FOR_ALL (stack, stacks)
+        if (LOAD_RELAXED(stack->fake_stack) == thread->parked.fake_stack)
+            STORE_RELAXED(stack->fake_stack, NULL);
+}
+
 void stacks_fork_child(struct stacks *stacks)
 {
     if (stacks->listing == 0)

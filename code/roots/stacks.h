@@ -80,6 +80,8 @@ MPS_INTERNAL void stack_set_bounds(mps_stack_t stack, char *base, char *limit);
 MPS_INTERNAL void stack_retire(struct stacks *stacks, mps_stack_t stack);
 /* Forgets what threads that a fork left behind were doing to the dirty list. */
 MPS_INTERNAL void stacks_fork_child(struct stacks *stacks);
+/* As a thread is deregistered. */
+MPS_INTERNAL void stacks_forget_thread(struct stacks *stacks, mps_thr_t thread);
 /* Retires those that a pool's objects own, and empties those that lie in it. */
 MPS_INTERNAL void stacks_forget_pool(struct world *world, mps_pool_t pool);
 /* Counts as young all stacks; or all that the slices have not scanned. */
