@@ -63,6 +63,9 @@ void schedule_reckon_surplus(struct schedule *schedule)
         schedule->peak,
         size_from((1 + POLICY_TOLERATED_HOLES) *
                   (double)(schedule->live + size_max(growth + nursery, schedule->rooms.cap))));
+    /* With no old objects left, no full collection will come to find that growth has stopped. */
+    if (schedule_since(schedule, schedule->full_at) / POLICY_FIRST_PATIENCE > schedule->peak)
+        schedule->peak = 0;
     const size_t wanted =
         size_max(memory->working, size_excess(schedule->peak / BLOCK_SIZE, memory->lent));
     const bool ample =
