@@ -10,6 +10,10 @@
 /* driver_poll for a call that allocates nothing. A slice is then due if the client has run for as
  * long as the last pause took. */
 MPS_INTERNAL void control_poll(mps_arena_t arena);
+/* Runs a piece of work with the arena locked, unless collection has stopped for good. False
+ * after misuse. */
+MPS_INTERNAL bool control_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *),
+                              void *closure);
 
 /* driver.c */
 

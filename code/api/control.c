@@ -12,10 +12,8 @@ static void control_set_state(mps_arena_t arena, enum arena_state state)
     arena->heap.memory.clamped = arena->state != ARENA_UNCLAMPED;
 }
 
-/* Runs a piece of work with the arena locked, unless collection has stopped for good. False
- * after misuse. */
-static bool control_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *),
-                        void *closure)
+bool control_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *),
+                 void *closure)
 {
     if (!arena_enter(arena, call))
         return false;

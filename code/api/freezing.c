@@ -29,25 +29,12 @@ static void freezing_thaw(mps_arena_t arena, void *unused)
     driver_collect_all(arena, MPS_CAUSE_THAW);
 }
 
-static mps_res_t freezing_run(mps_arena_t arena, const char *call, void (*run)(mps_arena_t, void *))
-{
-    if (!arena_enter(arena, call))
-        return MPS_RES_PARAM;
-    turns_await_rest(arena, call);
-    const double began = os_now();
-    if (arena->state != ARENA_POSTMORTEM)
-        world_enter(&arena->world, run, NULL);
-    turns_note_request(arena, began);
-    arena_leave(arena);
-    return MPS_RES_OK;
-}
-
 mps_res_t mps_arena_freeze(mps_arena_t arena)
 {
-    return freezing_run(arena, __func__, freezing_freeze);
+    return control_run(arena, __func__, freezing_freeze, NULL) ? MPS_RES_OK : MPS_RES_PARAM;
 }
 
 mps_res_t mps_arena_thaw(mps_arena_t arena)
 {
-    return freezing_run(arena, __func__, freezing_thaw);
+    return control_run(arena, __func__, freezing_thaw, NULL) ? MPS_RES_OK : MPS_RES_PARAM;
 }
