@@ -1241,7 +1241,8 @@ mps_res_t mps_transform_add_oldnew(mps_transform_t transform, mps_addr_t *old_ar
  * new one, and leaves the arena parked. If an old object is pinned, or an ambiguous word equals its
  * address, nothing is redirected and *applied_o is false. Gives MPS_RES_LIMIT if the arena is not
  * parked, and MPS_RES_PARAM if there has been a collection since the transform was created. Apply
- * it only once. */
+ * it only once. Objects that are unreachable afterwards are not changed, so a class can be replaced
+ * by one of another shape, together with its instances. */
 mps_res_t mps_transform_apply(mps_bool_t *applied_o, mps_transform_t transform);
 
 /* Frees a transform, whether or not it was applied. */

@@ -1,43 +1,11 @@
 /* transform.c: replaces every reference to some objects with references to others.
  *
- * The tracer knows nothing of this. With the world stopped, one pass looks for what cannot be
- * rewritten, and a second rewrites every slot. An ordinary full collection follows. */
-#include "api/api.h"
+ * The tracer knows nothing of this. With the world stopped, one pass finds what will be reachable
+ * and whether it can all be rewritten, and a second rewrites its slots. An ordinary full collection
+ * follows. */
+#include "inspect/transform.h"
 #include "roots/stacks.h"
 #include "span/walk.h"
-
-struct transform_pair {
-    mps_addr_t old, replacement;
-};
-
-struct mps_transform_s {
-    mps_word_t seal;
-    mps_arena_t arena;
-    mps_word_t epoch; /* The addresses are good until the collector's differs. */
-    /* A hash table by old address, at most half full. Its capacity is 0 or a power of two. */
-    struct transform_pair *pairs;
-    size_t count, capacity;
-};
-
-/* The entry for an address, or the empty one where it would go. */
-static struct transform_pair *transform_entry(mps_transform_t transform, mps_addr_t old)
-{
-    size_t index = (uintptr_t)old * 0x9E3779B97F4A7C15U >> (64 - bit_lowest(transform->capacity));
-    while (transform->pairs[index].old != NULL && transform->pairs[index].old != old)
-        index = (index + 1) & (transform->capacity - 1);
-    return &transform->pairs[index];
-}
-
-static bool transform_replaces(mps_transform_t transform, mps_addr_t address)
-{
-    return transform_entry(transform, address)->old != NULL;
-}
-
-static bool transform_is_collected(mps_arena_t arena, mps_addr_t address)
-{
-    const struct span *const span = arena_span_of(arena, address);
-    return span != NULL && span->collected;
-}
 
 /* Building */
 
@@ -150,37 +118,6 @@ struct transform_pass {
     bool changed; /* In the object being scanned. */
 };
 
-static mps_res_t transform_check_slot(struct look *look, struct slot *slot)
-{
-    struct transform_pass *const pass = CONTAINER_OF(look, struct transform_pass, look);
-    if (slot->kind == SLOT_AMBIGUOUS && transform_replaces(pass->transform, *slot->first_io))
-        pass->blocked = true;
-    return MPS_RES_OK;
-}
-
-static mps_res_t transform_check_object(struct span *span, mps_addr_t object, void *look)
-{
-    if (span->shown.rank == RANK_AMBIGUOUS)
-        (void)look_at_object(look, span, object);
-    return MPS_RES_OK;
-}
-
-static bool transform_is_blocked(mps_arena_t arena, struct transform_pass *pass)
-{
-    look_init(&pass->look, transform_check_slot);
-    RING_FOR (struct mps_root_s, root, &arena->world.roots[RANK_AMBIGUOUS], in_arena)
-        (void)look_at_root(&pass->look, &root->arena->world, root);
-    STACKS_FOR_ALL (stack, &arena->world.stacks)
-        (void)look_at_root(&pass->look, &arena->world, &stack->root);
-    RING_FOR (struct mps_pool_s, pool, &arena->heap.pools, in_arena)
-        if (arena->heap.ambiguous_spans > 0 && pool_has(pool, MPS_POOL_SCANNED))
-            (void)pool_walk_objects(pool, transform_check_object, &pass->look);
-    registry_include_old(&arena->weakness.pins);
-    RING_FOR (struct mps_message_s, pin, &arena->weakness.pins.young, in_registry)
-        pass->blocked |= transform_replaces(pass->transform, pin->object);
-    return pass->blocked;
-}
-
 static void transform_rewrite_reference(struct transform_pass *pass, mps_addr_t *reference_io)
 {
     const struct transform_pair *const entry = transform_entry(pass->transform, *reference_io);
@@ -203,6 +140,8 @@ static mps_res_t transform_rewrite_slot(struct look *look, struct slot *slot)
 static mps_res_t transform_rewrite_object(struct span *span, mps_addr_t object, void *closure)
 {
     struct transform_pass *const pass = closure;
+    if (span->collected && !span_is_marked(span, object))
+        return MPS_RES_OK;
     pass->changed = false;
     (void)look_at_object(&pass->look, span, object);
     if (pass->changed)
@@ -210,14 +149,13 @@ static mps_res_t transform_rewrite_object(struct span *span, mps_addr_t object, 
     return MPS_RES_OK;
 }
 
-/* A record can follow only a collected object, so it ignores any other replacement. */
 static void transform_rewrite_registry(mps_transform_t transform, struct registry *registry)
 {
     registry_include_old(registry);
     RING_FOR (struct mps_message_s, record, &registry->young, in_registry) {
-        mps_addr_t replacement = transform_entry(transform, record->object)->replacement;
-        if (transform_is_collected(transform->arena, replacement))
-            registry_update(registry, record, replacement);
+        mps_addr_t heir = transform_heir(transform, record->object);
+        if (heir != record->object)
+            registry_update(registry, record, heir);
     }
 }
 
@@ -235,15 +173,11 @@ static void transform_merge_mourners(mps_arena_t arena)
     }
 }
 
-/* Like a record, a stack ignores a replacement that is not collected. */
 static void transform_rewrite_owners(mps_transform_t transform, struct stacks *stacks)
 {
     stacks_include_old(stacks);
-    STACKS_FOR (stack, stacks, STACKS_YOUNG) {
-        mps_addr_t replacement = transform_entry(transform, stack->owner)->replacement;
-        if (transform_is_collected(transform->arena, replacement))
-            stack->owner = replacement;
-    }
+    STACKS_FOR (stack, stacks, STACKS_YOUNG)
+        stack->owner = transform_heir(transform, stack->owner);
 }
 
 static void transform_rewrite(mps_arena_t arena, struct transform_pass *pass)
@@ -274,12 +208,15 @@ static void transform_rewrite(mps_arena_t arena, struct transform_pass *pass)
     STORE_RELAXED(collector->young_moved, epoch);
 }
 
-static void transform_run(mps_arena_t arena, void *pass)
+static void transform_run(mps_arena_t arena, void *closure)
 {
+    struct transform_pass *const pass = closure;
     world_stop(&arena->world);
     sweep_finish(&arena->heap);
-    if (!transform_is_blocked(arena, pass))
+    pass->blocked = !reach_mark(pass->transform);
+    if (!pass->blocked)
         transform_rewrite(arena, pass);
+    reach_unmark(&arena->heap);
     world_resume(&arena->world);
     driver_collect_all(arena, MPS_CAUSE_TRANSFORM);
 }

@@ -91,19 +91,12 @@ static roster_place search_add(struct search *search, struct search_node node)
     return (roster_place)search->nodes.count;
 }
 
-static bool search_is_object(struct span *span, mps_addr_t address)
-{
-    struct range object;
-    return span_find_object(&object, span, address) &&
-           object.base + span_header_size(span) == address;
-}
-
 static void search_reach(struct search *search, mps_addr_t object, roster_place parent,
                          mps_edge_t edge, mps_addr_t other)
 {
     struct span *const span = search_collected_span(search, object);
     if (object != search->ignored && span != NULL &&
-        (!search->among_exempt || search_is_object(span, object)))
+        (!search->among_exempt || span_has_object_at(span, object)))
         search_add(search, (struct search_node){object, other, parent, edge});
 }
 

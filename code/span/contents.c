@@ -173,6 +173,13 @@ bool span_find_object(struct range *object_o, struct span *span, const char *add
     }
 }
 
+bool span_has_object_at(struct span *span, const char *address)
+{
+    struct range object;
+    return span_find_object(&object, span, address) &&
+           object.base + span_header_size(span) == address;
+}
+
 mps_res_t span_walk_runs(struct span *span, mps_range_visitor_t visit, void *closure)
 {
     if (!span_is_recorded(span))

@@ -278,6 +278,8 @@ MPS_INTERNAL bool span_find_hole(struct range *hole_o, const struct span *span, 
                                  size_t size);
 /* The object that an address holds: see span_held_by. May call `skip`, on one thread only. */
 MPS_INTERNAL bool span_find_object(struct range *object_o, struct span *span, const char *address);
+/* Likewise, whether an address is an object's client pointer. */
+MPS_INTERNAL bool span_has_object_at(struct span *span, const char *address);
 /* Visits every gapless run of objects, old and new. */
 MPS_INTERNAL mps_res_t span_walk_runs(struct span *span, mps_range_visitor_t visit, void *closure);
 /* The first gapless run of marked objects, or else of recorded survivors, that overlap

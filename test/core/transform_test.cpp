@@ -150,6 +150,50 @@ TEST_F(Transform, IsNotBlockedByAnInteriorPointerOrAnAmbiguousReferenceToANewObj
     EXPECT_EQ(old, replacement);
 }
 
+TEST_F(Transform, IsBlockedOnlyByObjectsOfAmbiguousRankThatCanBeReached)
+{
+    mps_arena_park(arena);
+    mps_ap_t ambiguous = new_ap(mps_class_ams(), mps_rank_ambig());
+    const auto &old = root_to(make(1));
+    auto &holder = root_to(make_in(ambiguous, 0, 1));
+    set(holder, 0, old);
+    EXPECT_FALSE(replace(old));
+
+    holder = nullptr;
+
+    EXPECT_TRUE(replace(old));
+}
+
+// Each object is rewritten just once, or the exchange would be undone.
+TEST_F(Transform, ExchangesTwoObjectsInAWideAndDeepHeapWithNoMemoryToSpare)
+{
+    const size_t width = 40000;
+    mps_arena_park(arena);
+    mps_ap_t ams = new_ap(mps_class_ams());
+    mps_addr_t *both = new_roots(2);
+    both[0] = make_in(ams, 1);
+    both[1] = make_in(ams, 2);
+    const auto &wide = root_to(make(0, width));
+    for (size_t i = 0; i < width; i++) {
+        mps_addr_t inner = make(0, 1), outer = make(0, 1);
+        set(inner, 0, both[0]);
+        set(outer, 0, inner);
+        set(wide, i, outer);
+    }
+    mps_transform_t transform = new_transform();
+    mps_addr_t news[2] = {both[1], both[0]};
+    mps_bool_t applied = 0;
+    ASSERT_OK(mps_transform_add_oldnew(transform, both, news, 2));
+    mps_arena_spare_set(arena, 0);
+    ASSERT_OK(mps_arena_commit_limit_set(arena, mps_arena_committed(arena)));
+
+    ASSERT_OK(mps_transform_apply(&applied, transform));
+
+    EXPECT_EQ(applied, 1);
+    for (size_t i = 0; i < width; i++)
+        ASSERT_TRUE(is_object(test_get(test_get(test_get(wide, i), 0), 0), 2)) << i;
+}
+
 TEST_F(Transform, IsRefusedAfterACollectionOrInAnArenaThatIsNotParked)
 {
     mps_transform_t first = new_transform();

@@ -46,6 +46,46 @@ TEST_F(Layout, TheDescriptionIsCopied)
     EXPECT_STREQ(mps_fmt_kind_name(declared, address(*root)), "a name that is not kept in place");
 }
 
+// An instance's second word is its class, whose own second word is the instance's size.
+TEST_F(Layout, ATransformCanReshapeAClassTogetherWithItsInstances)
+{
+    constexpr size_t count = 300;
+    car.name = "class";
+    pair.size = in(MPS_IN_CLASS, bits(8, 0, 64));
+    layout.class_address = bits(8, 0, 64);
+    for (const bool frozen : {false, true}) {
+        declare_verified();
+        Word *const roots = new_values(count);
+        roots[0] = number(3 * sizeof(Word));
+        for (size_t i = 1; i < count; i++)
+            roots[i] = put({PAIR, roots[0], 2 * i + 1});
+        if (frozen)
+            require(mps_arena_freeze(arena), "mps_arena_freeze");
+        put({PAIR, roots[0], 1}); // Dead, so the client does not know to replace it.
+        const Word reshaped = number(5 * sizeof(Word));
+        std::vector<mps_addr_t> olds, news = {address(reshaped)};
+        for (size_t i = 0; i < count; i++) {
+            olds.push_back(address(roots[i]));
+            if (i > 0)
+                news.push_back(address(put({PAIR, reshaped, words(roots[i])[2], 0, 0})));
+        }
+        mps_transform_t transform = nullptr;
+        mps_bool_t applied = 0;
+        ASSERT_OK(mps_transform_create(&transform, arena));
+        ASSERT_OK(mps_transform_add_oldnew(transform, olds.data(), news.data(), count));
+
+        ASSERT_OK(mps_transform_apply(&applied, transform));
+
+        mps_transform_destroy(transform);
+        EXPECT_TRUE(applied);
+        for (size_t i = 1; i < count; i++) {
+            ASSERT_EQ(words(roots[i])[1], roots[0]);
+            ASSERT_EQ(words(roots[i])[2], 2 * i + 1);
+            ASSERT_EQ(mps_fmt_skip(declared, address(roots[i])), words(roots[i]) + 5);
+        }
+    }
+}
+
 TEST_F(Layout, AShortageCreatesNothing)
 {
     std::vector<mps_kind_s> many;
