@@ -49,6 +49,9 @@ MPS_INTERNAL void cold_protect(struct cold *cold);
 
 /* Keeps the target of one of a block's bookmarks alive and in place. True if it stays young. */
 MPS_INTERNAL bool reading_hold(struct tracer *tracer, struct place place, char *target);
+/* look_at_object for each of a gapless run of objects, between two base pointers. */
+MPS_INTERNAL mps_res_t reading_look_at_run(struct look *look, struct span *span, char *base,
+                                           char *limit);
 /* Bookmarks and holds what a block refers to, as far as it is written or unread. */
 MPS_INTERNAL void reading_block(struct tracer *tracer, struct place place);
 

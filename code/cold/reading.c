@@ -92,18 +92,24 @@ static mps_res_t reading_visit(struct look *look, struct slot *slot)
     return MPS_RES_OK;
 }
 
+mps_res_t reading_look_at_run(struct look *look, struct span *span, char *base, char *limit)
+{
+    char *object = base + span_header_size(span);
+    char *const end = limit + span_header_size(span);
+    if (span->plain) {
+        look->scan.rank = RANK_EXACT;
+        return format_scan(span->format, &look->scan.shown, object, end);
+    }
+    mps_res_t res = MPS_RES_OK;
+    for (; object < end && res == MPS_RES_OK; object = format_skip(span->format, object))
+        res = look_at_object(look, span, object);
+    return res;
+}
+
 static mps_res_t reading_run(void *base, void *limit, void *closure)
 {
     struct reading *const reading = closure;
-    struct span *const span = reading->span;
-    char *object = (char *)base + span_header_size(span);
-    char *const end = (char *)limit + span_header_size(span);
-    if (span->plain)
-        return format_scan(span->format, &reading->look.scan.shown, object, end);
-    mps_res_t res = MPS_RES_OK;
-    for (; object < end && res == MPS_RES_OK; object = format_skip(span->format, object))
-        res = look_at_object(&reading->look, span, object);
-    return res;
+    return reading_look_at_run(&reading->look, reading->span, base, limit);
 }
 
 /* Reads the objects that start in a stripe of a recorded span. */

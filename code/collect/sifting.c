@@ -33,13 +33,7 @@ static mps_res_t sifting_visit(struct look *look, struct slot *slot)
 static mps_res_t sifting_run(void *base, void *limit, void *closure)
 {
     struct sifting *const sifting = closure;
-    struct span *const span = sifting->span;
-    const char *const end = (char *)limit + span_header_size(span);
-    mps_res_t res = MPS_RES_OK;
-    for (char *object = (char *)base + span_header_size(span); object < end && res == MPS_RES_OK;
-         object = format_skip(span->format, object))
-        res = look_at_object(&sifting->look, span, object);
-    return res;
+    return reading_look_at_run(&sifting->look, sifting->span, base, limit);
 }
 
 /* An ambiguous word may point anywhere. */
