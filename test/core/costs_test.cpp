@@ -38,6 +38,52 @@ protected:
         return now.pauses_by_kind[MPS_PAUSE_FULL] + now.pauses_by_kind[MPS_PAUSE_LAST_SLICE];
     }
 
+    // All of the nursery survives, so after a few of these it is promoted untraced.
+    void release_and_grow_until_collected(mps_addr_t &list)
+    {
+        const mps_word_t before = stats().collections;
+        mps_arena_release(arena);
+        while (stats().collections == before)
+            grow_list(list, amc_ap, 100, 40);
+    }
+
+    void collect_up_to_first_slice()
+    {
+        const mps_word_t slices = stats().pauses_by_kind[MPS_PAUSE_SLICE];
+        require(mps_arena_start_collect(arena), "mps_arena_start_collect");
+        while (stats().pauses_by_kind[MPS_PAUSE_SLICE] == slices)
+            mps_arena_step(arena, 0, 0);
+    }
+
+    // Leaves the arena clamped just after a minor collection that was untraced and began marking,
+    // or returns false. `prepare` may add to the nursery of each attempt.
+    bool begin_marking_untraced(mps_addr_t &list, const std::function<void()> &prepare)
+    {
+        auto &dead = root_to(nullptr, mps_rank_weak());
+        grow_list(list, amc_ap, 40000,
+                  240); // A small heap is marked with no minor collection first.
+        for (int attempt = 0; attempt < 30; attempt++) {
+            mps_arena_park(arena);
+            mps_arena_release(arena);
+            dead = nullptr;
+            for (int round = 0; round < 100 && dead == nullptr; round++) {
+                dead = make(2);
+                release_and_grow_until_collected(list);
+            }
+            mps_arena_clamp(arena);
+            grow_list(list, amc_ap, 3000, 40);
+            prepare();
+            dead = make(2);
+            const mps_word_t before = stats().pauses_by_kind[MPS_PAUSE_MINOR];
+            require(mps_arena_start_collect(arena), "mps_arena_start_collect");
+            mps_arena_clamp(arena);
+            mps_arena_step(arena, 0, 0);
+            if (stats().pauses_by_kind[MPS_PAUSE_MINOR] > before && dead != nullptr)
+                return true;
+        }
+        return false;
+    }
+
     mps_pool_t manual_pool()
     {
         mps_pool_t pool = nullptr;
@@ -203,8 +249,7 @@ TEST_F(Costs, ANurseryThatAllSurvivesIsPromotedUntracedUntilThatChanges)
     auto &weak = root_to(nullptr, mps_rank_weak());
     const auto dead_object_is_noticed = [&] {
         weak = make(1);
-        for (const mps_word_t before = stats().collections; stats().collections < before + 1;)
-            grow_list(list, amc_ap, 100, 40);
+        release_and_grow_until_collected(list);
         return weak == nullptr;
     };
     int noticed = 0;
@@ -250,10 +295,7 @@ TEST_F(Costs, ATransformIsRefusedAfterACollectionThatWasUntraced)
         dead = make(1);
         mps_transform_t transform = nullptr;
         ASSERT_OK(mps_transform_create(&transform, arena));
-        const mps_word_t before = stats().collections;
-        mps_arena_release(arena);
-        while (stats().collections == before)
-            grow_list(list, amc_ap, 100, 40);
+        release_and_grow_until_collected(list);
         mps_arena_park(arena);
         mps_bool_t applied = 0;
         EXPECT_EQ(mps_transform_apply(&applied, transform), MPS_RES_PARAM);
@@ -276,17 +318,12 @@ TEST_F(Costs, AWrittenObjectIsRescannedThoughItsUntracedNeighbourIsOnlyQueued)
         roots[0] = make(2, 1);
         late = make(3, 1);
         dead = make(4);
-        mps_arena_release(arena);
-        for (const mps_word_t before = stats().collections; stats().collections == before;)
-            grow_list(list, amc_ap, 100, 40);
+        release_and_grow_until_collected(list);
     }
     ASSERT_NE(dead, nullptr) << "no nursery was promoted untraced";
 
     list = nullptr;
-    const mps_word_t slices = stats().pauses_by_kind[MPS_PAUSE_SLICE];
-    ASSERT_OK(mps_arena_start_collect(arena));
-    while (stats().pauses_by_kind[MPS_PAUSE_SLICE] == slices)
-        mps_arena_step(arena, 0, 0);
+    collect_up_to_first_slice();
     set(roots[0], 0, hidden);
     roots[1] = late;
     mps_arena_park(arena);
@@ -310,17 +347,12 @@ TEST_F(Costs, ADeadObjectIsNotScannedWithItsUntracedNeighbourThatIsOnlyQueued)
         roots[0] = make(3, 1);
         target = make(4, 1);
         set(dead, 0, target);
-        mps_arena_release(arena);
-        for (const mps_word_t before = stats().collections; stats().collections == before;)
-            grow_list(list, amc_ap, 100, 40);
+        release_and_grow_until_collected(list);
     }
     ASSERT_NE(target, nullptr) << "no nursery was promoted untraced";
 
     list = nullptr;
-    const mps_word_t slices = stats().pauses_by_kind[MPS_PAUSE_SLICE];
-    ASSERT_OK(mps_arena_start_collect(arena));
-    while (stats().pauses_by_kind[MPS_PAUSE_SLICE] == slices)
-        mps_arena_step(arena, 0, 0);
+    collect_up_to_first_slice();
     roots[1] = late;
     mps_arena_park(arena);
     EXPECT_TRUE(is_object(late, 1));
@@ -351,35 +383,41 @@ TEST_F(Costs, AnAmbiguousSlotOutsideAnUntracedObjectHoldsInTheLastPause)
                               {KEYWORD(MPS_KEY_RANK, mps_rank_ambig())});
     mps_ap_t targets = new_ap(mps_class_amc());
     auto &list = root_to(nullptr), &holder = root_to(nullptr);
-    auto &dead = root_to(nullptr, mps_rank_weak()), &target = root_to(nullptr, mps_rank_weak());
+    auto &target = root_to(nullptr, mps_rank_weak());
     outside_slot = nullptr;
-    grow_list(list, amc_ap, 40000, 240); // A small heap is marked with no minor collection first.
-    // Leaves the arena clamped just after a minor collection that was untraced and began marking.
-    const auto begin_marking_untraced = [&] {
-        mps_arena_park(arena);
-        mps_arena_release(arena);
-        dead = nullptr;
-        for (int round = 0; round < 100 && dead == nullptr; round++) {
-            dead = make(2);
-            for (const mps_word_t before = stats().collections; stats().collections == before;)
-                grow_list(list, amc_ap, 100, 40);
-        }
-        mps_arena_clamp(arena);
-        grow_list(list, amc_ap, 3000, 40);
-        holder = make_in(holders, 1);
-        dead = make(2);
-        const mps_word_t before = stats().pauses_by_kind[MPS_PAUSE_MINOR];
-        require(mps_arena_start_collect(arena), "mps_arena_start_collect");
-        mps_arena_clamp(arena);
-        mps_arena_step(arena, 0, 0);
-        return stats().pauses_by_kind[MPS_PAUSE_MINOR] > before && dead != nullptr;
-    };
-    for (int round = 0; !begin_marking_untraced(); round++)
-        ASSERT_LT(round, 30) << "no nursery was promoted untraced";
+    ASSERT_TRUE(begin_marking_untraced(list, [&] { holder = make_in(holders, 1); }));
 
     outside_slot = target = make_in(targets, 3);
     mps_arena_park(arena);
     EXPECT_EQ(target, outside_slot);
+}
+
+// With a layout, since what has a scan method is scanned once after such a promotion in any case.
+TEST_F(Costs, WhatIsPromotedUntracedWhileMarkingIsProtectedRatherThanRescanned)
+{
+    const SteadyClock clock;
+    Options options;
+    options.format.declared = 1;
+    options.format.header = sizeof(mps_word_t);
+    options.settings = "barrier=pages";
+    reopen(options);
+    auto &list = root_to(nullptr);
+    ASSERT_TRUE(begin_marking_untraced(list, [&] { grow_list(list, amc_ap, 1000, KiB); }));
+    if (stats().barrier != MPS_BARRIER_PAGES)
+        GTEST_SKIP() << stats().barrier_reason;
+    const auto rescanned = [&] {
+        const mps_stats_s now = stats();
+        return now.scanned_by_barrier[MPS_BARRIER_PAGES] +
+               now.scanned_by_barrier[MPS_BARRIER_RESCAN];
+    };
+    const mps_word_t before = rescanned(), fulls = full_collections();
+
+    mps_arena_pause_time_set(arena, 0);                           // So that marking lasts.
+    mps_message_type_enable(arena, mps_message_type_ephemeron()); // So that the next is traced.
+    release_and_grow_until_collected(list);
+
+    ASSERT_EQ(full_collections(), fulls);
+    EXPECT_LT(rescanned() - before, MiB / 4);
 }
 
 TEST_F(Costs, ThePhasesAddUpToThePauses)
