@@ -266,28 +266,42 @@ TEST_F(Threads, TheWorkersComeBackAfterARestAndDoNotKeepTheProcessFromEnding)
     }));
 }
 
-using Fairness = HeapTest;
+class Fairness : public HeapTest
+{
+protected:
+    // Repeats a request, whose collections are made slow, until another thread has done its work.
+    void expect_another_to_get_on_amid(const std::function<void()> &request)
+    {
+        root_to(make(1));
+        in_each_collection(*this, [] { poll(nullptr, 0, 40); });
+        std::atomic<int> asked{0};
+        std::atomic<bool> done{false};
+        const int most = 100;
+        // It must attach, allocate, and get through some naps without being stopped.
+        const Crowd one(1, [&] {
+            wait_until([&] { return asked > 0; });
+            const Attachment attachment(*this);
+            for (int naps = 0; naps < 20; naps += poll(nullptr, 0, 2) == 0 ? 1 : 0)
+                attachment.work(100);
+            done = true;
+        });
+
+        for (; !done && asked < most; asked++)
+            request();
+
+        EXPECT_LT(asked, most);
+    }
+};
 
 TEST_F(Fairness, AThreadThatCollectsInALoopLetsAnotherGetOn)
 {
-    root_to(make(1));
-    in_each_collection(*this, [] { poll(nullptr, 0, 40); });
-    std::atomic<int> asked{0};
-    std::atomic<bool> done{false};
-    const int most = 100;
-    // It must attach, allocate, and get through some naps without being stopped.
-    const Crowd one(1, [&] {
-        wait_until([&] { return asked > 0; });
-        const Attachment attachment(*this);
-        for (int naps = 0; naps < 20; naps += poll(nullptr, 0, 2) == 0 ? 1 : 0)
-            attachment.work(100);
-        done = true;
-    });
+    expect_another_to_get_on_amid([&] { collect(); });
+}
 
-    for (; !done && asked < most; asked++)
-        collect();
-
-    EXPECT_LT(asked, most);
+TEST_F(Fairness, SoDoesOneThatFreezesAndThaws)
+{
+    expect_another_to_get_on_amid(
+        [&] { EXPECT_OK(stats().frozen == 0 ? mps_arena_freeze(arena) : mps_arena_thaw(arena)); });
 }
 
 TEST_F(Fairness, AnObjectThatIsSlowToFillIsCommittedThoughOthersKeepCollecting)
@@ -522,7 +536,44 @@ TEST_F(Signals, AStoppingSignalThatIsNotTheLibrarysReachesTheEarlierHandler)
     EXPECT_EXIT(count_strays(), testing::ExitedWithCode(2), "");
 }
 
-using Fork = HeapTest;
+// Makes a child as _Fork and clone do, and returns its wait status.
+int run_without_fork_handlers(const std::function<void()> &body)
+{
+    (void)std::fflush(nullptr);
+    const pid_t child = _Fork();
+    if (child == 0) {
+        alarm(120);
+        body();
+        (void)std::fflush(nullptr);
+        _exit(testing::Test::HasFailure() ? 1 : 0);
+    }
+    int status = -1;
+    while (waitpid(child, &status, 0) != child)
+        continue;
+    return status;
+}
+
+class Fork : public HeapTest
+{
+protected:
+    // Forks so while another thread is held inside a collection. Only once for each heap.
+    int run_without_handlers_in_mid_collection(const std::function<void()> &body)
+    {
+        make(1);
+        in_each_collection(*this, [this] {
+            collecting = true;
+            wait_until([this] { return forked.load(); });
+        });
+        const Crowd one(1, [this] { collect(); });
+        wait_until([this] { return collecting.load(); });
+        const int status = run_without_fork_handlers(body);
+        forked = true;
+        return status;
+    }
+
+private:
+    std::atomic<bool> collecting{false}, forked{false};
+};
 
 TEST_F(Fork, BothSidesGoOnCollectingThoughOtherThreadsWereInTheLibrary)
 {
@@ -601,23 +652,6 @@ TEST_F(Fork, TheChildKeepsWhatAVanishedThreadHadStoredButNotYetRecorded)
     }
 }
 
-// Makes a child as _Fork and clone do, and returns its wait status.
-int run_without_fork_handlers(const std::function<void()> &body)
-{
-    (void)std::fflush(nullptr);
-    const pid_t child = _Fork();
-    if (child == 0) {
-        alarm(120);
-        body();
-        (void)std::fflush(nullptr);
-        _exit(testing::Test::HasFailure() ? 1 : 0);
-    }
-    int status = -1;
-    while (waitpid(child, &status, 0) != child)
-        continue;
-    return status;
-}
-
 TEST_F(Fork, AChildForWhichNoHandlerRanLosesNothingAndLeavesItsParentAlone)
 {
     reopen(each_barrier()[1]);
@@ -653,45 +687,23 @@ TEST_F(Fork, AChildForWhichNoHandlerRanLosesNothingAndLeavesItsParentAlone)
 TEST_F(Fork, AChildThatCaughtAnotherThreadCollectingWithNoHandlerIsToldSo)
 {
     enum { TOLD = 7 };
-    std::atomic<int> stage{0};
-    make(1);
-    in_each_collection(*this, [&] {
-        int first = 0;
-        stage.compare_exchange_strong(first, 1);
-        wait_until([&] { return stage == 2; });
-    });
-    const Crowd one(1, [&] { collect(); });
-    wait_until([&] { return stage == 1; });
-
-    const int status = run_without_fork_handlers([&] {
+    const int status = run_without_handlers_in_mid_collection([&] {
         mps_lib_assert_fail_install([](const char *, unsigned, const char *sentence) {
             _exit(std::strstr(sentence, "made by _Fork") != nullptr ? TOLD : 1);
         });
         collect();
     });
 
-    stage = 2;
     EXPECT_EQ(status, TOLD << 8);
 }
 
 TEST_F(Fork, SuchAChildMayForkAgainAndItsOwnChildIsToldToo)
 {
-    std::atomic<int> stage{0};
-    make(1);
-    in_each_collection(*this, [&] {
-        int first = 0;
-        stage.compare_exchange_strong(first, 1);
-        wait_until([&] { return stage == 2; });
-    });
-    const Crowd one(1, [&] { collect(); });
-    wait_until([&] { return stage == 1; });
-
-    const int status = run_without_fork_handlers([&] {
+    const int status = run_without_handlers_in_mid_collection([&] {
         EXPECT_TRUE(passes_in_child([] {}));
         EXPECT_MISUSE("made by _Fork", collect());
     });
 
-    stage = 2;
     EXPECT_EQ(status, 0);
 }
 
