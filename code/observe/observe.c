@@ -42,6 +42,7 @@ void observe_pause(mps_arena_t arena, const struct pause_record *pause)
 void observe_fork_child(mps_arena_t arena)
 {
     arena->observer->timeline.since = os_now();
+    arena->observer->timeline.allocated = counters_sample(arena).allocated;
 }
 
 void observe_forget(mps_addr_t handle)

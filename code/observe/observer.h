@@ -39,6 +39,7 @@ struct observer {
     struct timeline_state {
         unsigned long edition; /* Of the file; 0 if none has heard of the arena. */
         double since;          /* From when its record is whole. */
+        mps_word_t allocated;  /* Before that. */
         unsigned workers;      /* Tracks that have been named. */
         const char *barrier_reason;
         double pause_goal;

@@ -89,10 +89,11 @@ static json_text *timeline_begin(mps_arena_t arena)
     const bool on = mps_telemetry_get() != 0 || arena->settings.trace[0] != '\0';
     json_text *text = on ? journal_begin() : NULL;
     if (text != NULL && state->edition != journal_edition()) {
-        *state = (struct timeline_state){.edition = journal_edition(), .since = state->since};
+        *state = (struct timeline_state){
+            .edition = journal_edition(), .since = state->since, .allocated = state->allocated};
         timeline_name_track(text, arena, 0);
         timeline_open_instant(text, "arena", "begin", timeline_track(arena), state->since);
-        json_print(text, "}}");
+        json_print(text, "\"allocated\":%zu}}", state->allocated);
     }
     return text;
 }
@@ -208,6 +209,7 @@ void timeline_pause(mps_arena_t arena, const struct pause_record *pause)
 {
     json_text *text = timeline_begin(arena);
     arena->observer->timeline.since = pause->ended;
+    arena->observer->timeline.allocated = arena->observer->sample.allocated;
     if (text == NULL)
         return;
     timeline_put_background(text, arena, &pause->background);

@@ -92,6 +92,12 @@ class Figures(unittest.TestCase):
         self.assertIn("b 3 7 B +6 B a 1 5 B −1 B",
                       words_of(page_of(run_of(more=[census(1, a=6, b=1), twice]))))
 
+    def test_a_type_that_the_first_census_had_no_room_for_is_not_taken_for_new(self):
+        first = census(1, a=90, b=80)
+        first["args"]["bytes"] += 150
+        self.assertIn("c 1 100 B at least +20 B a 1 95 B +5 B d 1 70 B at least −10 B",
+                      words_of(page_of(run_of(more=[first, census(2, a=95, c=100, d=70)]))))
+
     def test_arenas_are_kept_apart(self):
         timeline = read(run_of(more=[event("pause", "full", 1, 1, tid=2000)]))
         self.assertEqual([len(arena.pauses) for arena in timeline.arenas], [10, 1])
@@ -153,6 +159,29 @@ class Advice(unittest.TestCase):
         self.assertIn("Longest pause 7 ms", words)
         self.assertIn("leaves out the longest pause, 7 ms, since mps_arena_collect waives the "
                       "goal. The longest that had to meet it (full) took 3 ms", words)
+
+    def test_freezing_and_thawing_waive_the_goal(self):
+        asked = [event("pause", "full", 16, 7, cause="freeze"),
+                 event("pause", "full", 26, 5, cause="thaw")]
+        self.assertEqual(self.remedies(run_of(length=0.5, more=[GOAL, *asked])), [])
+
+    def test_a_pause_is_held_to_the_goal_of_its_time(self):
+        def goal(ms, goal_ms):
+            return event("policy", "policy", ms, barrier="", reason="", pause_goal=goal_ms * 1000)
+
+        early = event("pause", "full", 0, 3.5, cause="growth")
+        self.assertEqual(self.remedies(run_of(length=0.5, more=[early, goal(3.5, 100),
+                                                                goal(4.5, 1)])), [])
+        (remedy,) = self.remedies(run_of(length=0.5, more=[early, goal(3.5, 100), *LATE,
+                                                           goal(9, 1), goal(14.5, 50)]))
+        self.assertIn("goal of 1 ms was overrun by more than half in 1 pause. That leaves out the "
+                      "longest pause, 3.5 ms, since the goal was different then.", remedy)
+
+    def test_compaction_is_not_taken_for_the_survival_of_young_objects(self):
+        self.assertEqual(self.remedies(run_of(phase="compact", survived=4 * MIB)), [])
+
+    def test_one_collection_that_was_asked_for_counts_once_however_many_its_slices(self):
+        self.assertEqual(self.remedies(run_of(kind="slice", cause="start", length=3)), [])
 
     def test_every_phase_of_the_library_is_explained(self):
         header = (SOURCE.parent / "include/mpsinspect.h").read_text()

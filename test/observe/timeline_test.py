@@ -130,6 +130,15 @@ class Timeline(ClientTest):
         for words in ("Heap size", "collect 5", "objects in pool links", "5,000 objects"):
             self.assertIn(words, done.stdout)
 
+    def test_the_report_counts_only_what_was_allocated_while_it_recorded(self):
+        self.client("work=5", "fork=2")
+        self.client("work=5", "filter=4", "work=2", env={})
+        _, child, part = self.files()
+        for name in (child, part):
+            done = subprocess.run([sys.executable, REPORT, name, "-o", "-"], cwd=self.folder,
+                                  capture_output=True, encoding="utf-8", check=True)
+            self.assertIn("<dt>Allocated</dt><dd>62.5 KiB", done.stdout)
+
 
 class Telemetry(ClientTest):
     def test_no_file_is_made_while_the_filter_is_zero(self):

@@ -13,7 +13,8 @@ NOTICEABLE = 0.05  # Below this share of the run, making pauses cheaper would ga
 ENOUGH_PAUSES = 5  # Fewer show no pattern.
 ENOUGH_GROWTH = 1 << 20
 # A client that asks for a whole collection at once has waived the pause goal.
-WAIVERS = {"collect": "mps_arena_collect", "transform": "mps_transform_apply"}
+WAIVERS = {"collect": "mps_arena_collect", "transform": "mps_transform_apply",
+           "freeze": "mps_arena_freeze", "thaw": "mps_arena_thaw"}
 
 
 class Advice(NamedTuple):
@@ -104,7 +105,8 @@ def high_survival(evidence: Evidence) -> Advice | None:
     """Judges the second half of the run, since a program starts by building what it will keep."""
     arena = evidence.arena
     halfway = arena.start + arena.elapsed / 2
-    minors = [pause for pause in arena.pauses if pause.kind == "minor" and pause.start >= halfway]
+    minors = [pause for pause in arena.pauses
+              if pause.kind == "minor" and not pause.compacts and pause.start >= halfway]
     rate = measures.survival(minors)
     if not evidence.costly or len(minors) < ENOUGH_PAUSES or rate is None or rate < 0.4:
         return None
@@ -116,9 +118,11 @@ def high_survival(evidence: Evidence) -> Advice | None:
 
 
 def cause_share(evidence: Evidence, *causes: str) -> tuple[int, float]:
-    """How many pauses had these causes, and their share of the run."""
-    times = [pause.duration for pause in evidence.arena.pauses if pause.cause in causes]
-    return len(times), sum(times) / evidence.arena.elapsed if evidence.arena.elapsed else 0.0
+    """How many collections had these causes, and their pauses' share of the run."""
+    arena = evidence.arena
+    pauses = [pause for pause in arena.pauses if pause.cause in causes]
+    count = sum(pause.kind != "slice" and not pause.compacts for pause in pauses)
+    return count, sum(pause.duration for pause in pauses) / arena.elapsed if arena.elapsed else 0.0
 
 
 def requested_collections(evidence: Evidence) -> Advice | None:
@@ -141,26 +145,26 @@ def shortage(evidence: Evidence) -> Advice | None:
 
 
 def stress(evidence: Evidence) -> Advice | None:
-    if cause_share(evidence, "stress")[0] == 0:
+    if not any(pause.cause == "stress" for pause in evidence.arena.pauses):
         return None
     return Advice("The run was made with TIDEPOOL=stress, so its times are not typical.",
                   "Record another without it before tuning anything.")
 
 
 def missed_goal(evidence: Evidence) -> Advice | None:
-    goal = evidence.arena.pause_goal
-    if not goal:
-        return None
     late = [pause for pause in evidence.arena.pauses
-            if pause.duration > 1.5 * goal and pause.cause not in WAIVERS]
+            if pause.goal and pause.duration > 1.5 * pause.goal and pause.cause not in WAIVERS]
     if not late:
         return None
     worst, longest = max(late, key=lambda pause: pause.duration), evidence.arena.longest_pause
-    finding = (f"The pause goal of {units.duration(goal)} was overrun by more than half in "
-               f"{units.counted(len(late), 'pause')}. ")
+    count = sum(pause.goal == worst.goal for pause in late)
+    finding = (f"The pause goal of {units.duration(worst.goal or 0)} was overrun by more than half "
+               f"in {units.counted(count, 'pause')}. ")
     if longest.duration > worst.duration:
+        reason = (f"{WAIVERS[longest.cause]} waives the goal" if longest.cause in WAIVERS
+                  else "the goal was different then")
         finding += (f"That leaves out the longest pause, {units.duration(longest.duration)}, since "
-                    f"{WAIVERS[longest.cause]} waives the goal. The longest that had to meet it ")
+                    f"{reason}. The longest that had to meet it ")
     else:
         finding += "The longest "
     remedy = (describe(worst.slowest_phase).remedy if worst.slowest_phase

@@ -32,11 +32,15 @@ def phase_totals(arena: Arena) -> dict[str, float]:
 
 
 def census_growth(arena: Arena) -> dict[CensusRow, float]:
-    """For each row of the last census, the bytes gained since the first; empty without two."""
+    """For each row of the last census, the bytes gained since the first; empty without two.
+
+    A census lists only its largest types. For one that the first left out, this is a lower bound.
+    """
     if len(arena.censuses) < 2:
         return {}
-    before = {row.name: row.size for row in arena.censuses[0].rows}
-    return {row: row.size - before.get(row.name, 0.0) for row in arena.censuses[-1].rows}
+    first, last = arena.censuses[0], arena.censuses[-1]
+    before = {row.name: row.size for row in first.rows}
+    return {row: row.size - before.get(row.name, first.unlisted) for row in last.rows}
 
 
 class Utilization:

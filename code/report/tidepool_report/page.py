@@ -127,9 +127,12 @@ def phase_table(arena: Arena) -> str:
 
 def census_table(arena: Arena) -> str:
     census, growth = arena.censuses[-1], measures.census_growth(arena)
+    first = arena.censuses[0]
+    listed = {row.name for row in first.rows}
     rows: list[list[Cell]] = []
     for row in census.rows[:MOST_ROWS]:
-        change = [units.size_change(growth[row])] if growth else []
+        bound = "at least " if first.unlisted and row.name not in listed else ""
+        change = [bound + units.size_change(growth[row])] if growth else []
         rows.append([row.name, f"{row.objects:,.0f}", units.size(row.size), *change,
                      row.size / (census.size or 1.0)])
     summary = (f"{units.counted(census.objects, 'object')} in {units.size(census.size)}, "

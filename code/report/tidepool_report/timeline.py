@@ -6,6 +6,7 @@ So is one of an unknown category, since the format can grow within a version.
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, Callable, NamedTuple
@@ -17,6 +18,7 @@ KINDS = ("minor", "full", "slice", "last slice")
 BARRIERS = ("cards", "pages", "rescan")
 MOST_LABELS = 200
 LARGEST = 2.0**64
+SAME_MOMENT = 1e-7  # Sums of times are rounded by less than this.
 
 Event = dict[str, Any]
 
@@ -33,6 +35,8 @@ class Pause:
     pinned: float
     slowest_phase: str = ""  # Empty if none was recorded.
     slowest_time: float = 0.0
+    compacts: bool = False  # Some of what it condemned was old.
+    goal: float | None = None
 
 
 class HeapSample(NamedTuple):
@@ -53,6 +57,7 @@ class Census(NamedTuple):
     objects: float
     size: float
     rows: list[CensusRow]
+    unlisted: float  # The most bytes that a type can have if it has no row.
 
 
 @dataclass
@@ -68,8 +73,9 @@ class Arena:
     worker_time: dict[int, float] = field(default_factory=lambda: defaultdict(float))
     background_time: float = 0.0  # Summed over the threads that marked beside the program.
     background_marked: float = 0.0
-    allocated: float = 0.0
-    pause_goal: float | None = None
+    allocated_before: float = 0.0  # When its record began, as at a fork;
+    allocated_after: float = 0.0  # and when that ended.
+    goals: list[tuple[float, float | None]] = field(default_factory=list)  # From each time on.
     barrier: str = ""
     barrier_reason: str = ""
     start: float = 0.0
@@ -78,6 +84,15 @@ class Arena:
     @property
     def elapsed(self) -> float:
         return self.end - self.start
+
+    @property
+    def allocated(self) -> float:
+        return max(0.0, self.allocated_after - self.allocated_before)
+
+    @property
+    def pause_goal(self) -> float | None:
+        """The last."""
+        return self.goals[-1][1] if self.goals else None
 
     @property
     def pause_total(self) -> float:
@@ -93,6 +108,12 @@ class Arena:
         self.pauses.sort(key=lambda pause: pause.start)
         self.heap.sort()
         self.censuses.sort()
+        # A new goal is recorded at the end of the first pause that had it.
+        self.goals.sort(key=lambda change: change[0])
+        changes = [time - SAME_MOMENT for time, _ in self.goals]
+        for pause in self.pauses:
+            if known := bisect_right(changes, pause.start + pause.duration):
+                pause.goal = self.goals[known - 1][1]
         times = self.moments + [census.time for census in self.censuses]
         times += [sample.time for sample in self.heap[:1] + self.heap[-1:]]
         if self.pauses:
@@ -175,13 +196,16 @@ class Gatherer:
     def arena(self, event: Event) -> None:
         arena, args = self.arena_of(event), event.get("args", {})
         arena.moments.append(seconds(event["ts"]))
-        arena.allocated = max(arena.allocated, amount(args.get("allocated", 0)))
+        allocated = amount(args.get("allocated", 0))
+        arena.allocated_after = max(arena.allocated_after, allocated)
+        if event.get("name") == "begin":
+            arena.allocated_before = allocated
 
     def policy(self, event: Event) -> None:
         arena, args = self.arena_of(event), event["args"]
         arena.barrier, arena.barrier_reason = words(args["barrier"]), words(args["reason"])
         goal = args.get("pause_goal")
-        arena.pause_goal = None if goal is None else seconds(goal)
+        arena.goals.append((seconds(event["ts"]), None if goal is None else seconds(goal)))
 
     def pause(self, event: Event) -> None:
         arena, get = self.arena_of(event), event["args"].get
@@ -192,7 +216,7 @@ class Gatherer:
         for barrier in BARRIERS:
             if scanned := get(barrier):
                 arena.scanned[barrier] += amount(scanned)
-        arena.allocated = max(arena.allocated, amount(get("allocated", 0)))
+        arena.allocated_after = max(arena.allocated_after, amount(get("allocated", 0)))
         arena.pauses.append(pause)
 
     def phase(self, event: Event) -> None:
@@ -200,6 +224,7 @@ class Gatherer:
         arena = self.arena_of(event)
         pause, name, duration = arena.pauses[-1], words(event["name"]), seconds(event["dur"])
         arena.phase_time[pause.kind, name] += duration
+        pause.compacts |= name == "compact"
         if duration > pause.slowest_time:
             pause.slowest_phase, pause.slowest_time = name, duration
 
@@ -229,7 +254,10 @@ class Gatherer:
             named[name] = CensusRow(name, objects + amount(row["objects"]),
                                     size + amount(row["bytes"]))
         rows = sorted(named.values(), key=lambda row: -row.size)
-        census = Census(seconds(event["ts"]), amount(args["objects"]), amount(args["bytes"]), rows)
+        total = amount(args["bytes"])
+        unlisted = min([total - sum(row.size for row in rows), *(row.size for row in rows)])
+        census = Census(seconds(event["ts"]), amount(args["objects"]), total, rows,
+                        max(0.0, unlisted))
         self.arena_of(event).censuses.append(census)
 
     def label(self, event: Event) -> None:
