@@ -1,6 +1,7 @@
 /* walks.c: the public walks over objects and roots. */
 #include "api/api.h"
 #include "mpscamc.h"
+#include "observe/roster.h"
 #include "pools/weak/dependents.h"
 #include "roots/stacks.h"
 #include "span/walk.h"
@@ -149,7 +150,13 @@ void mps_amc_apply(mps_pool_t pool, mps_amc_apply_stepper_t stepper, void *p, si
     arena_leave(arena);
 }
 
-/* Walking the roots */
+/* Walking the roots. Steppers print and call malloc, so if any thread has to be stopped, they are
+ * given copies once it runs again. Only if there is no memory for those are they called at once. */
+
+struct walk_copy {
+    mps_addr_t reference;
+    mps_root_t root;
+};
 
 struct walk_roots {
     struct look look;
@@ -157,18 +164,25 @@ struct walk_roots {
     mps_roots_stepper_t stepper;
     void *pointer;
     size_t size;
+    bool defers;
+    struct roster copies;
 };
 
-static void walk_step_reference(const struct walk_roots *walk, mps_addr_t *reference)
+static void walk_step_reference(struct walk_roots *walk, mps_addr_t *reference)
 {
     const struct span *const span = arena_span_of(walk->root->arena, *reference);
-    if (span != NULL && pool_has(span->shown.pool, MPS_POOL_FORMATTED))
+    if (span == NULL || !pool_has(span->shown.pool, MPS_POOL_FORMATTED))
+        return;
+    struct walk_copy *const copy = walk->defers ? roster_add(&walk->copies, *reference) : NULL;
+    if (copy != NULL)
+        copy->root = walk->root;
+    else
         walk->stepper(reference, walk->root, walk->pointer, walk->size);
 }
 
 static mps_res_t walk_step_slot(struct look *look, struct slot *slot)
 {
-    const struct walk_roots *const walk = CONTAINER_OF(look, struct walk_roots, look);
+    struct walk_roots *const walk = CONTAINER_OF(look, struct walk_roots, look);
     walk_step_reference(walk, slot->first_io);
     if (slot->second_io != NULL)
         walk_step_reference(walk, slot->second_io);
@@ -178,6 +192,7 @@ static mps_res_t walk_step_slot(struct look *look, struct slot *slot)
 static void walk_all_roots(mps_arena_t arena, void *closure)
 {
     struct walk_roots *const walk = closure;
+    walk->defers = world_has_others(&arena->world);
     world_stop(&arena->world);
     for (unsigned rank = 0; rank < RANK_LIMIT; rank++) {
         RING_FOR (struct mps_root_s, root, &arena->world.roots[rank], in_arena) {
@@ -191,11 +206,22 @@ static void walk_all_roots(mps_arena_t arena, void *closure)
             (void)look_at_root(&walk->look, &arena->world, walk->root);
     }
     world_resume(&arena->world);
+
+    const struct os_guard guard = os_guard_begin();
+    for (size_t place = 1; place <= walk->copies.count; place++) {
+        struct walk_copy *const copy = roster_at(&walk->copies, (roster_place)place);
+        walk->stepper(&copy->reference, copy->root, walk->pointer, walk->size);
+    }
+    roster_finish(&walk->copies);
+    os_guard_end(guard);
 }
 
 void mps_arena_roots_walk(mps_arena_t arena, mps_roots_stepper_t stepper, void *p, size_t s)
 {
-    struct walk_roots walk = {.stepper = stepper, .pointer = p, .size = s};
+    struct walk_roots walk = {.stepper = stepper,
+                              .pointer = p,
+                              .size = s,
+                              .copies.record_size = sizeof(struct walk_copy)};
     look_init(&walk.look, walk_step_slot);
     if (!NONNULL_CHECK(stepper, __func__) || !arena_enter(arena, __func__))
         return;

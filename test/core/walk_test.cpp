@@ -1,8 +1,11 @@
 // Walking the objects of pools, and the references of roots.
 #include "../support/heap.h"
 
+#include <atomic>
+#include <chrono>
 #include <map>
 #include <set>
+#include <thread>
 
 using namespace support;
 
@@ -247,6 +250,43 @@ TEST_F(Walk, OfTheRootsCoversTheStack)
         &found, 0);
 
     EXPECT_EQ(found.count(static_cast<mps_addr_t>(local)), 1U);
+}
+
+// Or a stepper that prints would wait for ever for a lock that a stopped thread holds.
+TEST_F(Walk, OfTheRootsLetsOtherThreadsRunBesideTheStepper)
+{
+    struct Shared {
+        std::atomic<bool> registered{false}, asked{false}, answered{false}, over{false};
+        std::vector<mps_word_t> ids;
+    } shared;
+    root_to(make(1));
+    root_to(make(2), mps_rank_weak());
+    mps_arena_park(arena);
+    std::thread other([&] {
+        mps_thr_t thread = nullptr;
+        require(mps_thread_reg(&thread, arena), "mps_thread_reg");
+        for (shared.registered = true; !shared.over; std::this_thread::yield())
+            shared.answered = shared.asked.load();
+        mps_thread_dereg(thread);
+    });
+    while (!shared.registered)
+        std::this_thread::yield();
+
+    mps_arena_roots_walk(
+        arena,
+        [](mps_addr_t *reference, mps_root_t, void *closure, size_t) {
+            auto &seen = *static_cast<Shared *>(closure);
+            seen.asked = true;
+            for (int turns = 0; turns < 5000 && !seen.answered; turns++)
+                std::this_thread::sleep_for(std::chrono::milliseconds(1));
+            if (seen.answered)
+                seen.ids.push_back(test_id(*reference));
+        },
+        &shared, 0);
+
+    shared.over = true;
+    other.join();
+    EXPECT_EQ(shared.ids, (std::vector<mps_word_t>{1, 2}));
 }
 
 } // namespace
