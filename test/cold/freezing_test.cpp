@@ -91,6 +91,19 @@ INSTANTIATE_TEST_SUITE_P(, Frozen, testing::ValuesIn(all_variants()), variant_na
 // For tests with methods of their own, and none of verify's reading.
 class FrozenMethods : public Frozen
 {
+protected:
+    // One whose objects ordinary weak slots may refer to.
+    mps_pool_t new_counted_pool()
+    {
+        mps_pool_t counted = nullptr;
+        support::Keywords keywords = {KEYWORD(MPS_KEY_FORMAT, format),
+                                      KEYWORD(MPS_KEY_COUNTED_WEAK_SLOTS, 1)};
+        support::require(
+            mps_pool_create_k(&counted, arena, mps_class_counted(), support::terminated(keywords)),
+            "mps_pool_create_k");
+        on_close([counted] { mps_pool_destroy(counted); });
+        return counted;
+    }
 };
 
 INSTANTIATE_TEST_SUITE_P(, FrozenMethods,
@@ -499,12 +512,7 @@ TEST_P(FrozenMethods, ASlotOutsideTheObjectStillHolds)
 
 TEST_P(FrozenMethods, AWeakSlotToACountedObjectIsStillSplatted)
 {
-    mps_pool_t counted = nullptr;
-    support::Keywords keywords = {KEYWORD(MPS_KEY_FORMAT, format),
-                                  KEYWORD(MPS_KEY_COUNTED_WEAK_SLOTS, 1)};
-    ASSERT_OK(
-        mps_pool_create_k(&counted, arena, mps_class_counted(), support::terminated(keywords)));
-    on_close([counted] { mps_pool_destroy(counted); });
+    mps_pool_t counted = new_counted_pool();
     mps_addr_t &table = root_to(make_in(new_ap(mps_class_awl(), mps_rank_weak()), 1, 1));
     mps_addr_t object = make_in(new_ap(counted), 7);
     set(table, 0, object);
@@ -518,12 +526,7 @@ TEST_P(FrozenMethods, AWeakSlotToACountedObjectIsStillSplatted)
 
 TEST_P(FrozenMethods, SplattingAPairWithACountedKeyFollowsNoStaleReferenceNearby)
 {
-    mps_pool_t counted = nullptr;
-    support::Keywords keywords = {KEYWORD(MPS_KEY_FORMAT, format),
-                                  KEYWORD(MPS_KEY_COUNTED_WEAK_SLOTS, 1)};
-    ASSERT_OK(
-        mps_pool_create_k(&counted, arena, mps_class_counted(), support::terminated(keywords)));
-    on_close([counted] { mps_pool_destroy(counted); });
+    mps_pool_t counted = new_counted_pool();
     mps_ap_t pairs = new_storing_ap();
     mps_addr_t *const frozen = new_roots(4);
     mps_addr_t key = make_in(new_ap(counted), 7);
