@@ -4,6 +4,7 @@
 #include "child.h"
 #include "mpscsnc.h"
 
+#include <csignal>
 #include <cstring>
 #include <map>
 #include <sys/mman.h>
@@ -292,6 +293,49 @@ TEST_F(Layout, MarkingWritesToNoObject)
         EXPECT_GE(stats().live, 32 * length);
     }));
 }
+
+#ifndef _WIN32
+// The first read of the old class faults, and the handler stands for a thread that changes the
+// object's class just then. Both classes make it 32 bytes, one in words and one in bytes.
+TEST_F(Layout, AnObjectWhoseClassChangesAsItIsReadGetsItsKindAndItsSizeFromOneClass)
+{
+    static const Word new_class[] = {1, 32};
+    static Word *old_class;
+    static volatile Word object[4];
+    old_class = static_cast<Word *>(
+        mmap(nullptr, KiB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+    ASSERT_NE(old_class, MAP_FAILED);
+    old_class[1] = 4;
+    struct sigaction change = {}, before = {};
+    change.sa_handler = [](int) {
+        object[1] = reinterpret_cast<Word>(new_class);
+        mprotect(old_class, KiB, PROT_READ);
+    };
+    layout.class_address = bits(8, 0, 64);
+    layout.kind_count = 2;
+    for (const bool by_subtag : {false, true}) {
+        kinds[0] = kind("in words", 0, in(MPS_IN_CLASS, bits(8, 0, 32, 8)));
+        kinds[1] = kind("in bytes", by_subtag ? 0 : 1, in(MPS_IN_CLASS, bits(8, 0, 32)));
+        layout.tag = by_subtag ? bits(0, 0, 8) : in(MPS_IN_CLASS, bits(0, 0, 8));
+        if (by_subtag) {
+            kinds[1].subtag = kinds[0].subtag = in(MPS_IN_CLASS, bits(0, 0, 8));
+            kinds[1].first_subtag = kinds[1].last_subtag = 1;
+        }
+        declare(layout);
+        object[1] = reinterpret_cast<Word>(old_class);
+        Word *const base = const_cast<Word *>(object);
+        ASSERT_EQ(mprotect(old_class, KiB, PROT_NONE), 0);
+
+        ASSERT_EQ(sigaction(SIGSEGV, &change, &before), 0);
+        const mps_addr_t limit = mps_fmt_skip(declared, base);
+        ASSERT_EQ(sigaction(SIGSEGV, &before, nullptr), 0);
+
+        EXPECT_TRUE(object[1] == reinterpret_cast<Word>(new_class));
+        EXPECT_EQ(limit, base + 4) << by_subtag;
+    }
+    munmap(old_class, KiB);
+}
+#endif
 
 TEST_F(Layout, PaddingStandsInForAnObjectAndIsWalkedOver)
 {
