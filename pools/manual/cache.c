@@ -216,11 +216,19 @@ void mps_sac_destroy(mps_sac_t sac)
     mps_pool_leave(pool);
 }
 
+static bool cache_is_empty(cache_state *cache)
+{
+    for (size_t i = 0; i < cache->count; i++)
+        if (cache_list(cache, i)->_mps_first != NULL)
+            return false;
+    return true;
+}
+
 /* What the cache holds must not be the reason for a failure. */
 static mps_res_t cache_alloc_from_pool(mps_addr_t *p_o, cache_state *cache, size_t size)
 {
     const mps_res_t res = mps_alloc(p_o, cache->pool, size);
-    if (res == MPS_RES_OK || res == MPS_RES_PARAM)
+    if (res == MPS_RES_OK || res == MPS_RES_PARAM || cache_is_empty(cache))
         return res;
     (void)cache_flush(cache, "mps_sac_alloc");
     return mps_alloc(p_o, cache->pool, size);
@@ -242,7 +250,8 @@ mps_res_t mps_sac_fill(mps_addr_t *p_o, mps_sac_t sac, size_t size, mps_bool_t u
     }
     const mps_res_t res = cache_alloc_from_pool(p_o, cache, cache->classes[index].size);
     const size_t batch = cache_batch(&cache->classes[index]);
-    if (res == MPS_RES_OK && batch > 0) {
+    /* The callback for a shortage may have used the cache meanwhile. */
+    if (res == MPS_RES_OK && batch > 0 && list->_mps_first == NULL) {
         mps_pool_enter(cache->pool, "mps_sac_alloc");
         cache_stock(cache, index, batch);
         mps_pool_leave(cache->pool);

@@ -108,6 +108,47 @@ TEST_F(Cache, GivesUpWhatItHoldsBeforeItFails)
     EXPECT_OK(mps_sac_alloc(&block, cache, 1024, 0));
 }
 
+TEST_F(Cache, MayBeUsedByTheCallbackForAShortageThatItMeets)
+{
+    struct Hoard {
+        mps_sac_t cache;
+        std::vector<mps_addr_t> blocks;
+    } hoard = {new_cache(pool, {{64, 1000, 1}}), {}};
+    while (hoard.blocks.size() < 100)
+        hoard.blocks.push_back(allocate(hoard.cache, 64));
+    limit_growth_to(0);
+    const auto drop = [](mps_arena_t short_of_memory, size_t, void *closure) -> mps_bool_t {
+        auto *dropped = static_cast<Hoard *>(closure);
+        for (; !dropped->blocks.empty(); dropped->blocks.pop_back())
+            mps_sac_free(dropped->cache, dropped->blocks.back(), 64);
+        return mps_arena_commit_limit_set(short_of_memory, SIZE_MAX) == MPS_RES_OK;
+    };
+    mps_arena_shortage_set(arena, drop, &hoard);
+
+    size_t count = 0;
+    for (; !hoard.blocks.empty(); count++)
+        allocate(hoard.cache, 64);
+
+    mps_sac_flush(hoard.cache);
+    EXPECT_EQ(in_use(pool), count * 64);
+}
+
+TEST_F(Cache, AsksTheCallbackForAShortageOnceIfItHasNothingToGiveUp)
+{
+    mps_sac_t cache = new_cache(pool, {{64, 1000, 1}});
+    limit_growth_to(0);
+    int calls = 0;
+    const auto refuse = [](mps_arena_t, size_t, void *closure) -> mps_bool_t {
+        ++*static_cast<int *>(closure);
+        return false;
+    };
+    mps_arena_shortage_set(arena, refuse, &calls);
+
+    mps_addr_t block = nullptr;
+    EXPECT_EQ(mps_sac_alloc(&block, cache, 64, 0), MPS_RES_COMMIT_LIMIT);
+    EXPECT_EQ(calls, 1);
+}
+
 TEST_F(Cache, AcceptsFortyEightClassesAndNoMore)
 {
     std::vector<mps_sac_class_s> classes;
