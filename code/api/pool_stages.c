@@ -70,6 +70,15 @@ mps_addr_t mps_pool_survivor(mps_pool_t pool, mps_addr_t object)
     return object;
 }
 
+void mps_call_uncancelled(void (*run)(void *closure), void *closure)
+{
+    if (!NONNULL_CHECK(run, __func__))
+        return;
+    const struct os_guard guard = os_guard_begin();
+    run(closure);
+    os_guard_end(guard);
+}
+
 static void stages_collect_all(mps_arena_t arena, void *unused)
 {
     (void)unused;

@@ -223,6 +223,10 @@ mps_addr_t mps_pool_survivor(mps_pool_t pool, mps_addr_t object);
  * that it can; otherwise the library picks one whose cost suits the size of this pool. */
 void mps_pool_collect(mps_pool_t pool, mps_bool_t urgent);
 
+/* Calls `run`, during which the thread cannot be cancelled, and then puts errno back. Use it for
+ * any callback of the client's that may do input or output, or the lock could be left held. */
+void mps_call_uncancelled(void (*run)(void *closure), void *closure);
+
 /* Removes the first entry with that key from a list, stores it and returns true; or returns
  * false. Needs no lock. */
 mps_bool_t mps_arg_take(mps_arg_s *arg_o, mps_arg_s args[], mps_key_t key);

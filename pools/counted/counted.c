@@ -48,8 +48,9 @@ static void counted_free(counted_state *state, cell_record *cell)
 
 /* Objects die in waves, linked through their records. All the destructors of a wave run before any
  * of it is freed, because the members of a cycle refer to each other. */
-void counted_free_dying(counted_state *state)
+static void counted_free_waves(void *closure)
 {
+    counted_state *state = closure;
     cell_heap *heap = &state->heap;
     while (state->dying != NULL) {
         cell_record *wave = state->dying;
@@ -65,8 +66,16 @@ void counted_free_dying(counted_state *state)
             counted_free(state, wave);
         }
     }
-    if (heap->used < state->used_after_trial)
-        state->used_after_trial = heap->used;
+}
+
+void counted_free_dying(counted_state *state)
+{
+    if (state->dying != NULL && state->destructor != NULL)
+        mps_call_uncancelled(counted_free_waves, state);
+    else
+        counted_free_waves(state);
+    if (state->heap.used < state->used_after_trial)
+        state->used_after_trial = state->heap.used;
 }
 
 /* The class */

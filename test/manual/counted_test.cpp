@@ -493,6 +493,32 @@ TEST_F(Counted, ThreadsShareObjectsWhileCollectionsRun)
     EXPECT_EQ(count(shared), 1U);
 }
 
+#ifndef _WIN32
+TEST_F(Counted, ADestructorIsNoPointOfCancellation)
+{
+    const mps_counted_destructor_t closing = [](mps_addr_t object) {
+        pthread_testcancel();
+        note_destruction(object);
+    };
+    add_pool({KEYWORD(MPS_KEY_COUNTED_DESTRUCTOR, reinterpret_cast<mps_fun_t>(closing))});
+    mps_addr_t object = counted(1);
+    make_garbage_cycle(0);
+    bool returned = false;
+
+    std::thread([&] {
+        pthread_cancel(pthread_self());
+        release(object);
+        collect();
+        returned = true;
+        pthread_testcancel();
+        returned = false;
+    }).join();
+
+    require(returned ? MPS_RES_OK : MPS_RES_FAIL, "holding off a cancellation");
+    EXPECT_EQ(destroyed, (Ids{1, 0}));
+}
+#endif
+
 TEST_F(Counted, NamesMisuse)
 {
     mps_addr_t parent = counted(1);
