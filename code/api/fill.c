@@ -101,12 +101,16 @@ static mps_res_t fill_collected(struct point *point, size_t size)
     return MPS_RES_OK;
 }
 
+/* Dead objects may own the pool's blocks, and a collected pool may not be refilled for long. */
 static mps_res_t fill_ask_class(struct point *point, size_t size)
 {
-    struct memory *const memory = &point->pool->heap->memory;
-    memory->requested = size;
-    const mps_res_t res = point->pool->methods->fill(&point->shown, size);
-    memory->requested = 0;
+    mps_pool_t pool = point->pool;
+    const size_t before = pool->total;
+    pool->heap->memory.requested = size;
+    const mps_res_t res = pool->methods->fill(&point->shown, size);
+    pool->heap->memory.requested = 0;
+    if (pool->total > before)
+        driver_note_outside(pool->arena);
     return res;
 }
 

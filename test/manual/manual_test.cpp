@@ -325,6 +325,25 @@ TEST_P(WithPoints, APointThatMeetsTheCommitLimitWorksAgainAfterAFree)
     EXPECT_EQ(static_cast<void *>(allocate(ap, KiB)), block);
 }
 
+TEST_P(WithPoints, GrowthHastensTheNextCollectionButMovesNothing)
+{
+    mps_pool_debug_option_s no_patterns = {};
+    Options options;
+    options.generations = {};
+    reopen(options);
+    mps_ap_t ap =
+        new_ap(new_pool(GetParam()(), {KEYWORD(MPS_KEY_POOL_DEBUG_OPTIONS, &no_patterns)}));
+    const mps_addr_t &owner = root_to(make(1), mps_rank_weak());
+    const mps_word_t before = mps_collections(arena);
+
+    for (int i = 0; i < 64; i++)
+        allocate(ap, 4 * MiB);
+    EXPECT_EQ(mps_collections(arena), before);
+    make(2);
+
+    EXPECT_EQ(owner, nullptr);
+}
+
 TEST_P(WithPoints, DestroyingThePoolGivesUpItsBlocksAndRecords)
 {
     size_t after_first = 0;
