@@ -42,6 +42,9 @@ void *mps_ap_committed(mps_ap_t ap)
     if (CHECKING && !HANDLE_CHECK(point_from(ap), __func__))
         return NULL;
     const struct point *const point = point_from(ap);
+    /* A buffer that was taken from its owner leaves `init` behind. */
+    if (point->end == NULL || (point->span == NULL && pool_has(point->pool, MPS_POOL_COLLECTED)))
+        return NULL;
     return point->trapped ? point->trap_init : LOAD_RELAXED(ap->init);
 }
 

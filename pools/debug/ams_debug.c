@@ -3,7 +3,10 @@
  *
  * Invariants:
  *   splatted  Between collections each hole holds the pattern, unless the client has erred, as far
- *             as the buffer of any allocation point that lies in it.
+ *             as the buffer of any allocation point that lies in it, or the span's `data`.
+ *
+ * `data` is where a buffer began when the holes were last filled, or else the span's limit. It is
+ * null in a span that came from a moving pool, until that pool's point has let go of it.
  */
 #include "mpscams.h"
 #include "pattern.h"
@@ -13,42 +16,66 @@
 typedef struct ams_debug_point {
     mps_ap_t ap;
     struct ams_debug_point *next;
-    char *halted; /* Where its buffer began when a collection last halted it. */
 } ams_debug_point;
 
 typedef struct ams_debug_state {
     debug_pattern splat;
     ams_debug_point *points;
-    bool collecting, full; /* Of the collection in progress. */
+    bool collecting, full, reclaiming; /* Of the collection in progress. */
 } ams_debug_state;
 
-/* The end of the part of a hole that no allocation point may write to. A point that a collection
- * has not halted may be filling the whole hole. */
-static char *ams_debug_quiet_limit(const ams_debug_state *state, char *base, char *limit)
+/* The end of the committed objects of a point whose buffer lies in a hole, or null. One at the
+ * hole's limit may have filled it, or may be in the next span, so the lowest counts. */
+static char *ams_debug_buffer_in(mps_span_t span, const char *base, const char *limit)
 {
-    for (const ams_debug_point *point = state->points; point != NULL; point = point->next) {
+    const ams_debug_state *state = mps_pool_state(span->pool);
+    char *lowest = NULL;
+    for (const ams_debug_point *point = state->points; span->busy && point != NULL;
+         point = point->next) {
         char *committed = mps_ap_committed(point->ap);
         if (base <= committed && committed <= limit)
-            limit = point->ap->limit == NULL ? committed : base;
+            limit = lowest = committed;
     }
-    return limit;
+    return lowest;
 }
 
+/* The end of the part of a hole that was given the pattern. */
+static char *ams_debug_splatted_limit(mps_span_t span, char *base, char *limit)
+{
+    char *buffer = span->data;
+    if (buffer == NULL)
+        return base;
+    return base <= buffer && buffer < limit ? buffer : limit;
+}
+
+/* A busy span comes here only when a collection has just halted every point. */
 static mps_res_t ams_debug_splat_hole(void *base, void *limit, void *closure)
 {
     mps_span_t span = closure;
     const ams_debug_state *state = mps_pool_state(span->pool);
-    pattern_write(&state->splat, base,
-                  span->busy ? ams_debug_quiet_limit(state, base, limit) : limit);
+    char *buffer = ams_debug_buffer_in(span, base, limit);
+    pattern_write(&state->splat, base, buffer != NULL ? buffer : limit);
+    if (buffer != NULL && buffer != limit)
+        span->data = buffer;
     return MPS_RES_OK;
+}
+
+static void ams_debug_splat_span(mps_span_t span)
+{
+    if (span->busy && span->data == NULL)
+        return;
+    span->data = span->limit;
+    (void)mps_span_walk_holes(span, ams_debug_splat_hole, span);
 }
 
 static mps_res_t ams_debug_check_hole(void *base, void *limit, void *closure)
 {
     mps_span_t span = closure;
     const ams_debug_state *state = mps_pool_state(span->pool);
-    pattern_check_free_space(&state->splat, span->pool, base,
-                             span->busy ? ams_debug_quiet_limit(state, base, limit) : limit);
+    char *splatted = ams_debug_splatted_limit(span, base, limit);
+    /* A point that no collection has halted in this hole may be filling all of it. */
+    if (splatted != limit || ams_debug_buffer_in(span, base, limit) == NULL)
+        pattern_check_free_space(&state->splat, span->pool, base, splatted);
     return MPS_RES_OK;
 }
 
@@ -94,8 +121,10 @@ static mps_res_t ams_debug_supply(mps_span_t *span_o, mps_pool_t pool, mps_rank_
     if (res != MPS_RES_OK)
         return res;
     mps_span_t span = *span_o;
-    return mps_span_walk_holes(span, span->used == 0 ? ams_debug_splat_hole : ams_debug_check_hole,
-                               span);
+    if (span->used > 0)
+        return mps_span_walk_holes(span, ams_debug_check_hole, span);
+    ams_debug_splat_span(span);
+    return MPS_RES_OK;
 }
 
 /* The last chance to see damage, before all the span's holes are written over. */
@@ -107,45 +136,44 @@ static mps_treatment_t ams_debug_condemn(mps_span_t span, const mps_advice_s *ad
     return mps_class_ams()->condemn(span, advice);
 }
 
-/* Between collections, only a buffer that a point has just given up can lack the pattern. */
-static mps_res_t ams_debug_mend_hole(void *base, void *limit, void *pool)
+static mps_res_t ams_debug_mend_hole(void *base, void *limit, void *closure)
 {
-    const ams_debug_state *state = mps_pool_state(pool);
-    char *buffer = limit;
-    for (const ams_debug_point *point = state->points; point != NULL; point = point->next)
-        if ((char *)base <= point->halted && point->halted < buffer)
-            buffer = point->halted;
-    pattern_write(&state->splat, buffer, limit);
+    mps_span_t span = closure;
+    const ams_debug_state *state = mps_pool_state(span->pool);
+    pattern_write(&state->splat, ams_debug_splatted_limit(span, base, limit), limit);
     return MPS_RES_OK;
 }
 
 static void ams_debug_swept(mps_span_t span)
 {
     const ams_debug_state *state = mps_pool_state(span->pool);
-    if (state->collecting) {
-        (void)mps_span_walk_holes(span, ams_debug_splat_hole, span);
+    if (state->collecting || state->reclaiming) {
+        ams_debug_splat_span(span);
     } else {
-        (void)mps_span_walk_holes(span, ams_debug_mend_hole, span->pool);
+        (void)mps_span_walk_holes(span, ams_debug_mend_hole, span);
+        span->data = span->limit;
         if (span->used == 0)
             (void)mps_span_walk_holes(span, ams_debug_check_hole, span);
     }
     mps_class_ams()->swept(span);
 }
 
-/* `condemn` does not see old spans. `swept` sees them late, and busy ones later still. */
+/* `condemn` does not see old spans. `swept` sees them late, and busy ones later still. A tenure
+ * pool may be given spans, or copies in its holes, though nothing of its own is condemned. */
 static void ams_debug_collect(mps_pool_t pool, mps_stage_t stage)
 {
     ams_debug_state *state = mps_pool_state(pool);
     if (stage == MPS_STAGE_BEGIN_FULL) {
         state->collecting = state->full = true;
         ams_debug_check_free_space(pool);
-    } else if (stage == MPS_STAGE_ENDED && state->collecting) {
-        for (mps_span_t span = NULL; (span = mps_span_next(pool, span)) != NULL;)
+    } else if (stage == MPS_STAGE_DECIDED) {
+        state->reclaiming = true;
+    } else if (stage == MPS_STAGE_ENDED) {
+        for (mps_span_t span = NULL;
+             state->collecting && (span = mps_span_next(pool, span)) != NULL;)
             if (state->full || span->busy)
-                (void)mps_span_walk_holes(span, ams_debug_splat_hole, span);
-        for (ams_debug_point *point = state->points; point != NULL; point = point->next)
-            point->halted = mps_ap_committed(point->ap);
-        state->collecting = state->full = false;
+                ams_debug_splat_span(span);
+        state->collecting = state->full = state->reclaiming = false;
     }
 }
 

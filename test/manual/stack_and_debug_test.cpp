@@ -282,6 +282,103 @@ TEST_F(Debug, AmsSplatsAnObjectWhenItIsReclaimedAndCatchesALaterWrite)
     EXPECT_MISUSE("free space", dead[500] = 0; mps_arena_park(arena); make_garbage(ap, MiB));
 }
 
+TEST_F(Debug, AmsRaisesNoFalseAlarmAboutABufferThatWasFrozen)
+{
+    mps_pool_t pool = new_pool(mps_class_ams_debug());
+    mps_ap_t ap = new_ap(pool);
+    root_to(make_in(ap, 1));
+    const size_t size = test_size_for(0, 100);
+    mps_addr_t block = nullptr;
+    ASSERT_OK(mps_reserve(&block, ap, size));
+    test_init(block, size, TEST_PLAIN, 2, 0);
+    ASSERT_OK(mps_arena_freeze(arena));
+    ASSERT_FALSE(mps_commit(ap, block, size));
+
+    mps_pool_check_free_space(pool);
+    ASSERT_OK(mps_arena_thaw(arena));
+
+    EXPECT_TRUE(shows(static_cast<char *>(block), size, "DEAD"));
+}
+
+TEST_F(Debug, AmsLeavesAloneTheReservationsInNeighbouringSpans)
+{
+    mps_pool_t pool = new_pool(mps_class_ams_debug());
+    const size_t size = test_size_for(0, 100);
+    std::vector<std::pair<mps_ap_t, mps_addr_t>> open(4);
+    for (auto &[ap, block] : open) {
+        ap = new_ap(pool);
+        ASSERT_OK(mps_reserve(&block, ap, size));
+        test_init(block, size, TEST_PLAIN, 1, 0);
+    }
+    collect();
+    for (auto &[ap, block] : open) {
+        EXPECT_TRUE(is_object(block, 1));
+        EXPECT_FALSE(mps_commit(ap, block, size));
+    }
+    mps_pool_check_free_space(pool);
+}
+
+// The report of real damage, in a newer span, stands in for a thread that commits meanwhile.
+TEST_F(Debug, AmsIgnoresAnObjectThatIsCommittedDuringACheck)
+{
+    static mps_ap_t ap;
+    static int reports;
+    mps_arena_clamp(arena);
+    mps_pool_t pool = new_pool(mps_class_ams_debug());
+    ap = new_ap(pool);
+    reports = 0;
+    const size_t size = test_size_for(0, 100);
+    mps_addr_t block = nullptr;
+    ASSERT_OK(mps_reserve(&block, ap, size));
+    test_init(block, size, TEST_PLAIN, 1, 0);
+    mps_ap_t other = new_ap(pool);
+    mps_addr_t large = make_in(other, 2, 0, 20 * KiB);
+    make_in(other, 3);
+    static_cast<char *>(large)[24 * KiB] = 0;
+    mps_arena_outside_gain(arena, 1024 * MiB); // This takes away the point's limit.
+
+    const auto before = mps_lib_assert_fail_install([](const char *, unsigned, const char *) {
+        reports++;
+        ap->init = ap->alloc;
+    });
+    mps_pool_check_free_space(pool);
+    mps_lib_assert_fail_install(before);
+
+    EXPECT_EQ(reports, 1);
+    EXPECT_TRUE(is_object(block, 1));
+}
+
+TEST_F(Debug, AmsServesAsATenurePool)
+{
+    mps_pool_t pool = new_pool(mps_class_ams_debug());
+    mps_ap_t ap = new_ap(new_pool(mps_class_amc(), {KEYWORD(MPS_KEY_TENURE_POOL, pool)}));
+    mps_addr_t &list = root_to(nullptr);
+    for (int round = 0; round < 8; round++) {
+        grow_list(list, ap, 100);
+        collect_minor();
+        mps_pool_check_free_space(pool);
+    }
+    EXPECT_GT(in_use(pool), 0U);
+    EXPECT_EQ(list_length(list), 800U);
+}
+
+TEST_F(Debug, AmsLeavesAloneTheReservationInASpanThatItTakesOver)
+{
+    mps_pool_t pool = new_pool(mps_class_ams_debug()), holder = nullptr;
+    mps_ap_t ap = new_ap(new_pool(mps_class_amc(), {KEYWORD(MPS_KEY_TENURE_POOL, pool)}));
+    mps_addr_t pinned = root_to(make_in(ap, 1), mps_rank_ambig()), block = nullptr;
+    const size_t size = test_size_for(0, 100);
+    ASSERT_OK(mps_reserve(&block, ap, size));
+    test_init(block, size, TEST_PLAIN, 2, 0);
+
+    make_everything_old();
+
+    EXPECT_TRUE(mps_addr_pool(&holder, arena, pinned) && holder == pool);
+    EXPECT_TRUE(is_object(block, 2));
+    EXPECT_FALSE(mps_commit(ap, block, size));
+    EXPECT_TRUE(shows(static_cast<char *>(block), size, "DEAD"));
+}
+
 TEST_F(Debug, AmsRaisesNoFalseAlarmUnderLoad)
 {
     mps_pool_t pool = new_pool(mps_class_ams_debug());
