@@ -10,7 +10,10 @@
  *
  * A counted object keeps alive the collected objects that it refers to. The reverse takes
  * mps_counted_retain_for: a reference from a root or another pool keeps no counted object. To refer
- * to one weakly, use an mps_counted_weak_s, or give its pool MPS_KEY_COUNTED_WEAK_SLOTS. */
+ * to one weakly, use an mps_counted_weak_s, or give its pool MPS_KEY_COUNTED_WEAK_SLOTS.
+ *
+ * An object is scanned until it is freed, even if it is garbage. Until then, do not destroy a pool
+ * or free a manual block that it refers to. */
 #ifndef _mps_counted_h
 #define _mps_counted_h
 
