@@ -28,8 +28,7 @@ static void condemn_span(struct collector *collector, struct span *span, mps_tre
     }
     if (span_is_mixed(span) && !full)
         condemn_exempt_old_objects(span);
-    if (!full)
-        span_set_zones(collector->heap, span, true);
+    span_set_zones(collector->heap, span, span->condemned);
     ring_move(&collector->condemned, &span->in_set);
 
     const size_t size = span->shown.used - (span_is_mixed(span) ? span->old_used : 0);

@@ -42,7 +42,7 @@ static void reclaim_adopt_copies(struct collector *collector)
         if (collector->heap->memory.executable)
             os_flush_instructions(span->shown.base, span->shown.limit);
         if (!span_is_old(span)) {
-            span_set_zones(collector->heap, span, false);
+            span_set_zones(collector->heap, span, 0);
             ring_append(&collector->heap->young, &span->in_set);
             continue;
         }
@@ -72,7 +72,7 @@ static void reclaim_span(struct collector *collector, struct span *span)
 {
     mps_pool_t pool = span->shown.pool;
     ring_remove(&span->in_set);
-    span_set_zones(collector->heap, span, false);
+    span_set_zones(collector->heap, span, 0);
     const size_t before = span->shown.used;
     span_sweep(span);
     const size_t used = span->shown.used;

@@ -94,7 +94,8 @@ ALWAYS_INLINE mps_res_t mark_nearby(struct tracer *tracer, const struct nearby *
 ALWAYS_INLINE mps_res_t mark_afar(struct tracer *tracer, struct span *span, char *object,
                                   enum manner manner)
 {
-    if (manner == MANNER_CAREFUL || !tracer->delaying || tracer->top == tracer->floor) {
+    if (manner == MANNER_CAREFUL || !tracer->delaying ||
+        (tracer->top == tracer->floor && tracer->on_last)) {
         (void)mark_object(tracer, span, object, manner);
         return MPS_RES_OK;
     }

@@ -111,6 +111,13 @@ struct nearby {
     unsigned shift;
 };
 
+/* The words that a scan method has still to come to. See evacuate_foresee. */
+struct foresight {
+    const char *next, *limit;
+    bool begun;
+    size_t size; /* Of the last object that methods have moved. The next is likely to be alike. */
+};
+
 /* Slices keep their work on a list of their own, while minor collections come and go. */
 enum work_list { WORK_LIST_COLLECTION, WORK_LIST_SLICES, WORK_LIST_COUNT };
 
@@ -161,6 +168,7 @@ struct tracer {
     bool racing;   /* To forward objects, without a lock. See evacuate.c. */
     bool peeking;  /* Look at words that the client may never have written. Valgrind objects. */
     bool delaying; /* Mark in batches: the bitmaps are not in the cache. */
+    bool on_last;  /* Nothing is queued behind the object that is being scanned. */
     enum manner manner;
     enum source source;
     enum mode mode;
@@ -168,6 +176,7 @@ struct tracer {
     size_t index;
     struct work *top, *floor, *ceiling; /* Within `packet`. */
     struct nearby nearby;               /* For a scan method. */
+    struct foresight foresight;
     struct packet *packet, *spare_packet;
     struct packet *set_aside; /* In the background: a list of work that needs a pause. */
 

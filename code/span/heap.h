@@ -128,6 +128,8 @@ MPS_INTERNAL void span_set_age(struct span *span, unsigned age);
 MPS_INTERNAL void span_transfer(struct span *span, mps_pool_t pool);
 /* Lets the pool's class recycle or destroy it, unless it is busy or must stay hollow. */
 MPS_INTERNAL void span_offer(struct span *span);
+/* Sets its blocks in `young_zones`: to how it is condemned, or to 0. */
+MPS_INTERNAL void span_set_zones(struct heap *heap, const struct span *span, unsigned condemned);
 
 /* hollow.c */
 
@@ -137,8 +139,6 @@ MPS_INTERNAL size_t hollow_gain(const struct span *span);
 MPS_INTERNAL void hollow_out(struct span *span);
 /* Counts them again, unless that would pass the commit limit. */
 MPS_INTERNAL bool hollow_end(struct span *span);
-/* Sets or clears its blocks in the table that MPS_FIX1 reads in a minor collection. */
-MPS_INTERNAL void span_set_zones(struct heap *heap, const struct span *span, bool condemned);
 
 /* cover.c */
 

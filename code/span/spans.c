@@ -263,8 +263,9 @@ mps_span_t mps_span_next(mps_pool_t pool, mps_span_t span)
 
 /* Zones alias, so another tracer may be reading a new span's for some other word, such as null.
  * Either answer is right for that word, so ThreadSanitizer is not told. */
-UNSANITIZED void span_set_zones(struct heap *heap, const struct span *span, bool condemned)
+UNSANITIZED void span_set_zones(struct heap *heap, const struct span *span, unsigned condemned)
 {
     for (const char *block = span->shown.base; block < span->shown.limit; block += BLOCK_SIZE)
-        heap->young_zones[((uintptr_t)block >> BLOCK_SHIFT) % ZONE_COUNT] = condemned;
+        heap->young_zones[((uintptr_t)block >> BLOCK_SHIFT) % ZONE_COUNT] =
+            (unsigned char)condemned;
 }

@@ -101,11 +101,22 @@ static void card_scan_range(struct card_scan *scan, char *from, char *to)
         !format_is_indivisible(span->format, span->origin)) {
         tracer_scan_part(scan->tracer, span, span->origin, from, to);
     } else if (span_is_large_object(span) || !(span_is_recorded(span) || scan->marked)) {
+        evacuate_expect(scan->tracer, span->shown.base, scan->limit);
         tracer_scan_run(scan->tracer, span, span->shown.base, scan->limit);
         scan->done = span->shown.limit;
     } else {
         card_scan_runs(scan, from, to);
     }
+}
+
+static void card_scan_pieces(struct card_scan *scan, char *from, char *to)
+{
+    evacuate_expect(scan->tracer, from, to);
+    for (size_t size; from < to; from += size) {
+        size = size_min((size_t)(to - from), CARD_SCAN_PIECE_CARDS * CARD_SIZE);
+        card_scan_range(scan, from, from + size);
+    }
+    evacuate_expect_nothing(scan->tracer);
 }
 
 /* Decides which of the span's objects a set of cards applies to. */
@@ -171,12 +182,9 @@ void tracer_scan_span_cards(struct tracer *tracer, struct span *span, enum card_
         uint64_t unfetched = card_scan_prefetch(span, base, cards, CARD_SCAN_PREFETCH_CARDS);
         while (cards != 0) {
             unfetched = card_scan_prefetch(span, base, unfetched, 1);
-            const unsigned first = bit_lowest(cards);
-            const unsigned length =
-                (unsigned)size_min(bit_run_length(cards, first), CARD_SCAN_PIECE_CARDS);
+            const unsigned first = bit_lowest(cards), length = bit_run_length(cards, first);
             cards &= ~bit_range(first, length);
-
-            card_scan_range(&scan, base + first * CARD_SIZE, base + (first + length) * CARD_SIZE);
+            card_scan_pieces(&scan, base + first * CARD_SIZE, base + (first + length) * CARD_SIZE);
         }
         if (index + 1 < count && scan.done < span->shown.limit &&
             tracing_has_expired(tracer->tracing)) {

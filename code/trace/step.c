@@ -29,7 +29,9 @@ void step_huge_object(struct tracer *tracer, struct span *span)
     const size_t size = size_min(STEP_PART_SIZE, (size_t)(span->dense - base));
     span->progress += size;
     tracer->huge = base + size < span->dense ? span : NULL;
+    evacuate_expect(tracer, base, base + size);
     tracer_scan_part(tracer, span, span->origin, base, base + size);
+    evacuate_expect_nothing(tracer);
 }
 
 static void step_large_object(struct tracer *tracer, struct span *span)
@@ -41,7 +43,9 @@ static void step_large_object(struct tracer *tracer, struct span *span)
     if (!span_has_parts(span) || format_is_indivisible(span->format, span->origin) ||
         span->shown.rank == RANK_WEAK ||
         (tracer_is_parallel(tracer) && span_needs_one_thread(span))) {
+        evacuate_expect(tracer, span->shown.base, span->dense);
         tracer_scan_run(tracer, span, span->shown.base, span->dense);
+        evacuate_expect_nothing(tracer);
         return;
     }
     if (tracer->huge != NULL)
@@ -273,6 +277,7 @@ ALWAYS_INLINE void step_loop(struct tracer *tracer, bool declared, enum manner m
     size_t cost = 0;
     for (struct work work; step_take(&work, &queue, tracer, cost >= STEP_OBJECTS);) {
         struct span *const span = work_span(work);
+        tracer->on_last = queue.first == queue.next;
         if (UNLIKELY(!step_is_usual(tracer, span, declared))) {
             cost += step_unusual(tracer, work);
         } else if (work_size(work) == 0) {
@@ -289,6 +294,7 @@ ALWAYS_INLINE void step_loop(struct tracer *tracer, bool declared, enum manner m
                 continue;
         }
     }
+    tracer->on_last = false;
     evacuate_waiting(tracer);
 }
 

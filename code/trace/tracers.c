@@ -95,7 +95,8 @@ void tracing_configure(struct tracing *tracing, unsigned condemned_mask, enum mo
         tracer->classes.filled = 0;
         tracer->work_list = work_list;
         tracer->manner = MANNER_SERIAL;
-        tracer->delaying = old && heap->memory.lent * BLOCK_SIZE > POLICY_BIG_HEAP;
+        /* The checking build always does, or only tests with big heaps would meet it. */
+        tracer->delaying = CHECKING || heap->memory.lent * BLOCK_SIZE > POLICY_BIG_HEAP;
         tracer_set_mode(tracer, mode);
     }
 }

@@ -50,6 +50,19 @@ ALWAYS_INLINE void evacuate_later(struct tracer *tracer, struct span *span, char
         evacuate_oldest(tracer);
 }
 
+/* Before and after a long scan: the words that it is about to go through. */
+static inline void evacuate_expect(struct tracer *tracer, const char *base, const char *limit)
+{
+    tracer->foresight.next = base + -(uintptr_t)base % sizeof(char *);
+    tracer->foresight.limit = tracer->peeking ? limit - (uintptr_t)limit % sizeof(char *) : NULL;
+    tracer->foresight.begun = false;
+}
+
+static inline void evacuate_expect_nothing(struct tracer *tracer)
+{
+    tracer->foresight.limit = NULL;
+}
+
 /* False if no slot was waiting. */
 ALWAYS_INLINE bool evacuate_some(struct tracer *tracer)
 {

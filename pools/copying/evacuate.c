@@ -19,6 +19,8 @@
 /* An atomic operation waits for all earlier stores, so their memory is fetched this far ahead. */
 #define EVACUATE_LOOK_AHEAD 512
 #define EVACUATE_PREFETCHED_SLOTS 16
+#define EVACUATE_FORESEEN 16
+#define EVACUATE_FORESEEN_SIZE 256
 
 /* Most objects are a few words long, and a call would cost more than the copy. */
 ALWAYS_INLINE void evacuate_bytes(char *to, const char *from, size_t size)
@@ -105,6 +107,34 @@ ALWAYS_INLINE void evacuate_peek(const struct tracer *tracer, const char *base, 
     }
 }
 
+/* A scan method waits for each object that is moved for it, so a long scan would meet one cache
+ * miss after another. At the first, this fetches what the next few words that look alike refer to,
+ * and then one more each time. Words that have been fixed no longer look so. */
+static NEVER_INLINE UNSANITIZED void evacuate_foresee(struct tracer *tracer)
+{
+    struct foresight *const foresight = &tracer->foresight;
+    const unsigned char *const zones = tracer->heap->young_zones;
+    const char *next = foresight->next, *const limit = foresight->limit;
+    const size_t size = size_min(foresight->size, EVACUATE_FORESEEN_SIZE);
+    for (size_t wanted = foresight->begun ? 1 : EVACUATE_FORESEEN; next < limit;) {
+        const char *word;
+        __builtin_memcpy(&word, next, sizeof word);
+        next += sizeof word;
+        if (!(zones[((uintptr_t)word >> BLOCK_SHIFT) % ZONE_COUNT] & CONDEMNED_EVACUATE))
+            continue;
+        os_prefetch_to_write(word);
+        for (size_t left = size; left > 0; left = size_excess(left, CACHE_LINE))
+            __builtin_prefetch(word + left - 1);
+        struct span *const span = tracer_is_parallel(tracer) ? map_find(tracer->map, word) : NULL;
+        if (span != NULL)
+            os_prefetch_to_write(evacuate_claim(span, word));
+        if (--wanted == 0)
+            break;
+    }
+    foresight->next = next;
+    foresight->begun = true;
+}
+
 /* Fetches what the first few slots of a simple object refer to. False if none needs fixing. */
 ALWAYS_INLINE bool evacuate_prefetch_targets(const struct tracer *tracer,
                                              const struct layout *layout, const char *base,
@@ -147,6 +177,7 @@ ALWAYS_INLINE char *evacuate_by_methods(struct tracer *tracer, struct span *span
     if (UNLIKELY(buffer == NULL))
         return NULL;
     char *const copy = buffer->free + format->header_size;
+    tracer->foresight.size = size;
     evacuate_bytes(buffer->free, object - format->header_size, size);
     format->methods.forward(object, copy);
     evacuate_commit(tracer, span, object, buffer, size);
@@ -276,6 +307,8 @@ ALWAYS_INLINE mps_res_t evacuate(struct tracer *tracer, struct span *span, mps_a
                                  enum manner manner)
 {
     _mps_any_pointer_t *const reference = ref_io;
+    if ((uintptr_t)tracer->foresight.next < (uintptr_t)tracer->foresight.limit)
+        evacuate_foresee(tracer);
     *reference = evacuate_object(tracer, span, *reference, manner);
     return MPS_RES_OK;
 }

@@ -86,7 +86,7 @@ static struct span *promotion_create_span(struct tracing *tracing,
         return NULL;
     }
     if (buffer->destination == TO_YOUNG)
-        span_set_zones(pool->heap, span, true);
+        span_set_zones(pool->heap, span, CONDEMNED_MARK);
     span->has_bits = buffer->destination != TO_YOUNG;
     span->contents = span->has_bits ? CONTENTS_RECORDED : CONTENTS_DENSE;
     span->ambiguity = (uint8_t)pool_ambiguity(buffer->pool);
