@@ -115,6 +115,15 @@ static bool due_background_would_keep_up(const struct schedule *schedule, double
            (double)schedule->rooms.growth * threads;
 }
 
+/* Marking would keep such a pool out of its holes, and a whole collection compacts them. */
+static bool due_has_pool_in_holes(const struct schedule *schedule)
+{
+    RING_FOR (struct mps_pool_s, pool, &schedule->heap->pools, in_arena)
+        if (pool_has(pool, MPS_POOL_MOVING) && pool->history.fill_holes)
+            return true;
+    return false;
+}
+
 bool schedule_should_slice(const struct schedule *schedule, double goal)
 {
     const double marking = schedule_full_cost(schedule);
@@ -123,7 +132,7 @@ bool schedule_should_slice(const struct schedule *schedule, double goal)
     const bool asked = (schedule->requested && schedule->cause == MPS_CAUSE_START) ||
                        goal <= POLICY_SHORTEST_SLICE;
     return policy_should_slice(marking, asked ? 0 : slicing, goal) ||
-           (policy_should_mark_beside(marking, slicing) &&
+           (policy_should_mark_beside(marking, slicing) && !due_has_pool_in_holes(schedule) &&
             due_background_would_keep_up(schedule, marking));
 }
 
@@ -134,6 +143,20 @@ bool schedule_marker_keeps_up(const struct schedule *schedule)
     return schedule->collector->marker.state == MARKER_POSTED &&
            schedule->grown <= schedule->rooms.growth &&
            schedule->catch_ups < POLICY_MOST_CATCH_UPS / 4;
+}
+
+/* What is left is the part of a whole collection that has not been done, all that was promoted
+ * meanwhile, and what has been written. The first of those is too uncertain until the marking has
+ * once run out of other work. */
+bool schedule_can_end_marking(const struct schedule *schedule)
+{
+    const double again =
+        (double)(schedule->written + size_excess(schedule->grown, schedule->grown_before_marking));
+    const double cost = model_mark_cost_at_worst(&schedule->model);
+    const double undone =
+        schedule_full_cost(schedule) - cost * (double)schedule->collector->slice_marked;
+    return schedule->collector->progress != PROGRESS_TRACING &&
+           policy_fits_pause((undone > 0 ? undone : 0) + cost * again, schedule->pause_time);
 }
 
 bool schedule_has_waited(const struct schedule *schedule)

@@ -26,11 +26,14 @@ void schedule_refit(struct schedule *schedule)
     RING_FOR (struct mps_chain_s, chain, &schedule->chains, in_arena)
         asked = size_max(asked, chain->pool_count > 0 ? chain->old_capacity : 0);
     schedule->available = schedule_available(schedule);
+    /* Floating garbage earns no room, or each marking would be longer than the last, and float
+     * more. */
+    const size_t live = schedule->live - schedule->floating;
     const struct situation situation = {
         .pause_time = schedule->pause_time,
         .headroom = schedule->headroom,
-        .live = schedule->live,
-        .scanned = size_min(size_from(scanned * (double)schedule->live), schedule->live),
+        .live = live,
+        .scanned = size_min(size_from(scanned * (double)live), live),
         .outside = schedule->outside.base,
         .grown = schedule->grown,
         .held = learn_held(schedule),
@@ -97,6 +100,9 @@ static void learn_from_minor(struct schedule *schedule, const struct pause_recor
     model_learn_minor(&schedule->model, &sample);
     schedule->ageing = size_excess(pause->survived, pause->promoted);
     schedule->copied = pause->copied;
+    schedule->written = 0;
+    for (unsigned means = 0; means < MPS_BARRIER_COUNT; means++)
+        schedule->written += pause->scanned[means];
     learn_from_probe(schedule);
     schedule->fresh = pause->promoted;
     learn_growth(schedule, schedule->collector->old_growth);
@@ -119,9 +125,12 @@ static void learn_from_full(struct schedule *schedule, const struct pause_record
     const bool waited = schedule_has_waited(schedule);
     schedule->patience =
         policy_patience(schedule->patience, waited, schedule->live, pause->survived);
-    if (pause->kind == MPS_PAUSE_LAST_SLICE)
+    schedule->floating = 0;
+    if (pause->kind == MPS_PAUSE_LAST_SLICE) {
         schedule->grown_while_marking =
             size_excess(schedule->grown, schedule->grown_before_marking);
+        schedule->floating = size_min(schedule->grown_while_marking, pause->survived / 2);
+    }
     const size_t gained = size_min(size_excess(pause->survived, schedule->live), schedule->grown);
     schedule->old_mortality = 1 - (double)(gained + 1) / (double)(schedule->grown + 1);
     schedule->last = learn_ageing(schedule);

@@ -105,8 +105,11 @@ static struct plan schedule_begin_full(struct schedule *schedule, mps_cause_t ca
                                                  : schedule_plan(schedule, PLAN_FULL, cause);
 }
 
+/* A minor collection would only hand on more work, so the last pause takes its place if it can. */
 static struct plan schedule_plan_while_marking(struct schedule *schedule)
 {
+    if (schedule_can_end_marking(schedule))
+        return schedule_plan(schedule, PLAN_FULL, schedule->cause);
     schedule->catch_ups += schedule->collector->progress != PROGRESS_TRACING;
     return schedule_plan_nursery(schedule);
 }

@@ -62,13 +62,15 @@ struct schedule {
 
     size_t ageing;        /* What the last minor collection left young. */
     size_t copied;        /* What it copied. */
+    size_t written;       /* The old bytes that it scanned. */
     size_t untraced;      /* What has been promoted since the last that traced. */
     size_t fresh;         /* The same, with what that one promoted. */
     size_t futile;        /* What was promoted untraced before that one, since tracing last paid. */
     bool probe_due;       /* The next must trace. */
     bool minor_requested; /* By a pool class, or by what is held outside the heap. */
 
-    size_t live;          /* After the last full collection. */
+    size_t live;          /* After the last full collection, */
+    size_t floating;      /* and the part of that which may have died while it marked. */
     size_t grown;         /* The old generation's growth since then, */
     size_t ramped;        /* apart from this, which is not charged until the ramps end. */
     struct filling last;  /* Its growth in the cycle before. */
@@ -124,6 +126,8 @@ MPS_INTERNAL double schedule_full_cost(const struct schedule *schedule);
 MPS_INTERNAL bool schedule_should_slice(const struct schedule *schedule, double goal);
 /* While marking: whether it can be left to the background for now. */
 MPS_INTERNAL bool schedule_marker_keeps_up(const struct schedule *schedule);
+/* While marking: whether all that is left would fit one pause. */
+MPS_INTERNAL bool schedule_can_end_marking(const struct schedule *schedule);
 /* Asks for a full collection at the next poll. */
 MPS_INTERNAL void schedule_request(struct schedule *schedule, mps_cause_t cause);
 /* Charges what has survived in ramps. */
