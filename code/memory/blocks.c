@@ -224,26 +224,13 @@ void blocks_unprotect(struct memory *memory, struct chunk *chunk, uint64_t block
         memory->reuse.unprotect(memory->reuse.closure, chunk, chunk->watched & blocks);
 }
 
-/* Makes a chunk one huge page, if it is the first and no longer tiny, or is starting afresh. */
-static void blocks_gather(const struct memory *memory, struct chunk *chunk, uint64_t blocks)
-{
-    const bool outgrown = chunk == memory->chunks && !memory->from_client &&
-                          bit_count(chunk->committed) <= POLICY_TINY_HEAP_BLOCKS &&
-                          bit_count(chunk->committed | blocks) > POLICY_TINY_HEAP_BLOCKS;
-    if (outgrown)
-        os_advise_huge(chunk->base, CHUNK_SIZE, true);
-    if (outgrown ||
-        (chunk->free == chunk->usable && chunk->split && !chunk->sparing && chunk->committed != 0))
-        os_gather_huge(chunk->base, CHUNK_SIZE);
-}
-
 static void blocks_on_first_use(struct memory *memory, struct place place, enum chunk_use use)
 {
     struct chunk *const chunk = place.chunk;
     if (chunk->committed == 0)
         blocks_on_freed(memory, chunk);
     memory->growing |= use != CHUNK_UNSCANNED;
-    chunk->prefaulted = false;
+    memory_set_prefaulted(memory, chunk, false);
     if (memory->stopped)
         blocks_touch(memory, place_base(place));
     /* The bitmaps of a big heap are in huge pages, which would be first touched in a pause. */
@@ -252,32 +239,13 @@ static void blocks_on_first_use(struct memory *memory, struct place place, enum 
         STORE_RELAXED(*chunk_bitmaps(chunk), 0);
 }
 
-/* One byte makes a whole huge page resident. A client that takes big manual blocks, for stacks or
- * for buffers that fit the worst case, expects to pay only for the pages that it touches. */
-static void blocks_choose_pages(const struct memory *memory, struct chunk *chunk, bool sparing)
-{
-    if (chunk->sparing == sparing || memory->from_client || chunk == memory->chunks ||
-        (sparing ? chunk->committed != 0 : chunk->free != chunk->usable))
-        return;
-    os_advise_huge(chunk->base, CHUNK_SIZE, !sparing);
-    chunk->sparing = sparing;
-    chunk->split = true;
-}
-
-void blocks_forgo_huge_page(struct chunk *chunk)
-{
-    if (!chunk->sparing)
-        os_advise_huge(chunk->base, CHUNK_SIZE, false);
-    chunk->sparing = chunk->split = true;
-}
-
 static void blocks_claim(struct memory *memory, struct chunk *chunk, uint64_t blocks,
                          enum chunk_use use)
 {
     INVARIANT_NAMED("one-owner", (blocks & ~chunk->free) == 0);
     if (chunk->watched & blocks)
         blocks_unprotect(memory, chunk, chunk->free);
-    blocks_gather(memory, chunk, blocks);
+    huge_gather(memory, chunk, blocks);
     if (chunk->free == chunk->usable) {
         chunk->use = use;
         chunk->split = false;
@@ -306,9 +274,9 @@ mps_res_t blocks_take(struct place *place_o, struct memory *memory, size_t count
     struct chunk *chunk = place.chunk;
     for (size_t left = count, index = place.index; left > 0; chunk++, index = 0) {
         const size_t here = size_min(left, CHUNK_BLOCKS - index);
-        blocks_choose_pages(memory, chunk,
-                            use == CHUNK_UNSCANNED &&
-                                (count > 2 || memory->requested >= MPS_LARGE_OBJECT_SIZE));
+        huge_choose(memory, chunk,
+                    use == CHUNK_UNSCANNED &&
+                        (count > 2 || memory->requested >= MPS_LARGE_OBJECT_SIZE));
         blocks_claim(memory, chunk, bit_range((unsigned)index, (unsigned)here), use);
         left -= here;
     }
@@ -324,7 +292,7 @@ void blocks_keep_chunk(struct memory *memory, struct chunk *chunk)
 {
     chunk->committed = UINT64_MAX;
     chunk->split = false;
-    chunk->prefaulted = true;
+    memory_set_prefaulted(memory, chunk, true);
     memory->kept += CHUNK_BLOCKS;
     blocks_on_freed(memory, chunk);
 }

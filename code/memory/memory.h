@@ -6,7 +6,8 @@
  *
  * Invariants, verified by memory_check:
  *   one-owner  A usable block is free, or else is lent and committed.
- *   counted    `lent` and `kept` count the lent blocks, and the free ones that are committed.
+ *   counted    `lent` and `kept` count the lent blocks, and the free ones that are committed;
+ *              `prefaulted` counts the chunks that are.
  *   ordered    The chunks' `order` rises along their list.
  *
  * Callers hold the arena lock; parallel tracers hold `sharing` instead. */
@@ -188,6 +189,7 @@ struct memory {
 
     bool from_client; /* The client supplies the regions. */
     bool executable;
+    bool small_pages;  /* The client cannot wait for a huge one. */
     size_t growth;     /* The least address space to add, if possible. */
     mps_arena_t arena; /* Only to pass to these two. */
     mps_arena_extended_t extended;
@@ -196,6 +198,7 @@ struct memory {
     double touching; /* Seconds that this pause has waited for fresh chunks. */
     size_t reserved;
     size_t lent, kept;
+    size_t prefaulted; /* Chunks. */
     size_t hollow;     /* Bytes of lent blocks that have been given back. See span/hollow.c. */
     size_t block_cost; /* What a committed block counts for, with its bookkeeping. */
     size_t base_cost;
@@ -237,6 +240,13 @@ static inline size_t memory_committed(const struct memory *memory)
     return memory_in_use(memory) + memory->kept * memory->block_cost;
 }
 
+static inline void memory_set_prefaulted(struct memory *memory, struct chunk *chunk,
+                                         bool prefaulted)
+{
+    memory->prefaulted += (size_t)prefaulted - (size_t)chunk->prefaulted;
+    chunk->prefaulted = prefaulted;
+}
+
 MPS_INTERNAL void memory_check(const struct memory *memory);
 
 /* regions.c */
@@ -263,12 +273,22 @@ MPS_INTERNAL mps_res_t blocks_take(struct place *place_o, struct memory *memory,
 MPS_INTERNAL void blocks_give(struct memory *memory, struct place first, size_t count);
 /* Ends the protection of some blocks that are about to be filled, if they have any. */
 MPS_INTERNAL void blocks_unprotect(struct memory *memory, struct chunk *chunk, uint64_t blocks);
-/* Keeps the system from filling a chunk's released pages again, to make a huge one. */
-MPS_INTERNAL void blocks_forgo_huge_page(struct chunk *chunk);
 /* Counts an untouched chunk as committed and free. */
 MPS_INTERNAL void blocks_keep_chunk(struct memory *memory, struct chunk *chunk);
 /* Forgets what searches have learned, after the list of chunks has changed. */
 MPS_INTERNAL void blocks_reset_hints(struct memory *memory);
+
+/* huge.c */
+
+MPS_INTERNAL void huge_advise_region(const struct memory *memory, const struct region *region);
+/* For all memory that has not yet been touched. */
+MPS_INTERNAL void huge_allow(struct memory *memory, bool allowed);
+/* As blocks are taken from a chunk: whether they may be barely touched; and then, makes it one huge
+ * page, if it is the first and no longer tiny, or is starting afresh. */
+MPS_INTERNAL void huge_choose(const struct memory *memory, struct chunk *chunk, bool sparing);
+MPS_INTERNAL void huge_gather(const struct memory *memory, struct chunk *chunk, uint64_t blocks);
+/* Keeps the system from filling a chunk's released pages again, to make a huge one. */
+MPS_INTERNAL void huge_forgo(struct chunk *chunk);
 
 /* quarantine.c */
 

@@ -5,6 +5,9 @@
  * the bottom. It changes no contents, so nothing has to wait for it but the release of memory. */
 #include "memory/memory.h"
 
+/* Whoever maps memory meanwhile must wait for the piece in hand. */
+#define PREFAULT_PIECE (128 * KIB)
+
 static bool chunk_is_untouched(const struct chunk *chunk)
 {
     return (chunk->committed | chunk->quarantined | chunk->watched) == 0;
@@ -38,7 +41,8 @@ static bool prefault_is_allowed(const struct memory *memory, size_t count)
 
 static void prefault_fill(const struct memory *memory, const struct chunk *chunk)
 {
-    os_populate(chunk->base, CHUNK_SIZE);
+    for (size_t done = 0; done < CHUNK_SIZE; done += PREFAULT_PIECE)
+        os_populate(chunk->base + done, PREFAULT_PIECE);
     os_populate(chunk->blocks, CHUNK_BLOCKS * memory->descriptor_size);
     os_populate(chunk_bitmaps(chunk), CHUNK_BLOCKS * BLOCK_BITMAPS_SIZE);
 }

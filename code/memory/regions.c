@@ -140,11 +140,7 @@ static mps_res_t region_add(struct memory *memory, char *base, char *limit, bool
         os_unmap(side, side_size);
         return MPS_RES_RESOURCE;
     }
-    /* Only the bitmaps of a heap that is already big are worth huge pages. */
-    const size_t small_size = memory->regions == NULL ? CHUNK_SIZE : 0;
     os_advise_huge(side, side_size, false);
-    if (!memory->from_client && bits_size > small_size)
-        os_advise_huge(side + small_size, bits_size - small_size, true);
 
     struct region *const region = (void *)(side + bits_size + blocks_size);
     *region = (struct region){.base = base,
@@ -167,6 +163,7 @@ static mps_res_t region_add(struct memory *memory, char *base, char *limit, bool
     while (*link != NULL)
         link = &(*link)->next;
     *link = region;
+    huge_advise_region(memory, region);
     memory->reserved += region_reserved(memory, region);
     if (quarantined)
         region_quarantine(memory, region);
@@ -217,13 +214,8 @@ mps_res_t region_map(struct memory *memory, size_t size, size_t least)
         size = size_max(size_align_up(size, CHUNK_SIZE), least);
         char *const apart = region_reserve_apart(memory, size);
         char *const base = apart != NULL ? apart : os_reserve(size, CHUNK_SIZE);
-        const bool first = memory->regions == NULL;
-        if (base != NULL && region_add(memory, base, base + size, apart != NULL) == MPS_RES_OK) {
-            os_advise_huge(base, size, true);
-            if (first) /* A tiny heap stays tiny. */
-                os_advise_huge(base, CHUNK_SIZE, false);
+        if (base != NULL && region_add(memory, base, base + size, apart != NULL) == MPS_RES_OK)
             return MPS_RES_OK;
-        }
         if (base != NULL)
             os_unmap(base, size);
         if (apart != NULL)

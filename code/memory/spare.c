@@ -18,6 +18,7 @@ static void spare_release(struct memory *memory, struct chunk *chunk, size_t cou
         chosen &= chosen - 1;
     memory->kept -= bit_count(chosen);
     chunk->committed &= ~chosen;
+    memory_set_prefaulted(memory, chunk, false);
 
     /* Free neighbours go too: they may be resident only because they share a huge page. */
     for (uint64_t idle = ~chunk->committed; idle != 0;) {

@@ -103,6 +103,11 @@
 #define POLICY_WORTH_SHARING (256 * KIB)
 /* Asking the schedule costs as much as a manual block, so it is asked once in this many bytes. */
 #define POLICY_POLL_GAP (64 * KIB)
+/* The system may take this long over a huge page, if it must first compact memory or ask a
+ * hypervisor. A client that cannot wait so long gets small pages, */
+#define POLICY_TOUCH_TIME 10e-3
+/* and a growing heap then keeps this many chunks touched ahead, since each use takes its own. */
+#define POLICY_CHUNKS_AHEAD 4
 /* Putting back the protection of one chunk. */
 #define POLICY_RESTORING_TIME 10e-6
 /* The spans that are swept at a time, in about a third of a millisecond. */

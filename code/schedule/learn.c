@@ -43,6 +43,7 @@ void schedule_refit(struct schedule *schedule)
         .ageing = {ageing.bytes + last.bytes, ageing.registrations + last.registrations,
                    ageing.time + last.time}};
     schedule->rooms = model_rooms(&schedule->model, &situation);
+    huge_allow(&heap->memory, policy_fits_pause(POLICY_TOUCH_TIME, schedule->pause_time));
 }
 
 /* Of the pause, leaving out what would not be paid again. */

@@ -16,7 +16,9 @@ static void upkeep_prefault_ahead(struct schedule *schedule)
                        size_min(4 * schedule->collector->old_growth,
                                 size_excess(schedule->rooms.growth, schedule->grown) / 2));
 
-    const size_t count = size_excess(wanted, memory->kept * BLOCK_SIZE) / CHUNK_SIZE;
+    const size_t count =
+        size_max(size_excess(wanted, memory->kept * BLOCK_SIZE) / CHUNK_SIZE,
+                 memory->small_pages ? size_excess(POLICY_CHUNKS_AHEAD, memory->prefaulted) : 0);
     memory->growing = count > 1 && schedule->heap->workers->limit > 1 &&
                       memory_committed(memory) > 2 * POLICY_SMALL_HEAP &&
                       !prefault_begin(&schedule->heap->memory, count);
@@ -31,7 +33,7 @@ static void upkeep_prefault(struct schedule *schedule)
         return;
     if (memory->growing)
         upkeep_prefault_ahead(schedule);
-    if (schedule->copied >= CHUNK_SIZE / 2 && !memory->prefault.started &&
+    if (!memory->small_pages && schedule->copied >= CHUNK_SIZE / 2 && !memory->prefault.started &&
         memory->kept * BLOCK_SIZE < size_min(schedule->copied, schedule->rooms.nursery))
         prefault_now(memory);
 }

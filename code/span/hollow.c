@@ -44,7 +44,7 @@ void hollow_out(struct span *span)
     if (gain == 0)
         return;
     if (!memory->from_client) {
-        blocks_forgo_huge_page(span->chunk);
+        huge_forgo(span->chunk);
         (void)hollow_visit(span, true);
     }
     span->hollow = (uint16_t)(span->hollow + gain);
