@@ -170,14 +170,14 @@ static size_t model_registrations(const struct situation *situation, double cost
 }
 
 /* The nursery whose own work fits the pause, at such a cost for each byte. Where the fixed work
- * takes longer than that anyway, it may take as long again. */
+ * takes longer than that anyway, it may take as long again, unless it is slight. */
 static double model_fitting(const struct model *model, const struct situation *situation,
                             double cost_per_byte)
 {
     const double traceable = POLICY_PAUSE_SHARE * situation->pause_time / (cost_per_byte + 1e-15);
     const double planned = model_larger(traceable - (double)situation->young, traceable / 2);
-    const double again =
-        model_fixed_cost(model) / (model_cost_per_byte(model, model->survival) + 1e-15);
+    const double fixed = model_fixed_cost(model) < POLICY_NOTICEABLE ? 0 : model_fixed_cost(model);
+    const double again = fixed / (model_cost_per_byte(model, model->survival) + 1e-15);
     return model_larger(model_larger(planned, again), POLICY_LEAST_PAUSE_ROOM);
 }
 

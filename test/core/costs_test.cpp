@@ -420,6 +420,58 @@ TEST_F(Costs, WhatIsPromotedUntracedWhileMarkingIsProtectedRatherThanRescanned)
     EXPECT_LT(rescanned() - before, MiB / 4);
 }
 
+TEST_F(Costs, TheLastPauseTakesThePlaceOfAMinorCollectionIfItFits)
+{
+    const SteadyClock clock;
+    for (const double pause_time : {0.0, 1000.0}) {
+        open_without_chain();
+        auto &list = root_to(nullptr);
+        release_and_grow_until_collected(
+            list); // So the next nursery is expected to take some time.
+        list = make(2);
+ make_everything_old();
+ const mps_word_t ended = full_collections();
+        ASSERT_OK(mps_arena_start_collect(arena));
+        mps_arena_clamp(arena);
+        mps_arena_step(arena, 0, 0); // One slice is enough for so little.
+        ASSERT_EQ(stats().pauses_by_kind[MPS_PAUSE_SLICE], 1U);
+        ASSERT_EQ(full_collections(), ended);
+        make_garbage(amc_ap, 16 * MiB);
+        mps_arena_pause_time_set(arena, pause_time);
+        mps_arena_release(arena);
+        EXPECT_EQ(full_collections() > ended, pause_time > 0);
+    }
+}
+
+TEST_F(Costs, WhatIsPromotedWhileMarkingEarnsNoRoom)
+{
+    const SteadyClock clock;
+    const auto room_after = [this](bool while_marking) {
+        open_without_chain({KEYWORD(MPS_KEY_HEADROOM, 0.25)}, "threads=1");
+        auto &list = root_to(nullptr);
+        mps_arena_park(arena);
+        grow_list(list, amc_ap, 8 * KiB, 2 * KiB);
+        make_everything_old();
+        if (while_marking)
+            collect_up_to_first_slice();
+        mps_arena_clamp(arena);
+        grow_list(list, amc_ap, 8 * KiB, 2 * KiB);
+        mps_arena_step(arena, 0, 0);
+        if (!while_marking)
+            collect_up_to_first_slice();
+        mps_arena_park(arena);
+        mps_arena_release(arena);
+        const auto begun = [this] {
+            return full_collections() + stats().pauses_by_kind[MPS_PAUSE_SLICE];
+        };
+        const mps_word_t promoted = stats().promoted;
+        for (const mps_word_t before = begun(); begun() == before;)
+            grow_list(list, amc_ap, 16, 2 * KiB);
+        return stats().promoted - promoted;
+    };
+    EXPECT_LT(room_after(true), room_after(false) * 7 / 8);
+}
+
 TEST_F(Costs, ThePhasesAddUpToThePauses)
 {
     grow_list(root_to(nullptr), amc_ap, 50000, 100);
@@ -505,6 +557,44 @@ TEST_F(Waste, ManualBlocksAreResidentOnlyWhereTheyAreTouched)
         }
         EXPECT_LT(resident, blocks.size() / 4) << size;
     }
+}
+
+// Whether the system has been asked for huge pages at an address.
+bool wants_huge_pages(const void *address)
+{
+    std::ifstream maps("/proc/self/smaps");
+    bool within = false;
+    for (std::string line; std::getline(maps, line);) {
+        uintptr_t base = 0;
+        uintptr_t limit = 0;
+        char dash = 0;
+        if (std::istringstream(line) >> std::hex >> base >> dash >> limit && dash == '-')
+            within = reinterpret_cast<uintptr_t>(address) - base < limit - base;
+        else if (within && line.rfind("VmFlags:", 0) == 0)
+            return line.find(" hg") != std::string::npos;
+    }
+    return false;
+}
+
+TEST_F(Costs, AShortPauseTimeDoesWithoutHugePagesForAsLongAsItIsSet)
+{
+    open_without_chain();
+    mps_arena_park(arena);
+    auto &list = root_to(nullptr);
+    grow_list(list, amc_ap, 4 * KiB, KiB);
+    if (!wants_huge_pages(list))
+        GTEST_SKIP() << "There are none here.";
+    mps_addr_t sparse = nullptr;
+    mps_pool_t pool = manual_pool();
+    ASSERT_OK(mps_alloc(&sparse, pool, 8 * MiB));
+    mps_arena_pause_time_set(arena, 0.002);
+    grow_list(list, amc_ap, 4 * KiB, KiB);
+    EXPECT_FALSE(wants_huge_pages(list));
+    mps_arena_pause_time_set(arena, 0.1);
+    ASSERT_OK(mps_arena_collect(arena));
+    grow_list(list, amc_ap, 12 * KiB, KiB);
+    EXPECT_TRUE(wants_huge_pages(list));
+    EXPECT_FALSE(wants_huge_pages(static_cast<char *>(sparse) + 4 * MiB));
 }
 #endif
 

@@ -73,6 +73,18 @@ TEST(Nursery, AFixedCostBeyondThePauseTimeIsPaidSeldom)
         }
 }
 
+TEST(Nursery, ASlightFixedCostIsNoReasonToRiskThePauseTime)
+{
+    Program program;
+    program.mutator = 0.1;
+    program.pause_time = 2;
+    program.stopping = 0.3;
+    simulation::Run run = settled(program);
+    run.program.kept = 1;
+    run.collect();
+    EXPECT_LE(run.pause, 2 * program.pause_time);
+}
+
 TEST(Nursery, ACostInProportionToAllocationDoesNotGrowIt)
 {
     Program finalizing, keeping;
