@@ -111,12 +111,15 @@ static void slices_mark(struct collector *collector)
     const bool *const has_cards = collector->heap->has_cards;
     slices_configure(tracing);
     collector->bookmarks_left = !cold_mark_some(tracing->tracers);
-    if (collector->roots_left && tracing_drain(tracing))
+    bool drained = tracing_drain(tracing);
+    if (drained && collector->roots_left) {
         slices_mark_roots(collector);
+        drained = tracing_drain(tracing);
+    }
     /* Parked stacks come after the drain, when most of their owners have been marked. */
-    if (tracing_drain(tracing))
+    if (drained)
         stacks_mark_some(tracing->tracers);
-    while (tracing_drain(tracing) && has_cards[CARDS_MOD_UNION]) {
+    while (drained && tracing_drain(tracing) && has_cards[CARDS_MOD_UNION]) {
         collector->progress = PROGRESS_PRECLEANING;
         tracing_scan_cards(tracing, CARDS_MOD_UNION);
     }
