@@ -7,7 +7,7 @@ static char *stacks_round_down(uintptr_t address)
     return (char *)(address - address % sizeof(mps_word_t));
 }
 
-/* Rounds them inwards to whole words, or reports what is wrong with them. */
+/* Rounds them inwards to whole words and tells their span, or reports what is wrong with them. */
 static bool stacks_take_bounds(char **base_io, char **limit_io, mps_arena_t arena, const char *call)
 {
     if (*base_io == NULL && *limit_io == NULL)
@@ -19,7 +19,7 @@ static bool stacks_take_bounds(char **base_io, char **limit_io, mps_arena_t aren
                    (void *)*base_io, (void *)*limit_io);
         return false;
     }
-    const struct span *const span = arena_span_of(arena, base);
+    struct span *const span = arena_span_of(arena, base);
     if (span != NULL && span->collected && span->ambiguity != AMBIGUITY_INTERIOR) {
         mps_misuse(MPS_HERE,
                    "%s: the stack at %p is in a pool whose objects no interior pointer can hold. "
@@ -27,6 +27,8 @@ static bool stacks_take_bounds(char **base_io, char **limit_io, mps_arena_t aren
                    call, (void *)base);
         return false;
     }
+    if (span != NULL)
+        span->had_stack = true;
     *base_io = base;
     *limit_io = limit;
     return true;

@@ -129,6 +129,7 @@ struct span {
     uint32_t sweep_epoch; /* If old and behind the arena's, its marks are yet to be swept. */
     int16_t patience;     /* If cold. See cold/paging.c. */
     bool read_whole;      /* If exempt: all its bookmarks are filed under its first stripe. */
+    bool had_stack;       /* One has been declared in it, so it may have guard pages. */
     char *dense;
     char *cursor;                    /* Allocation resumes here. */
     struct promotion_buffer *filler; /* The buffer that is adding to it, if it is dense. */

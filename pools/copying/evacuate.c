@@ -21,6 +21,8 @@
 #define EVACUATE_PREFETCHED_SLOTS 16
 #define EVACUATE_FORESEEN 16
 #define EVACUATE_FORESEEN_SIZE 256
+/* The most that is read ahead for one object moved: the rest of a big one may be plain bytes. */
+#define EVACUATE_FORESIGHT_STEP (4 * KIB)
 
 /* Most objects are a few words long, and a call would cost more than the copy. */
 ALWAYS_INLINE void evacuate_bytes(char *to, const char *from, size_t size)
@@ -109,12 +111,20 @@ ALWAYS_INLINE void evacuate_peek(const struct tracer *tracer, const char *base, 
 
 /* A scan method waits for each object that is moved for it, so a long scan would meet one cache
  * miss after another. At the first, this fetches what the next few words that look alike refer to,
- * and then one more each time. Words that have been fixed no longer look so. */
+ * and then one more each time. Words that have been fixed no longer look so.
+ *
+ * It reads words that the method may never come to, so it keeps clear of guard pages. */
 static NEVER_INLINE UNSANITIZED void evacuate_foresee(struct tracer *tracer)
 {
     struct foresight *const foresight = &tracer->foresight;
     const unsigned char *const zones = tracer->heap->young_zones;
-    const char *next = foresight->next, *const limit = foresight->limit;
+    const char *next = foresight->next;
+    if (!foresight->begun && map_find(tracer->map, next)->had_stack) {
+        evacuate_expect_nothing(tracer);
+        return;
+    }
+    const char *const limit =
+        next + size_min((size_t)(foresight->limit - next), EVACUATE_FORESIGHT_STEP);
     const size_t size = size_min(foresight->size, EVACUATE_FORESEEN_SIZE);
     for (size_t wanted = foresight->begun ? 1 : EVACUATE_FORESEEN; next < limit;) {
         const char *word;
