@@ -429,8 +429,8 @@ TEST_F(Costs, TheLastPauseTakesThePlaceOfAMinorCollectionIfItFits)
         release_and_grow_until_collected(
             list); // So the next nursery is expected to take some time.
         list = make(2);
- make_everything_old();
- const mps_word_t ended = full_collections();
+        make_everything_old();
+        const mps_word_t ended = full_collections();
         ASSERT_OK(mps_arena_start_collect(arena));
         mps_arena_clamp(arena);
         mps_arena_step(arena, 0, 0); // One slice is enough for so little.
