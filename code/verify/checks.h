@@ -39,7 +39,8 @@ enum {
     ATLAS_IN_USE = 8,      /* A thread that may be part-way through MPS_STORE points to it. */
     ATLAS_FIXED = 16,      /* The scan in progress has fixed a reference to it, */
     ATLAS_FIXED_PART = 32, /* and so has a scan of the dirty parts of the same holder; */
-    ATLAS_STORED = 64      /* and a word of the holder is that reference. */
+    ATLAS_STORED = 64,     /* and a word of the holder, or of a root, is that reference. */
+    ATLAS_ROOTED = 128     /* A root whose bounds are unknown keeps it alive. */
 };
 
 /* A map of every object in the collected pools. It lasts for one check of the heap. */

@@ -2,7 +2,8 @@
  *
  * A scanner may fix a copy of a slot, and may keep references in any encoding, so a reference that
  * is not among the object's words proves nothing. It is reported only when its slot is found: at
- * the address that was fixed, or in memory that the object points to. */
+ * the address that was fixed, or in memory that the object points to. A slot that is also in a root
+ * is safe, since every collection scans that. */
 #include "trace/look.h"
 #include "verify/checks.h"
 
@@ -16,6 +17,7 @@ struct outside_search {
     struct look look;
     const struct atlas *atlas;
     struct range object;
+    bool weak;        /* The object has weak rank. */
     const void *slot; /* The first that has been found, */
     mps_addr_t value; /* and what it holds. */
     const char *link; /* The word of the object that leads there, if that is known. */
@@ -27,10 +29,31 @@ static bool outside_is_collected(const struct atlas *atlas, const void *address)
     return span != NULL && span->collected;
 }
 
-/* Whether the scan fixed a reference to an object with these flags that no word accounts for. */
-static bool outside_is_unexplained(const unsigned char *flags)
+static bool outside_is_in_root(const struct outside_search *search, const void *slot)
 {
-    return flags != NULL && (*flags & (ATLAS_FIXED | ATLAS_STORED)) == ATLAS_FIXED;
+    for (unsigned rank = 0; rank < RANK_LIMIT; rank++) {
+        if (rank == RANK_WEAK && !search->weak)
+            continue;
+        RING_FOR (struct mps_root_s, root, &search->atlas->arena->world.roots[rank], in_arena)
+            if ((root->kind == ROOT_AREA || root->kind == ROOT_FORMATTED) &&
+                (uintptr_t)slot >= (uintptr_t)root->base &&
+                (uintptr_t)slot < (uintptr_t)root->limit)
+                return true;
+    }
+    return false;
+}
+
+/* Whether the scan fixed a reference to `target`, which `slot` holds, that neither a word of the
+ * object nor a root accounts for. */
+static bool outside_is_unexplained(const struct outside_search *search, const void *slot,
+                                   mps_addr_t target)
+{
+    unsigned char *const flags = atlas_find(search->atlas, target);
+    if (flags == NULL || (*flags & (ATLAS_FIXED | ATLAS_STORED | ATLAS_ROOTED)) != ATLAS_FIXED)
+        return false;
+    if (outside_is_in_root(search, slot))
+        *flags |= ATLAS_STORED;
+    return !(*flags & ATLAS_STORED);
 }
 
 /* The scanner's frames lie between the search's record and this frame. */
@@ -47,7 +70,7 @@ static mps_res_t outside_visit(struct look *look, struct slot *slot)
     for (size_t index = 0; index < LENGTH_OF(slots) && slots[index] != NULL; index++) {
         if (search->slot == NULL && !outside_is_local(search, slots[index]) &&
             !outside_is_collected(search->atlas, slots[index]) &&
-            outside_is_unexplained(atlas_find(search->atlas, *slots[index]))) {
+            outside_is_unexplained(search, slots[index], *slots[index])) {
             search->slot = slots[index];
             search->value = *slots[index];
         }
@@ -65,7 +88,7 @@ static bool outside_search_at(struct outside_search *search, uintptr_t address)
             return false;
         for (size_t index = 0; index < size / sizeof *words; index++, address += sizeof *words) {
             mps_addr_t target = verify_target_of(search->atlas->arena, words[index]);
-            if (outside_is_unexplained(atlas_find(search->atlas, target))) {
+            if (outside_is_unexplained(search, (const void *)address, target)) {
                 search->slot = (const void *)address;
                 search->value = target;
                 return true;
@@ -102,6 +125,7 @@ bool verify_outside_slots(const struct atlas *atlas, struct span *span, mps_addr
     const size_t header = span_header_size(span);
     struct outside_search search = {
         .atlas = atlas,
+        .weak = span->shown.rank == RANK_WEAK,
         .object = {(char *)object - header, format_skip(span->format, object) - header}};
     look_init(&search.look, outside_visit);
     (void)look_at_object(&search.look, span, object);

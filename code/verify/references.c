@@ -159,6 +159,14 @@ static void verify_reach(struct verify_trace *trace, mps_addr_t object, unsigned
     *flags |= ATLAS_REACHED;
 }
 
+static void verify_reach_by_slot(struct verify_trace *trace, mps_addr_t object,
+                                 unsigned char *flags)
+{
+    verify_reach(trace, object, flags);
+    if (trace->root != NULL && trace->root->kind == ROOT_FUNCTION)
+        *flags |= ATLAS_ROOTED;
+}
+
 static void verify_reference(struct verify_trace *trace, mps_addr_t *slot, bool strong)
 {
     mps_addr_t value = *slot;
@@ -172,7 +180,7 @@ static void verify_reference(struct verify_trace *trace, mps_addr_t *slot, bool 
         return;
     }
     if (strong)
-        verify_reach(trace, value, flags);
+        verify_reach_by_slot(trace, value, flags);
     if (!(*flags & ATLAS_FIXED))
         trace->atlas->fixed[trace->fixed++] = flags;
     *flags |= ATLAS_FIXED;
@@ -185,7 +193,7 @@ static void verify_ambiguous_word(struct verify_trace *trace, mps_addr_t word)
     unsigned char *const flags = atlas_find(trace->atlas, object);
     if (flags == NULL)
         return;
-    verify_reach(trace, object, flags);
+    verify_reach_by_slot(trace, object, flags);
     *flags |= ATLAS_HELD;
     mps_root_t root = trace->root;
     /* A coroutine may have been parked half-way through a store, as a thread may be stopped. */

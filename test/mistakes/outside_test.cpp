@@ -186,4 +186,35 @@ TEST_F(Outside, VerifyNamesTheOmissionAndThePointerThatLeadsThere)
     EXPECT_TRUE(is_object(slots[0], 7));
 }
 
+TEST_F(Outside, VerifyAllowsASlotThatARootHoldsAsStronglyAsTheObjectDoes)
+{
+    const mps_root_scan_t scan_slot = [](mps_ss_t ss, void *slot, size_t) {
+        return mps_fix_reference(ss, static_cast<mps_addr_t *>(slot));
+    };
+    for (const bool by_function : {false, true}) {
+        for (const mps_rank_t rank : {mps_rank_ambig(), mps_rank_exact(), mps_rank_weak()}) {
+            open(mps_class_amc(), "verify=1");
+            says_so = false;
+            mps_root_t root = nullptr;
+            require(by_function ? mps_root_create(&root, arena, rank, 0, scan_slot, slots, 0)
+                                : mps_root_create_area(&root, arena, rank, 0, slots, slots + 1,
+                                                       mps_scan_area, nullptr),
+                    "making a root");
+            on_close([root] { mps_root_destroy(root); });
+            root_to(make_holder(slots));
+            slots[0] = make(7);
+            for (const bool copying : {false, true}) {
+                fixes_a_copy = copying;
+                if (rank == mps_rank_weak())
+                    EXPECT_MISUSE("mps_scan_outside", collect());
+                else
+                    EXPECT_EQ(misuse_report([&] { collect(); }), "") << by_function << rank;
+            }
+            root_to(make_holder(slots + 1));
+            slots[1] = make(8);
+            EXPECT_MISUSE("mps_scan_outside", collect());
+        }
+    }
+}
+
 } // namespace
