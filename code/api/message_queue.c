@@ -44,7 +44,7 @@ mps_bool_t mps_message_queue_type(mps_message_type_t *type_o, mps_arena_t arena)
         return false;
     for (mps_message_type_t type = 0; type < MESSAGE_TYPE_COUNT; type++) {
         const struct mps_message_s *const message = arena->messages.queues[type].first;
-        if (message != NULL && (first == NULL || message->sequence < first->sequence))
+        if (message != NULL && (first == NULL || message->place < first->place))
             first = message;
     }
     if (first != NULL)

@@ -75,8 +75,8 @@ void message_post(struct messages *messages, struct mps_message_s *message, mps_
     struct message_queue *const queue = &messages->queues[type];
     *message = (struct mps_message_s){.object = message->object,
                                       .count = message->count,
-                                      .sequence = (messages->round * 8 + queue_places[type]) &
-                                                  (UINT64_MAX >> 8),
+                                      .place = (messages->round * 8 + queue_places[type]) &
+                                               (UINT64_MAX >> 8),
                                       .type = type & 7};
     if (!queue->enabled) {
         queue_free(messages, message);

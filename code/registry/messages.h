@@ -1,6 +1,6 @@
 /* messages.h: the arena's message queue.
  *
- * Each type has a queue of its own, so that fetching by type takes constant time. Sequence numbers
+ * Each type has a queue of its own, so that fetching by type takes constant time. Their places
  * give the order of the whole: by collection, and then by type.
  *
  * Invariant, verified by messages_check:

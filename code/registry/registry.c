@@ -31,23 +31,30 @@ static struct mps_message_s **registry_bucket(const struct registry *registry, m
     return &registry->buckets[(scattered + (address >> 4)) & (registry->bucket_count - 1)];
 }
 
+/* An object may be registered any number of times, so a bucket may be too long to search. */
+static void registry_set_link(struct mps_message_s **link, struct mps_message_s *record)
+{
+    *link = record;
+    if (record != NULL)
+        record->place = (uintptr_t)link & (UINT64_MAX >> 8);
+}
+
 static void registry_link(struct registry *registry, struct mps_message_s *record)
 {
     if (registry->buckets == NULL)
         return;
     struct mps_message_s **const bucket = registry_bucket(registry, record->object);
-    record->next = *bucket;
-    *bucket = record;
+    registry_set_link(&record->next, *bucket);
+    registry_set_link(bucket, record);
 }
 
 static void registry_unlink(struct registry *registry, struct mps_message_s *record)
 {
     if (registry->buckets == NULL)
         return;
-    struct mps_message_s **link = registry_bucket(registry, record->object);
-    while (*link != record)
-        link = &(*link)->next;
-    *link = record->next;
+    struct mps_message_s **const link = (struct mps_message_s **)(uintptr_t)record->place;
+    INVARIANT(*link == record);
+    registry_set_link(link, record->next);
 }
 
 static void registry_drop_index(struct registry *registry)

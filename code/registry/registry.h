@@ -19,8 +19,10 @@ struct mps_message_s {
         struct mps_message_s *next; /* In a bucket of the index; or in a queue of messages. */
         mps_word_t seal;            /* Once fetched. See message_seal. */
     };
-    size_t count;           /* Pins, or losses. */
-    uint64_t sequence : 56; /* A message's place among those of all types. */
+    size_t count; /* Pins, or losses. */
+    /* A message's place among those of all types. In a bucket: the address of the link that leads
+     * here, which fits because no mapping uses the top bits. */
+    uint64_t place : 56;
     uint64_t type : 7;
     uint64_t bereaved : 1; /* A mourner is due a message from this collection. */
 };
