@@ -70,6 +70,22 @@ mps_addr_t mps_pool_survivor(mps_pool_t pool, mps_addr_t object)
     return object;
 }
 
+mps_bool_t mps_pool_watch(mps_pool_t pool, mps_addr_t object, mps_reached_t reached, void *closure)
+{
+    if (!POOL_CHECK_LOCKED(pool) || !NONNULL_CHECK(reached, __func__))
+        return false;
+    mps_arena_t arena = pool->arena;
+    struct tracer *const tracer = arena->tracing.tracers;
+    if (!arena->heap.memory.stopped || tracer->mode != MODE_RESOLVE) {
+        mps_misuse(MPS_HERE, "mps_pool_watch: nothing is being traced. Call this from the class's "
+                             "`collect` method, at MPS_STAGE_TRACED.");
+        return false;
+    }
+    const struct span *const span = arena_span_of(arena, object);
+    return span != NULL && span->collected && weakness_survivor(tracer, object) == NULL &&
+           waiting_add_watch(&arena->weakness, object, (struct watch){pool, reached, closure});
+}
+
 void mps_call_uncancelled(void (*run)(void *closure), void *closure)
 {
     if (!NONNULL_CHECK(run, __func__))

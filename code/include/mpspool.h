@@ -219,6 +219,13 @@ void mps_pool_reach(mps_pool_t pool, mps_addr_t object);
  * has not been reached. Not for the two beginning stages. */
 mps_addr_t mps_pool_survivor(mps_pool_t pool, mps_addr_t object);
 
+/* At MPS_STAGE_TRACED: asks to be told if this collection goes on to reach an object for which
+ * mps_pool_survivor gives null. `reached` is then called once, and may do all that is allowed at
+ * that stage. The stage can recur very often, so this is far cheaper than asking each time. False
+ * for any other object, or if there is no memory: then ask again when the stage recurs. */
+typedef void (*mps_reached_t)(mps_pool_t pool, void *closure);
+mps_bool_t mps_pool_watch(mps_pool_t pool, mps_addr_t object, mps_reached_t reached, void *closure);
+
 /* From `alloc` or `fill`: runs a collection if the arena is unclamped. An `urgent` one frees all
  * that it can; otherwise the library picks one whose cost suits the size of this pool. */
 void mps_pool_collect(mps_pool_t pool, mps_bool_t urgent);

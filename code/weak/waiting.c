@@ -83,6 +83,17 @@ bool waiting_add_stack(struct weakness *weakness, mps_stack_t stack)
     return true;
 }
 
+bool waiting_add_watch(struct weakness *weakness, mps_addr_t key, struct watch watch)
+{
+    struct span *const span = heap_span_of(weakness->tracing->heap, key);
+    struct watch *const copy = waiting_scratch(weakness, sizeof *copy);
+    if (copy == NULL || !waiting_add(weakness, span, key, copy, false))
+        return false;
+    *copy = watch;
+    (*waiting_chain(span, key))->next_ephemeron = &weakness->watch_mark;
+    return true;
+}
+
 void waiting_look_at_stacks(struct weakness *weakness, struct look *look, mps_addr_t owner)
 {
     struct world *const world = weakness->tracing->world;

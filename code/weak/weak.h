@@ -10,12 +10,19 @@
 #include "registry/messages.h"
 #include "trace/trace.h"
 
-/* A pair's value, an ephemeron or a declared stack, that waits for a key to be reached. */
+/* A pair's value, an ephemeron, a declared stack or a watch, that waits for a key to be reached. */
 struct waiter {
     struct waiter *next; /* With the same key; then, among those released. */
     mps_addr_t key;      /* Null once released. */
     mps_addr_t target;
-    struct waiter *next_ephemeron; /* Itself in a pair's waiter; `stack_mark` in a stack's. */
+    struct waiter *next_ephemeron; /* Itself in a pair's waiter; a mark in a stack's or watch's. */
+};
+
+/* What a class gave to mps_pool_watch. */
+struct watch {
+    mps_pool_t pool;
+    mps_reached_t reached;
+    void *closure;
 };
 
 struct weakness {
@@ -31,7 +38,7 @@ struct weakness {
     size_t reached_at_look;        /* That count when the PENDING cards were last scanned. */
     struct mps_message_s *mourner; /* The one being judged, or that last had a loss. */
     struct waiter *released, *ephemerons;
-    struct waiter stack_mark; /* Only its address is used. */
+    struct waiter stack_mark, watch_mark; /* Only their addresses are used. */
     struct waiting_block *waiting_blocks;
     struct scratch scratch;
     mps_res_t shortage; /* Why there was no more scratch. */
@@ -81,6 +88,8 @@ MPS_INTERNAL bool waiting_add(struct weakness *weakness, struct span *span, mps_
                               mps_addr_t target, bool ephemeron);
 /* The same for a stack, under its owner. */
 MPS_INTERNAL bool waiting_add_stack(struct weakness *weakness, mps_stack_t stack);
+/* The same for a copy of a watch. */
+MPS_INTERNAL bool waiting_add_watch(struct weakness *weakness, mps_addr_t key, struct watch watch);
 /* Shows a look the stacks that are filed under an object. */
 MPS_INTERNAL void waiting_look_at_stacks(struct weakness *weakness, struct look *look,
                                          mps_addr_t owner);

@@ -90,6 +90,11 @@ void weakness_scan_roots(struct weakness *weakness)
     weakness_keep(tracer, &weakness->messages->undiscarded);
 }
 
+static void weakness_tell(const struct watch *watch)
+{
+    watch->reached(watch->pool, watch->closure);
+}
+
 static void weakness_serve_released(struct tracer *tracer)
 {
     struct weakness *const weakness = tracer_weakness(tracer);
@@ -102,6 +107,8 @@ static void weakness_serve_released(struct tracer *tracer)
             tracer_fix(tracer, &waiter->target);
         else if (waiter->next_ephemeron == &weakness->stack_mark)
             stack_trace_owned(tracer, waiter->target);
+        else if (waiter->next_ephemeron == &weakness->watch_mark)
+            weakness_tell(waiter->target);
         else
             tracer_scan_object(tracer, waiter->target);
     }

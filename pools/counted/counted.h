@@ -28,6 +28,7 @@ typedef struct counted_state {
     /* The rest lasts for one collection. */
     bool on_trial, full;
     counted_tie *waiting; /* Their holders are not reached, or are dead. */
+    counted_tie *watched; /* The collector is to say if their holders are reached. */
     cell_record *proven;  /* Their references are yet to be followed. */
     mps_addr_t suspect;   /* An object found to break `owned`. */
 } counted_state;

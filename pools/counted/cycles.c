@@ -77,40 +77,64 @@ static void cycles_begin_trial(counted_state *state)
     state->ties = NULL;
 }
 
+static void cycles_prove_tie(mps_pool_t pool, void *closure)
+{
+    counted_state *state = mps_pool_state(pool);
+    const counted_tie *tie = closure;
+    cycles_prove(state, counted_find_weak(state, tie->target));
+    cycles_follow(state, true);
+}
+
+static void cycles_push_tie(counted_tie **list, counted_tie *tie)
+{
+    tie->next = *list;
+    *list = tie;
+}
+
 /* Moves the waiting ties whose holders are reached back among the others, with the holders' new
- * addresses. The rest end up in reverse order, so that a chain of ties which were made in either
- * order is settled in two passes. True if any moved. */
+ * addresses, and has the rest watched. Without memory for that they end up in reverse order, so
+ * that a chain of ties which were made in either order is settled in two passes. True if any holder
+ * was reached. */
 static bool cycles_sort_ties(counted_state *state)
 {
+    mps_pool_t pool = state->heap.pool;
     counted_tie *tie = state->waiting;
     bool any = false;
     state->waiting = NULL;
     for (counted_tie *next = NULL; tie != NULL; tie = next) {
-        mps_addr_t holder = mps_pool_survivor(state->heap.pool, tie->holder);
-        counted_tie **list = holder == NULL ? &state->waiting : &state->ties;
+        mps_addr_t holder = mps_pool_survivor(pool, tie->holder);
         next = tie->next;
-        tie->next = *list;
-        *list = tie;
         if (holder != NULL) {
             any = true;
             tie->holder = holder;
-        }
-        if (holder != NULL && state->on_trial) {
-            cycles_prove(state, counted_find_weak(state, tie->target));
-            cycles_follow(state, true);
+            cycles_push_tie(&state->ties, tie);
+            cycles_prove_tie(pool, tie);
+        } else if (mps_pool_watch(pool, tie->holder, cycles_prove_tie, tie)) {
+            cycles_push_tie(&state->watched, tie);
+        } else {
+            cycles_push_tie(&state->waiting, tie);
         }
     }
     return any;
 }
 
+/* Empties a list of ties whose holders' fates are known. Those of the dead are left waiting. */
+static void cycles_settle_ties(counted_state *state, counted_tie **list)
+{
+    counted_tie *tie = *list;
+    *list = NULL;
+    for (counted_tie *next = NULL; tie != NULL; tie = next) {
+        next = tie->next;
+        tie->holder = mps_pool_survivor(state->heap.pool, tie->holder);
+        cycles_push_tie(tie->holder != NULL ? &state->ties : &state->waiting, tie);
+    }
+}
+
 static void cycles_decide(counted_state *state)
 {
-    if (!state->on_trial) {
-        state->waiting = state->ties;
-        state->ties = NULL;
-        (void)cycles_sort_ties(state);
+    cycles_settle_ties(state, state->on_trial ? &state->watched : &state->ties);
+    if (!state->on_trial)
         return;
-    }
     for (cell_record *cell = NULL; (cell = cells_next(&state->heap, cell)) != NULL;)
         if (cell->state == CELL_UNPROVEN)
             counted_add_dying(state, cell);

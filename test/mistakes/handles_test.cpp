@@ -355,6 +355,7 @@ const Row rows[] = {
     CHECKING_ROW(mps_pool_visit_references, H(pool), room, nullptr, nullptr),
     CHECKING_ROW(mps_pool_reach, H(pool), room),
     CHECKING_ROW(mps_pool_survivor, H(pool), room),
+    CHECKING_ROW(mps_pool_watch, H(pool), room, nullptr, nullptr),
     CHECKING_ROW(mps_pool_collect, H(pool), 0),
     ROW(mps_arg_take, P(&argument), P(args), MPS_KEY_GEN),
     ROW(mps_kit_create, P(&kit), nullptr),

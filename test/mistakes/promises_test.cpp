@@ -321,6 +321,8 @@ TEST(Promises, OfPools)
       ROW("not a rank", mps_pool_enter(h.manual, "test"); mps_span_create(&h.span, h.manual, 9, 1)),
       ROW("nothing is being traced", mps_pool_enter(h.pool, "test");
           mps_pool_reach(h.pool, h.slots[0])),
+      ROW("nothing is being traced", mps_pool_enter(h.pool, "test"); mps_pool_watch(
+              h.pool, h.slots[0], [](mps_pool_t, void *) {}, nullptr)),
       CHECKING_ROW("has no format", mps_pool_header_size(h.manual)),
     };
     expect_reports(rows);
