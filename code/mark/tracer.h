@@ -225,6 +225,7 @@ struct tracing {
     enum card_set walking;              /* What the current job scans. */
     _Alignas(CACHE_LINE) uint32_t busy; /* Tracers that have work in hand. */
     uint32_t hungry;                    /* Tracers that are looking for some. */
+    struct span *wide; /* The last vector met whose cards any number of tracers may scan. */
 
     _Alignas(CACHE_LINE) spin_lock packet_lock;
     struct packet *free_packets;

@@ -1,7 +1,7 @@
 /* card_scan.c: scans the objects on the cards of a set.
  *
  * One tracer takes a whole span, so no object is in two tracers' hands, and nothing is drained
- * meanwhile for the same reason. */
+ * meanwhile for the same reason. Only a big vector of a layout is shared, block by block. */
 #include "mark/mark.h"
 #include "policy/policy.h"
 #include "span/conservative.h"
@@ -194,6 +194,16 @@ void tracer_scan_span_cards(struct tracer *tracer, struct span *span, enum card_
     }
 }
 
+/* Its slots are all strong, and scanning some of them reads nothing else that can change. */
+static bool card_scan_is_wide(const struct span *span)
+{
+    struct layout_shape shape;
+    return span_is_large_object(span) && span_size(span) >= POLICY_WORTH_SHARING && span->plain &&
+           span->format->layout != NULL && span->dense > span->shown.base && span_has_parts(span) &&
+           layout_shape_of(&shape, span->format->layout, span->shown.base,
+                           layout_acquire(span->shown.base));
+}
+
 static void card_scan_walk(struct tracer *tracer)
 {
     struct heap *const heap = tracer->heap;
@@ -202,6 +212,8 @@ static void card_scan_walk(struct tracer *tracer)
     tracer->source = set == CARDS_DIRTY_DEPENDENT ? SOURCE_DEPENDENT : SOURCE_OBJECT;
     for (struct span *span; (span = card_walk_next(&walk)) != NULL;) {
         STORE_RELAXED(span->being_scanned, true);
+        if (tracer_is_parallel(tracer) && card_scan_is_wide(span))
+            STORE_RELEASE(tracer->tracing->wide, span);
         if (tracer_is_parallel(tracer) && span_needs_one_thread(span))
             cards_list_span(heap, span, set);
         else
@@ -216,6 +228,26 @@ static void card_scan_walk(struct tracer *tracer)
     tracer->source = SOURCE_OBJECT;
 }
 
+/* A tracer that has run out of spans helps with any wide one, for as long as others are walking. */
+static void card_scan_job(struct tracer *tracer)
+{
+    struct tracing *const tracing = tracer->tracing;
+    FETCH_ADD(tracing->busy, 1);
+    card_scan_walk(tracer);
+    FETCH_SUB(tracing->busy, 1);
+    const struct span *helped = NULL;
+    for (unsigned turns = 0; LOAD_ACQUIRE(tracing->busy) > 0 && !LOAD_RELAXED(tracing->expired);) {
+        struct span *const span = LOAD_ACQUIRE(tracing->wide);
+        if (span == helped) {
+            spin_wait(&turns);
+            continue;
+        }
+        tracer_scan_span_cards(tracer, span, tracing->walking);
+        evacuate_waiting(tracer);
+        helped = span;
+    }
+}
+
 void tracing_scan_cards(struct tracing *tracing, enum card_set set)
 {
     struct heap *const heap = tracing->heap;
@@ -228,7 +260,9 @@ void tracing_scan_cards(struct tracing *tracing, enum card_set set)
         heap->has_cards[set] = false;
         promotion_leave_written_spans(heap);
         tracing->sharing_cards = true;
-        tracing_share(tracing, card_scan_walk);
+        tracing->busy = 0;
+        tracing->wide = NULL;
+        tracing_share(tracing, card_scan_job);
         tracing->sharing_cards = false;
     }
     if (heap->has_cards[set] && !tracing->expired) {

@@ -365,6 +365,30 @@ TEST_F(Layout, PaddingStandsInForAnObjectAndIsWalkedOver)
     EXPECT_EQ(sizes, (std::map<std::string, size_t>{{"padding", 40}, {"pair", 24}}));
 }
 
+// Every minor collection scans the whole vector, and there is nothing else for the others to do.
+TEST_F(Layout, ParallelTracersShareTheCardsOfOneOldVector)
+{
+    const size_t length = 256 * KiB, stride = 40503;
+    support::Options options;
+    options.settings = "threads=4,barrier=rescan";
+    reopen(options);
+    declare(layout);
+    Word &vector = *new_values(1);
+    vector = put({VECTOR | length << 8}, 1 + length);
+    make_everything_old();
+    const mps_word_t before = stats().pauses_by_kind[MPS_PAUSE_MINOR];
+    for (size_t i = 0; i < length; i++) {
+        const Word pair = cons(number(i), 1);
+        words(vector)[1 + i * stride % length] = pair;
+    }
+    EXPECT_GT(stats().pauses_by_kind[MPS_PAUSE_MINOR], before);
+    for (size_t i = 0; i < length; i++) {
+        const Word pair = words(vector)[1 + i * stride % length];
+        ASSERT_EQ(words(pair)[0], Word{PAIR});
+        ASSERT_EQ(words(words(pair)[1])[1], i);
+    }
+}
+
 // Several vectors share the same pairs, so tracers meet at each. With little room, some of those
 // are copied and others marked where they are.
 TEST_F(Layout, ParallelTracersAgreeOnEachObjectAsRoomRunsOut)
