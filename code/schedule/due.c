@@ -145,18 +145,32 @@ bool schedule_marker_keeps_up(const struct schedule *schedule)
            schedule->catch_ups < POLICY_MOST_CATCH_UPS / 4;
 }
 
-/* What is left is the part of a whole collection that has not been done, all that was promoted
- * meanwhile, and what has been written. The first of those is too uncertain until the marking has
- * once run out of other work. */
+/* The part of a whole collection's work that the marking has not done. */
+static double due_unmarked_cost(const struct schedule *schedule)
+{
+    const double done =
+        model_mark_cost_at_worst(&schedule->model) * (double)schedule->collector->slice_marked;
+    const double whole = schedule_full_cost(schedule);
+    return whole > done ? whole - done : 0;
+}
+
+/* Slices see nothing that only young objects lead to, as when a tree keeps getting a new root. */
+bool schedule_has_marked_enough(const struct schedule *schedule)
+{
+    const double left = due_unmarked_cost(schedule);
+    return left < POLICY_NOTICEABLE || policy_fits_pause(left, schedule->pause_time);
+}
+
+/* What is unmarked is too uncertain until the marking has once run out of other work. Besides that,
+ * there is all that was promoted meanwhile, and what has been written. */
 bool schedule_can_end_marking(const struct schedule *schedule)
 {
-    const double again =
-        (double)(schedule->written + size_excess(schedule->grown, schedule->grown_before_marking));
-    const double cost = model_mark_cost_at_worst(&schedule->model);
-    const double undone =
-        schedule_full_cost(schedule) - cost * (double)schedule->collector->slice_marked;
+    const size_t again =
+        schedule->written + size_excess(schedule->grown, schedule->grown_before_marking);
     return schedule->collector->progress != PROGRESS_TRACING &&
-           policy_fits_pause((undone > 0 ? undone : 0) + cost * again, schedule->pause_time);
+           policy_fits_pause(due_unmarked_cost(schedule) +
+                                 model_mark_cost_at_worst(&schedule->model) * (double)again,
+                             schedule->pause_time);
 }
 
 bool schedule_has_waited(const struct schedule *schedule)

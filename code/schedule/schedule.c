@@ -123,7 +123,8 @@ static bool schedule_nursery_is_low(const struct schedule *schedule)
 }
 
 /* The last pause comes when the slices have caught up and the nursery is nearly empty, so it is no
- * longer than a minor collection. It also comes if the slices are being outrun. */
+ * longer than a minor collection. If they have found too little, they get a few more rounds first.
+ * It also comes if the slices are being outrun. */
 static struct plan schedule_go_on_marking(struct schedule *schedule, double goal)
 {
     const enum progress progress = schedule->collector->progress;
@@ -132,8 +133,9 @@ static struct plan schedule_go_on_marking(struct schedule *schedule, double goal
     const bool outrun =
         schedule->grown > POLICY_OUTRUN * schedule->rooms.growth ||
         (progress == PROGRESS_PRECLEANING && schedule->catch_ups >= POLICY_MOST_CATCH_UPS);
-    if (outrun || (caught_up && (schedule_nursery_is_low(schedule) ||
-                                 schedule->catch_ups >= POLICY_MOST_CATCH_UPS / 2)))
+    if (outrun || (caught_up &&
+                   ((schedule_nursery_is_low(schedule) && schedule_has_marked_enough(schedule)) ||
+                    schedule->catch_ups >= POLICY_MOST_CATCH_UPS / 2)))
         return schedule_plan(schedule, PLAN_FULL, schedule->cause);
     if (!caught_up && (!schedule_minor_is_due(schedule) || schedule_slice_is_overdue(schedule)))
         return schedule_plan_slice(schedule, goal);

@@ -126,7 +126,9 @@ MPS_INTERNAL double schedule_full_cost(const struct schedule *schedule);
 MPS_INTERNAL bool schedule_should_slice(const struct schedule *schedule, double goal);
 /* While marking: whether it can be left to the background for now. */
 MPS_INTERNAL bool schedule_marker_keeps_up(const struct schedule *schedule);
-/* While marking: whether all that is left would fit one pause. */
+/* While marking: whether about as much has been found as was expected; and whether all that is left
+ * would fit one pause. */
+MPS_INTERNAL bool schedule_has_marked_enough(const struct schedule *schedule);
 MPS_INTERNAL bool schedule_can_end_marking(const struct schedule *schedule);
 /* Asks for a full collection at the next poll. */
 MPS_INTERNAL void schedule_request(struct schedule *schedule, mps_cause_t cause);

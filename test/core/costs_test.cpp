@@ -443,6 +443,34 @@ TEST_F(Costs, TheLastPauseTakesThePlaceOfAMinorCollectionIfItFits)
     }
 }
 
+TEST_F(Costs, WhatOnlyAYoungObjectLeadsToIsNotLeftToTheLastPause)
+{
+    const SteadyClock clock;
+    static size_t scans;
+    Options options;
+    options.generations = {};
+    options.format.barrier = 1; // Or the last pause would rescan all.
+    reopen(options);
+    auto &list = root_to(nullptr);
+    grow_list(list, amc_ap, 10000, 240);
+    test_format.on_scan = [](mps_addr_t object) {
+        if (test_id(object) == 5000) // So marking is known to be slow.
+            SteadyClock::skip_a_second();
+    };
+    make_everything_old();
+    test_format.on_scan = [](mps_addr_t) { scans++; };
+    mps_arena_clamp(arena);
+    grow_list(list, amc_ap, 1);
+    const mps_word_t ended = full_collections();
+    ASSERT_OK(mps_arena_start_collect(arena));
+    while (full_collections() == ended) {
+        scans = 0;
+        mps_arena_step(arena, 0, 0);
+    }
+    EXPECT_LT(scans, 1000U);
+    EXPECT_EQ(list_length(list), 10001U);
+}
+
 TEST_F(Costs, WhatIsPromotedWhileMarkingEarnsNoRoom)
 {
     const SteadyClock clock;
