@@ -49,8 +49,8 @@ void huge_gather(const struct memory *memory, struct chunk *chunk, uint64_t bloc
         os_gather_huge(chunk->base, CHUNK_SIZE);
 }
 
-/* A client that takes big manual blocks, for stacks or
- * for buffers that fit the worst case, expects to pay only for the pages that it touches. */
+/* A client that takes big manual blocks, for stacks or for buffers that fit the worst case, expects
+ * to pay only for the pages that it touches. */
 void huge_choose(const struct memory *memory, struct chunk *chunk, bool sparing)
 {
     if (chunk->sparing == sparing || memory->from_client || chunk == memory->chunks ||

@@ -143,15 +143,6 @@ protected:
         return first;
     }
 
-    size_t finalized() const
-    {
-        size_t messages = 0;
-        for (mps_message_t message = nullptr;
-             mps_message_get(&message, arena, mps_message_type_finalization()) != 0; messages++)
-            mps_message_discard(arena, message);
-        return messages;
-    }
-
     mps_addr_t *head = nullptr;
     std::vector<mps_addr_t> records;
 };

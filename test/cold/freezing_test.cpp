@@ -201,11 +201,11 @@ TEST_P(Frozen, GarbageAndItsFinalizationWaitForTheThaw)
     ASSERT_OK(mps_finalize(arena, &guest));
     *head = nullptr;
     work_hard();
-    EXPECT_EQ(finalized(), 0U);
+    EXPECT_EQ(discard_finalized(), 0U);
     EXPECT_EQ(watcher, records[0]);
     ASSERT_OK(mps_arena_thaw(arena));
     EXPECT_EQ(stats().frozen + stats().bookmarks, 0U);
-    EXPECT_EQ(finalized(), 2U);
+    EXPECT_EQ(discard_finalized(), 2U);
     collect();
     EXPECT_EQ(watcher, nullptr);
     EXPECT_EQ(stats().in_use, 0U);
@@ -229,7 +229,7 @@ TEST_P(Frozen, AMessageHoldsItsObjectThroughAFreezeAndAThaw)
     freeze();
     ASSERT_OK(mps_arena_thaw(arena));
     EXPECT_EQ(stats().in_use, count * test_size_for(SLOTS, 224));
-    EXPECT_EQ(finalized(), 1U);
+    EXPECT_EQ(discard_finalized(), 1U);
 }
 
 TEST_P(Frozen, AFrozenWeakSlotHoldsItsTargetUntilTheThaw)

@@ -120,11 +120,11 @@ TEST_P(PagedOut, ColdGarbageWaitsForMpsArenaCollect)
     chill();
     *head = nullptr;
     work();
-    EXPECT_EQ(finalized(), 0U);
+    EXPECT_EQ(discard_finalized(), 0U);
     EXPECT_EQ(watcher, records[0]);
     collect();
     EXPECT_EQ(stats().cold, 0U);
-    EXPECT_EQ(finalized(), 1U);
+    EXPECT_EQ(discard_finalized(), 1U);
     collect();
     EXPECT_EQ(watcher, nullptr);
     EXPECT_LT(stats().in_use, archive_size() / 4);

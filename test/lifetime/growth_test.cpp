@@ -20,15 +20,6 @@ protected:
         mps_arena_park(arena);
         mps_message_type_enable(arena, mps_message_type_finalization());
     }
-
-    size_t discard_finalized() const
-    {
-        size_t count = 0;
-        for (mps_message_t message = nullptr;
-             mps_message_get(&message, arena, mps_message_type_finalization()) != 0; count++)
-            mps_message_discard(arena, message);
-        return count;
-    }
 };
 
 TEST_F(Growth, OneObjectMayHaveVeryManyRegistrationsInAnIndex)

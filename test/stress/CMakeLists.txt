@@ -41,5 +41,5 @@ add_stress(client-arena --client-arena=6000 --control)
 add_test(NAME stress.mix COMMAND stress --mix --rounds=20 --steps=5000)
 
 # The same for the ready-made heap's blocks. For a long run: stress-blocks --seconds=1800
-tidepool_add_program(stress-blocks blocks/actions.c blocks/main.c blocks/model.c)
+tidepool_add_program(stress-blocks blocks/actions.c blocks/main.c blocks/model.c failure.c)
 add_test(NAME blocks.random COMMAND stress-blocks --rounds=12 --steps=8000)

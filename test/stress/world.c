@@ -11,7 +11,6 @@
 #include "mpscawl.h"
 #include "mpsclo.h"
 
-#include <stdarg.h>
 #include <stdlib.h>
 
 #ifdef STRESS_EXTRA_CLASS
@@ -20,22 +19,10 @@ mps_pool_class_t STRESS_EXTRA_CLASS(void);
 
 world_s world;
 
-void fail(const char *format, ...)
+void fail_introduce(void)
 {
-    va_list arguments;
-    va_start(arguments, format);
     (void)fprintf(stderr,
                   "stress: FAILED with seed %llu: ", (unsigned long long)world.options.seed);
-    (void)vfprintf(stderr, format, arguments);
-    (void)fputc('\n', stderr);
-    va_end(arguments);
-    abort();
-}
-
-void require(mps_res_t res, const char *call)
-{
-    if (res != MPS_RES_OK)
-        fail("%s gave result %d", call, res);
 }
 
 bool succeeded(mps_res_t res, const char *call)

@@ -1,8 +1,9 @@
-/* world.h: the arena and pools of a round, and how a round fails. */
+/* world.h: the arena and pools of a round. */
 #ifndef STRESS_WORLD_H
 #define STRESS_WORLD_H
 
 #include "../support/test_format.h"
+#include "failure.h"
 #include "options.h"
 
 #if defined(__has_feature)
@@ -29,12 +30,6 @@ void world_create(const options_s *options);
 
 /* Expects every root and allocation point to be gone, and so the pools to hold nothing. */
 void world_destroy(void);
-
-/* Prints the sentence and aborts, so that a debugger stops there. */
-_Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
-
-/* Fails unless the result is success. */
-void require(mps_res_t res, const char *call);
 
 /* True for success, false for a shortage that the options explain; otherwise fails. */
 bool succeeded(mps_res_t res, const char *call);

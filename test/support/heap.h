@@ -279,6 +279,16 @@ public:
             collect();
     }
 
+    // Empties the queue of finalization messages, and returns how many there were.
+    size_t discard_finalized() const
+    {
+        size_t count = 0;
+        for (mps_message_t message = nullptr;
+             mps_message_get(&message, arena, mps_message_type_finalization()) != 0; count++)
+            mps_message_discard(arena, message);
+        return count;
+    }
+
     mps_stats_s stats() const
     {
         mps_stats_s counters = {};

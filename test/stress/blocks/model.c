@@ -1,7 +1,6 @@
 /* model.c: keeps the model in step with the heap, and compares the two. */
 #include "model.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,21 +8,9 @@
 /* A neighbour would damage a block's ends first, so they are checked at each use. */
 enum { END_SIZE = 2 * WORD };
 
-void fail(const char *format, ...)
+void fail_introduce(void)
 {
-    va_list arguments;
-    va_start(arguments, format);
     (void)fputs("stress-blocks: FAILED: ", stderr);
-    (void)vfprintf(stderr, format, arguments);
-    (void)fputc('\n', stderr);
-    va_end(arguments);
-    abort();
-}
-
-void require(mps_res_t res, const char *call)
-{
-    if (res != MPS_RES_OK)
-        fail("%s gave result %d", call, res);
 }
 
 bool succeeded(mps_res_t res, const char *call)

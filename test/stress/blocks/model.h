@@ -12,6 +12,7 @@
 #ifndef BLOCKS_MODEL_H
 #define BLOCKS_MODEL_H
 
+#include "../failure.h"
 #include "mpskit.h"
 
 #include <pthread.h>
@@ -60,8 +61,6 @@ typedef struct graph_s {
     mps_value_t root_words[ROOTS][LINKS]; /* Those of the pins are no root. */
 } graph_s;
 
-_Noreturn void fail(const char *format, ...);
-void require(mps_res_t res, const char *call);
 /* False if the commit limit refused the call. Any other failure is fatal. */
 bool succeeded(mps_res_t res, const char *call);
 
